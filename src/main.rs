@@ -1,0 +1,3 @@
+//! The `healthgate` binary.
+
+fn main() {}

@@ -1,0 +1,21 @@
+//! The vocabulary that every other module shares. It depends on none of them.
+
+mod interest;
+mod labels;
+mod selector;
+pub(crate) mod text;
+mod time;
+
+pub(crate) use interest::{Interest, Want};
+pub(crate) use labels::{Labels, NAME_LABEL};
+pub(crate) use selector::{Matcher, NameMatch, Selector, Test};
+pub(crate) use time::{Now, Timestamp};
+
+/// A map that iterates in insertion order, so that sums and ties come out the same on every run.
+pub(crate) type OrderedMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
+
+/// The most series that are kept across all sources, unless configured otherwise.
+pub(crate) const DEFAULT_MAX_SERIES: usize = 1_000_000;
+
+/// The longest time that a rule may look back.
+pub(crate) const MAX_WINDOW: std::time::Duration = std::time::Duration::from_secs(24 * 3600);

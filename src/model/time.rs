@@ -1,0 +1,62 @@
+//! Time as a value, so that nothing but the runtime has to read a clock.
+
+use std::ops::{Add, Sub};
+use std::time::Duration;
+
+/// A point on the monotonic clock, counted from an origin that the caller chooses.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Timestamp {
+    /// Signed, because a window may start before the origin.
+    nanos: i64,
+}
+
+impl Timestamp {
+    pub(crate) const ORIGIN: Self = Self { nanos: 0 };
+
+    /// The time from `earlier` to `self`, or zero if `earlier` is later.
+    pub(crate) fn since(self, earlier: Self) -> Duration {
+        Duration::from_nanos(self.nanos.saturating_sub(earlier.nanos).try_into().unwrap_or(0))
+    }
+
+    /// The seconds from `other` to `self`, negative if `other` is later.
+    pub(crate) fn seconds_since(self, other: Self) -> f64 {
+        self.nanos.saturating_sub(other.nanos) as f64 / 1e9
+    }
+}
+
+fn saturating_nanos(duration: Duration) -> i64 {
+    duration.as_nanos().try_into().unwrap_or(i64::MAX)
+}
+
+impl Add<Duration> for Timestamp {
+    type Output = Self;
+
+    fn add(self, duration: Duration) -> Self {
+        Self { nanos: self.nanos.saturating_add(saturating_nanos(duration)) }
+    }
+}
+
+impl Sub<Duration> for Timestamp {
+    type Output = Self;
+
+    fn sub(self, duration: Duration) -> Self {
+        Self { nanos: self.nanos.saturating_sub(saturating_nanos(duration)) }
+    }
+}
+
+/// The present on both clocks.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Now {
+    /// Drives every window, timer and expiry.
+    pub(crate) monotonic: Timestamp,
+    /// Time since the Unix epoch. It may jump, so it serves only display and PromQL's `time()`.
+    pub(crate) wall: Duration,
+}
+
+impl Now {
+    /// Virtual time, in which both clocks started at zero.
+    #[cfg(test)]
+    pub(crate) fn virtual_at(elapsed: Duration) -> Self {
+        Self { monotonic: Timestamp::ORIGIN + elapsed, wall: elapsed }
+    }
+}

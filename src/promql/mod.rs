@@ -1,0 +1,1 @@
+//! The subset of PromQL that rules evaluate locally.

@@ -1,0 +1,1 @@
+//! Figures of the host, the watched process and its container.
