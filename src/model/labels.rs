@@ -12,19 +12,74 @@ pub(crate) const NAME_LABEL: &str = "__name__";
 ///
 /// As in Prometheus, the metric's name is one of the labels, and an empty value is no label.
 #[derive(Clone)]
-pub(crate) struct Labels(Arc<Packed>);
-
-#[derive(PartialEq, Eq)]
-struct Packed {
+pub(crate) struct Labels {
     hash: u64,
-    /// All names and values, back to back.
-    text: Box<str>,
-    /// Where in `text` each label's name and value end.
-    ends: Box<[(usize, usize)]>,
+    /// All names and values in one allocation, each after its length.
+    packed: Arc<str>,
 }
+
+/// A length is a sum of bytes, of which all but the last are this one. They are ASCII, so that the
+/// whole is a `str`.
+const LENGTH_STEP: u8 = 0x7f;
 
 /// Seeded per process, so that a target cannot choose labels that collide.
 static HASHER: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
+
+/// Labels in a reusable buffer, which can be looked up in an `IndexMap` without allocating.
+#[derive(Debug, Default)]
+pub(crate) struct Draft {
+    hash: u64,
+    packed: String,
+}
+
+impl Draft {
+    /// Replaces the content. `sorted` must be in order of name, with no name twice.
+    pub(crate) fn fill<'a>(&mut self, sorted: impl IntoIterator<Item = (&'a str, &'a str)>) {
+        self.packed.clear();
+        for (name, value) in sorted.into_iter().filter(|(_, value)| !value.is_empty()) {
+            self.append(name);
+            self.append(value);
+        }
+        self.hash = HASHER.hash_one(&self.packed);
+    }
+
+    #[inline]
+    fn append(&mut self, part: &str) {
+        let mut length = part.len();
+        while length >= usize::from(LENGTH_STEP) {
+            self.packed.push(char::from(LENGTH_STEP));
+            length -= usize::from(LENGTH_STEP);
+        }
+        self.packed.push(char::from(length as u8));
+        self.packed.push_str(part);
+    }
+
+    pub(crate) fn to_labels(&self) -> Labels {
+        Labels { hash: self.hash, packed: self.packed.as_str().into() }
+    }
+}
+
+impl Hash for Draft {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.hash);
+    }
+}
+
+impl indexmap::Equivalent<Labels> for Draft {
+    fn equivalent(&self, labels: &Labels) -> bool {
+        self.hash == labels.hash && *self.packed == *labels.packed
+    }
+}
+
+/// Takes the first name or value off `packed`.
+#[inline]
+fn unpack<'a>(packed: &mut &'a str) -> Option<&'a str> {
+    let steps = packed.bytes().position(|byte| byte != LENGTH_STEP)?;
+    let length = steps * usize::from(LENGTH_STEP) + usize::from(packed.as_bytes()[steps]);
+    let (part, rest) = packed[steps + 1..].split_at(length);
+    *packed = rest;
+    Some(part)
+}
 
 impl Labels {
     /// Of several pairs with one name, the first counts.
@@ -32,25 +87,16 @@ impl Labels {
         let mut pairs: Vec<_> = pairs.into_iter().collect();
         pairs.sort_by_key(|(name, _)| *name);
         pairs.dedup_by_key(|(name, _)| *name);
-        pairs.retain(|(_, value)| !value.is_empty());
 
-        let length = pairs.iter().map(|(name, value)| name.len() + value.len()).sum();
-        let mut text = String::with_capacity(length);
-        let mut append = |part: &str| {
-            text.push_str(part);
-            text.len()
-        };
-        let ends: Box<[_]> =
-            pairs.iter().map(|(name, value)| (append(name), append(value))).collect();
-        Self(Arc::new(Packed { hash: HASHER.hash_one((&text, &ends)), text: text.into(), ends }))
+        let length = pairs.iter().map(|(name, value)| name.len() + value.len() + 2).sum();
+        let mut draft = Draft { hash: 0, packed: String::with_capacity(length) };
+        draft.fill(pairs);
+        draft.to_labels()
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, &str)> + Clone {
-        let text = &*self.0.text;
-        self.0.ends.iter().scan(0, move |start, &(name_end, value_end)| {
-            let name_start = std::mem::replace(start, value_end);
-            Some((&text[name_start..name_end], &text[name_end..value_end]))
-        })
+        let mut packed = &*self.packed;
+        std::iter::from_fn(move || Some((unpack(&mut packed)?, unpack(&mut packed)?)))
     }
 
     pub(crate) fn get(&self, name: &str) -> Option<&str> {
@@ -88,7 +134,8 @@ impl Default for Labels {
 
 impl PartialEq for Labels {
     fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0) || self.0 == other.0
+        self.hash == other.hash
+            && (Arc::ptr_eq(&self.packed, &other.packed) || self.packed == other.packed)
     }
 }
 
@@ -96,7 +143,7 @@ impl Eq for Labels {}
 
 impl Hash for Labels {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write_u64(self.0.hash);
+        state.write_u64(self.hash);
     }
 }
 
@@ -148,6 +195,15 @@ mod tests {
     #[test]
     fn the_border_between_name_and_value_is_part_of_identity() {
         assert_ne!(Labels::new([("ab", "c")]), Labels::new([("a", "bc")]));
+    }
+
+    #[test]
+    fn names_and_values_of_any_length_come_back_intact() {
+        for length in [1, 126, 127, 128, 254, 70_000] {
+            let (name, value) = ("\x7f".repeat(length), "é".repeat(length));
+            let pairs = [("", "x"), (name.as_str(), value.as_str())];
+            assert!(Labels::new(pairs).iter().eq(pairs), "{length}");
+        }
     }
 
     #[test]

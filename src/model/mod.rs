@@ -7,7 +7,7 @@ pub(crate) mod text;
 mod time;
 
 pub(crate) use interest::{Interest, Want};
-pub(crate) use labels::{Labels, NAME_LABEL};
+pub(crate) use labels::{Draft, Labels, NAME_LABEL};
 pub(crate) use selector::{Matcher, NameMatch, Selector, Test};
 pub(crate) use time::{Now, Timestamp};
 

@@ -1,1 +1,157 @@
 //! A streaming reader of Prometheus text and OpenMetrics.
+//!
+//! One grammar covers both dialects. Bytes become UTF-8 in [`decode`], lines in [`lines`] and
+//! samples in [`collector`], which does as little for each line as it can:
+//!
+//! | The line | Costs |
+//! |---|---|
+//! | continues a run of a name that no rule reads | a comparison of the name ([`family`]) |
+//! | is the series that came next in the last body | a comparison and its value ([`cache`]) |
+//! | is a series known to be unwanted | a hash and its value ([`cache`]) |
+//! | anything else | a full parse ([`syntax`], [`identity`]), which allocates if the series is new |
+
+mod bound;
+mod cache;
+mod collector;
+mod decode;
+mod error;
+mod family;
+mod identity;
+mod lines;
+#[cfg(test)]
+mod properties;
+mod sniff;
+mod syntax;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use cache::Cache;
+use collector::Collector;
+use decode::Decoder;
+pub(crate) use error::BodyError;
+use lines::Lines;
+
+use super::Batch;
+use crate::model::{DEFAULT_MAX_SERIES, Interest, Labels};
+
+/// The most that one body may hold.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Limits {
+    pub(crate) body_bytes: u64,
+    pub(crate) line_bytes: usize,
+    /// Sample lines, wanted or not.
+    pub(crate) samples: Option<usize>,
+    pub(crate) kept_series: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            body_bytes: 256 << 20,
+            line_bytes: 1 << 20,
+            samples: None,
+            kept_series: DEFAULT_MAX_SERIES,
+        }
+    }
+}
+
+/// Reads the bodies of one target, and remembers its series from one to the next.
+#[derive(Debug)]
+pub(crate) struct Reader {
+    target_labels: Labels,
+    honor_labels: bool,
+    limits: Limits,
+    cache: Cache,
+}
+
+impl Reader {
+    /// Every sample gets `target_labels`. A label of its own with such a name wins if
+    /// `honor_labels`, and otherwise becomes `exported_NAME`.
+    pub(crate) fn new(target_labels: Labels, honor_labels: bool, limits: Limits) -> Self {
+        let target_labels = target_labels.without_name();
+        Self { target_labels, honor_labels, limits, cache: Cache::default() }
+    }
+
+    /// Starts a body. Its content decides how it is read; `content_type` only tells whether it
+    /// must end in `# EOF`.
+    pub(crate) fn begin(
+        &mut self,
+        interest: &Arc<Interest>,
+        content_type: Option<&str>,
+    ) -> Body<'_> {
+        let media_type = content_type.and_then(|it| it.split(';').next()).unwrap_or_default();
+        Body {
+            needs_eof: media_type.trim().eq_ignore_ascii_case("application/openmetrics-text"),
+            limit: self.limits.body_bytes,
+            received: 0,
+            failure: None,
+            decoder: Decoder::default(),
+            lines: Lines::new(self.limits.line_bytes),
+            collector: Collector::new(self, interest),
+        }
+    }
+}
+
+/// A body that is being read. Dropping it half way does the next one no harm.
+pub(crate) struct Body<'a> {
+    needs_eof: bool,
+    limit: u64,
+    received: u64,
+    failure: Option<BodyError>,
+    decoder: Decoder,
+    lines: Lines,
+    collector: Collector<'a>,
+}
+
+impl Body<'_> {
+    /// Reads the next bytes, which may end anywhere. After an error, every call repeats it.
+    pub(crate) fn feed(&mut self, chunk: &[u8]) -> Result<(), BodyError> {
+        if self.failure.is_none() {
+            self.failure = self.read(chunk).err().map(|error| self.root_cause(error));
+        }
+        self.failure.clone().map_or(Ok(()), Err)
+    }
+
+    /// Ends the body, which the caller knows to have arrived in full.
+    pub(crate) fn finish(mut self) -> Result<Batch, BodyError> {
+        if let Some(failure) = self.failure {
+            return Err(failure);
+        }
+        self.read_end().map_err(|error| self.root_cause(error))?;
+        Ok(self.collector.into_batch())
+    }
+
+    fn read(&mut self, chunk: &[u8]) -> Result<(), BodyError> {
+        // Reading right up to the limit gives the same error however the body is split.
+        let room = usize::try_from(self.limit - self.received).unwrap_or(usize::MAX);
+        let allowed = &chunk[..chunk.len().min(room)];
+        self.received += allowed.len() as u64;
+        self.decoder.feed(allowed, &mut |text| self.lines.feed(text, &mut self.collector))?;
+        if allowed.len() < chunk.len() {
+            return Err(BodyError::TooLarge { limit: self.limit });
+        }
+        Ok(())
+    }
+
+    fn read_end(&mut self) -> Result<(), BodyError> {
+        self.decoder.finish(&mut |text| self.lines.feed(text, &mut self.collector))?;
+        self.lines.finish(&mut self.collector)?;
+        if let (0, Some(first)) = (self.collector.offered(), self.collector.first_flaw()) {
+            return Err(BodyError::NoSamples { first_flaw: first.to_owned() });
+        }
+        if self.needs_eof && !self.collector.is_at_eof() {
+            return Err(BodyError::NoEof);
+        }
+        Ok(())
+    }
+
+    /// A page of JSON is better called that than a line that is too long.
+    fn root_cause(&self, error: BodyError) -> BodyError {
+        match self.decoder.suspicion() {
+            Some(content) if self.collector.offered() == 0 => BodyError::NotMetrics(content),
+            _ => error,
+        }
+    }
+}

@@ -1,0 +1,215 @@
+//! From lines to a batch.
+
+use std::sync::Arc;
+
+use super::cache::Cache;
+use super::error::BodyError;
+use super::family::{Family, Run};
+use super::identity::Identity;
+use super::syntax::{self, Fault, Reading, Token};
+use super::{Limits, Reader};
+use crate::model::text::excerpt;
+use crate::model::{Interest, Labels};
+use crate::source::{Batch, Flaws, MetricKind, Sample};
+
+/// What a well-formed sample line turned out to be.
+enum Found {
+    Unwanted,
+    Wanted { index: usize, kind: MetricKind, reading: Reading },
+}
+
+pub(super) struct Collector<'a> {
+    cache: &'a mut Cache,
+    limits: Limits,
+    interest: Arc<Interest>,
+    /// The labels that every series is certain to have.
+    shared: Labels,
+    family: Family,
+    tokens: Vec<(Token, Token)>,
+    identity: Identity,
+    samples: Vec<Sample>,
+    offered: usize,
+    offered_at_eof: Option<usize>,
+    flaws: Flaws,
+}
+
+impl<'a> Collector<'a> {
+    pub(super) fn new(reader: &'a mut Reader, interest: &Arc<Interest>) -> Self {
+        let Reader { target_labels, honor_labels, limits, cache } = reader;
+        cache.begin(interest);
+        Self {
+            limits: *limits,
+            interest: Arc::clone(interest),
+            shared: if *honor_labels { Labels::default() } else { target_labels.clone() },
+            family: Family::default(),
+            tokens: Vec::new(),
+            identity: Identity::new(target_labels, *honor_labels),
+            samples: Vec::with_capacity(cache.len()),
+            offered: 0,
+            offered_at_eof: None,
+            flaws: Flaws::default(),
+            cache,
+        }
+    }
+
+    #[inline]
+    pub(super) fn read(&mut self, line: &[u8], number: u64) -> Result<(), BodyError> {
+        match self.family.run_of(line) {
+            Some(Run { wanted: false, .. }) => self.count(),
+            run => self.read_closely(line, run, number),
+        }
+    }
+
+    pub(super) fn offered(&self) -> usize {
+        self.offered
+    }
+
+    pub(super) fn first_flaw(&self) -> Option<&str> {
+        self.flaws.examples().first().map(String::as_str)
+    }
+
+    /// Whether there was a `# EOF`, and no sample since.
+    pub(super) fn is_at_eof(&self) -> bool {
+        self.offered_at_eof == Some(self.offered)
+    }
+
+    pub(super) fn into_batch(mut self) -> Batch {
+        self.cache.commit(self.samples.len());
+        Batch {
+            interest: Arc::clone(&self.interest),
+            samples: std::mem::take(&mut self.samples),
+            offered: self.offered,
+            flaws: std::mem::take(&mut self.flaws),
+        }
+    }
+
+    #[inline(never)]
+    fn read_closely(
+        &mut self,
+        line: &[u8],
+        run: Option<Run>,
+        number: u64,
+    ) -> Result<(), BodyError> {
+        let line = line.trim_ascii();
+        let found = match line {
+            [] => return Ok(()),
+            [b'#', comment @ ..] => match self.read_comment(comment) {
+                Ok(()) => return Ok(()),
+                Err(fault) => Err(fault),
+            },
+            _ => match run.and_then(|run| self.recall(line, run.kind)) {
+                Some(found) => Ok(found),
+                None => self.parse(line, run),
+            },
+        };
+        match found {
+            Ok(Found::Unwanted) => self.count(),
+            Ok(Found::Wanted { index, kind, reading }) => {
+                self.count()?;
+                self.keep(index, kind, reading, number)
+            }
+            Err(fault) => {
+                let quote = || excerpt(&String::from_utf8_lossy(line));
+                self.flaws.note(|| format!("line {number}: {fault}: `{}`", quote()));
+                Ok(())
+            }
+        }
+    }
+
+    fn read_comment(&mut self, comment: &[u8]) -> Result<(), Fault> {
+        match syntax::skip_blanks(comment) {
+            [b'T', b'Y', b'P', b'E', b' ' | b'\t', rest @ ..] => self.family.declare(rest)?,
+            b"EOF" => self.offered_at_eof = Some(self.offered),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Reads a line of a known series without decoding its labels.
+    #[inline]
+    fn recall(&mut self, line: &[u8], kind: MetricKind) -> Option<Found> {
+        if let Some((index, rest)) = self.cache.predict(line, kind) {
+            return Some(Found::Wanted { index, kind, reading: syntax::reading(rest).ok()? });
+        }
+        if !self.cache.has_unwanted() {
+            return None;
+        }
+        // A guess, which an exemplar spoils. A wrong one matches nothing.
+        let (spelling, rest) = line.split_at(memchr::memrchr(b'}', line)? + 1);
+        (self.cache.recall_unwanted(spelling, kind) && syntax::reading(rest).is_ok())
+            .then_some(Found::Unwanted)
+    }
+
+    fn parse(&mut self, line: &[u8], run: Option<Run>) -> Result<Found, Fault> {
+        let (series, reading) = syntax::sample(line, &mut self.tokens)?;
+        let spelling = &line[..series.end];
+        self.identity.load(spelling, &series.name, &self.tokens)?;
+        let name = self.identity.name();
+        let Run { kind, wanted } = run.unwrap_or_else(|| Run {
+            kind: self.family.kind_of(name).unwrap_or_default(),
+            wanted: self.interest.wants_name(name, &self.shared),
+        });
+        self.identity.normalise(kind)?;
+        if run.is_none() {
+            let opening = &line[..series.name_end];
+            self.family.open_run(opening, self.identity.name(), Run { kind, wanted });
+        }
+        if !wanted || self.cache.recall_unwanted(spelling, kind) {
+            return Ok(Found::Unwanted);
+        }
+
+        let draft = self.identity.complete();
+        if let Some(index) = self.cache.find(draft, spelling, kind) {
+            return Ok(Found::Wanted { index, kind, reading });
+        }
+        let labels = draft.to_labels();
+        if !self.interest.wants(&labels) {
+            self.cache.add_unwanted(spelling, kind);
+            return Ok(Found::Unwanted);
+        }
+        Ok(Found::Wanted { index: self.cache.add(labels, spelling, kind), kind, reading })
+    }
+
+    #[inline]
+    fn count(&mut self) -> Result<(), BodyError> {
+        self.offered += 1;
+        match self.limits.samples {
+            Some(limit) if self.offered > limit => Err(BodyError::TooManySamples { limit }),
+            _ => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn keep(
+        &mut self,
+        index: usize,
+        kind: MetricKind,
+        Reading { value, timestamp }: Reading,
+        number: u64,
+    ) -> Result<(), BodyError> {
+        let Some((series, entry, is_repeat)) = self.cache.visit(index) else { return Ok(()) };
+        if !is_repeat {
+            if self.samples.len() == self.limits.kept_series {
+                return Err(BodyError::TooManySeries { limit: self.limits.kept_series });
+            }
+            (entry.place, entry.timestamp) = (self.samples.len(), timestamp);
+            self.samples.push(Sample { series: series.clone(), value, kind });
+        } else if let (Some(newest), Some(time)) = (&mut entry.timestamp, timestamp) {
+            if time >= *newest {
+                (*newest, self.samples[entry.place].value) = (time, value);
+            }
+        } else {
+            self.flaws.note(|| {
+                let series = excerpt(&series.to_string());
+                format!("line {number}: a duplicate series, whose first value counts: `{series}`")
+            });
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Collector<'_> {
+    fn drop(&mut self) {
+        self.cache.end();
+    }
+}
