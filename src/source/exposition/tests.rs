@@ -132,6 +132,12 @@ fn a_malformed_line_costs_that_line_alone_and_is_explained() {
 }
 
 #[test]
+fn a_stray_carriage_return_is_named() {
+    let batch = read("ok 1\na 1\rb 2\n");
+    assert!(batch.flaws.examples()[0].starts_with("line 2: a lone carriage return"));
+}
+
+#[test]
 fn a_flaw_quotes_only_the_start_of_its_line() {
     let batch = read(format!("ok 1\n\nm {}\n", "x".repeat(100_000)));
     let flaw = &batch.flaws.examples()[0];
