@@ -1,1 +1,88 @@
-//! The subset of PromQL that rules evaluate locally.
+//! The subset of PromQL that rules evaluate locally, with the results of Prometheus 3.
+//!
+//! Text passes through `screen` (limits), promql-parser (grammar) and `lower` (the subset) to
+//! become a `tree`, which `eval` runs over the store.
+
+mod error;
+mod eval;
+mod histogram;
+mod lower;
+mod matching;
+mod math;
+mod over_time;
+mod pattern;
+mod screen;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+use std::time::Duration;
+
+pub(crate) use error::{EvalError, QueryError};
+pub(crate) use histogram::{Bucket, bucket_quantile};
+use promql_parser::parser as ast;
+use tree::{Expr, Vector};
+
+use crate::model::{Labels, Now, Selector, Want};
+use crate::store::Store;
+
+/// The elements of an instant vector.
+type Elements = Vec<(Labels, f64)>;
+
+/// An expression that is known to be supported. Layout and comments do not affect equality.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Query {
+    root: Expr,
+    wants: Vec<Want>,
+    ranges: Vec<Duration>,
+}
+
+impl Query {
+    pub(crate) fn parse(text: &str) -> Result<Self, QueryError> {
+        let (parsed, patterns) = screen::parse(text)?;
+        lower::query(&parsed, &patterns)
+    }
+
+    /// One for each selector, in written order.
+    pub(crate) fn wants(&self) -> Vec<Want> {
+        self.wants.clone()
+    }
+
+    /// The length of each range selector, in written order.
+    pub(crate) fn ranges(&self) -> Vec<Duration> {
+        self.ranges.clone()
+    }
+
+    /// The selector, if the whole query is one instant selector without an offset.
+    pub(crate) fn bare_selector(&self) -> Option<&Selector> {
+        match &self.root {
+            Expr::Vector(Vector::Instant(lookup)) if lookup.offset.is_zero() => {
+                Some(&lookup.selector)
+            }
+            _ => None,
+        }
+    }
+
+    /// The result, in an order that follows from the store's. A scalar is one unlabelled element.
+    pub(crate) fn evaluate(&self, store: &Store, now: Now) -> Result<Elements, EvalError> {
+        eval::evaluate(&self.root, store, now)
+    }
+}
+
+/// Reads a rule's `metric`: a plain instant selector, whose name may have dots in it.
+pub(crate) fn parse_selector(text: &str) -> Result<Selector, QueryError> {
+    let (parsed, patterns) = screen::parse(&screen::quote_leading_name(text))?;
+    match &parsed {
+        ast::Expr::VectorSelector(plain) if plain.offset.is_none() => {
+            lower::selector(plain, &patterns)
+        }
+        ast::Expr::MatrixSelector(_) => Err(QueryError::new(
+            "a selector takes no range here",
+            "remove the range, and set `window` for a percentile or use `expr` for a rate",
+        )),
+        _ => Err(QueryError::new(
+            "this is an expression, not a plain selector",
+            r#"use `expr` for it; if it is one metric's name, quote it, as in `{"my-metric"}`"#,
+        )),
+    }
+}

@@ -1,0 +1,144 @@
+//! Runs a tree over the store.
+
+use std::collections::HashSet;
+
+use super::error::EvalError;
+use super::tree::{Expr, Lookup, Operator, RangeFunction, Scalar, Side, ValueFunction, Vector};
+use super::{Elements, histogram, matching, math, over_time};
+use crate::model::{Labels, Now, OrderedMap};
+use crate::store::{Series, Store};
+
+type Evaluated<T> = Result<T, EvalError>;
+
+pub(super) fn evaluate(root: &Expr, store: &Store, now: Now) -> Evaluated<Elements> {
+    let evaluation = Evaluation { store, now };
+    match root {
+        Expr::Scalar(scalar) => evaluation.scalar(scalar).map(unlabelled),
+        Expr::Vector(vector) => evaluation.vector(vector),
+    }
+}
+
+struct Evaluation<'a> {
+    store: &'a Store,
+    now: Now,
+}
+
+impl Evaluation<'_> {
+    fn scalar(&self, scalar: &Scalar) -> Evaluated<f64> {
+        Ok(match scalar {
+            Scalar::Literal(bits) => f64::from_bits(*bits),
+            Scalar::Time => self.now.wall.as_secs_f64(),
+            Scalar::OnlyValueOf(input) => match self.vector(input)?.as_slice() {
+                [(_, value)] => *value,
+                _ => f64::NAN,
+            },
+            Scalar::Binary(operator, left, right) => {
+                // The grammar demands `bool` between scalars, so nothing is filtered out.
+                operator.apply(self.scalar(left)?, self.scalar(right)?).unwrap_or(f64::NAN)
+            }
+        })
+    }
+
+    fn vector(&self, vector: &Vector) -> Evaluated<Elements> {
+        match vector {
+            Vector::Instant(lookup) => Ok(self.each(lookup, |it| it.instant(lookup.offset))),
+            Vector::OverTime(function, lookup, length) => {
+                let function = function.bind(|parameter| self.scalar(parameter))?;
+                let elements = self.each(lookup, |series| {
+                    over_time::apply(function, series.range(lookup.offset, *length), lookup.offset)
+                });
+                if function == RangeFunction::Last { Ok(elements) } else { drop_names(elements) }
+            }
+            Vector::FromScalar(scalar) => self.scalar(scalar).map(unlabelled),
+            Vector::Map(function, input) => self.map(function, self.vector(input)?),
+            Vector::Absent(labels, input) => {
+                let is_absent = self.vector(input)?.is_empty();
+                Ok(if is_absent { vec![(labels.clone(), 1.0)] } else { Vec::new() })
+            }
+            Vector::HistogramQuantile(quantile, input) => {
+                drop_names(histogram::quantiles(self.scalar(quantile)?, self.vector(input)?))
+            }
+            Vector::Aggregate(aggregation, grouping, input) => {
+                let mut groups = OrderedMap::<Labels, Vec<f64>>::default();
+                for (labels, value) in self.vector(input)? {
+                    groups.entry(grouping.group_of(&labels)).or_default().push(value);
+                }
+                let reduce = |(group, values): (_, Vec<_>)| (group, aggregation.of(values));
+                Ok(groups.into_iter().map(reduce).collect())
+            }
+            Vector::WithScalar(operator, side, scalar, input) => {
+                with_scalar(*operator, *side, self.scalar(scalar)?, self.vector(input)?)
+            }
+            Vector::Join(operator, how, left, right) => {
+                distinct(matching::join(*operator, how, self.vector(left)?, self.vector(right)?)?)
+            }
+            Vector::Set(operator, grouping, left, right) => {
+                Ok(matching::combine(*operator, grouping, self.vector(left)?, self.vector(right)?))
+            }
+        }
+    }
+
+    /// One element for each selected series that has a `value`.
+    fn each(&self, lookup: &Lookup, value: impl Fn(&Series<'_>) -> Option<f64>) -> Elements {
+        let selected = self.store.select(&lookup.selector, self.now.monotonic);
+        selected.filter_map(|series| value(&series).map(|it| (series.labels.clone(), it))).collect()
+    }
+
+    fn map(&self, function: &ValueFunction, elements: Elements) -> Evaluated<Elements> {
+        let map = |function: &dyn Fn(f64) -> f64| {
+            drop_names(elements.into_iter().map(|(labels, it)| (labels, function(it))).collect())
+        };
+        match function {
+            ValueFunction::Abs => map(&f64::abs),
+            ValueFunction::Ceil => map(&f64::ceil),
+            ValueFunction::Floor => map(&f64::floor),
+            ValueFunction::Round { step } => {
+                let step = self.scalar(step)?;
+                map(&|value| math::round(value, step))
+            }
+            ValueFunction::Clamp { min, max } => {
+                let (min, max) = (self.scalar(min)?, self.scalar(max)?);
+                if max < min { Ok(Vec::new()) } else { map(&|value| math::clamp(value, min, max)) }
+            }
+        }
+    }
+}
+
+fn with_scalar(
+    operator: Operator,
+    side: Side,
+    scalar: f64,
+    mut elements: Elements,
+) -> Evaluated<Elements> {
+    elements.retain_mut(|(_, value)| {
+        let result = match side {
+            Side::Left => operator.apply(scalar, *value),
+            Side::Right => operator.apply(*value, scalar),
+        };
+        // A filter keeps the vector's value, whichever side that is on.
+        if let Some(result) = result.filter(|_| !operator.is_filter()) {
+            *value = result;
+        }
+        result.is_some()
+    });
+    if operator.is_filter() { Ok(elements) } else { drop_names(elements) }
+}
+
+fn unlabelled(value: f64) -> Elements {
+    vec![(Labels::default(), value)]
+}
+
+fn drop_names(mut elements: Elements) -> Evaluated<Elements> {
+    for (labels, _) in &mut elements {
+        *labels = labels.without_name();
+    }
+    distinct(elements)
+}
+
+fn distinct(elements: Elements) -> Evaluated<Elements> {
+    let mut seen = HashSet::with_capacity(elements.len());
+    match elements.iter().find(|(labels, _)| !seen.insert(labels)) {
+        Some((labels, _)) => Err(EvalError::SameLabels { labels: labels.clone() }),
+        None => Ok(elements),
+    }
+}

@@ -1,0 +1,354 @@
+//! Turns promql-parser's tree into ours, and refuses by name what is outside the subset.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use promql_parser::label::MatchOp;
+use promql_parser::parser::{self as ast, LabelModifier, VectorMatchCardinality};
+
+use super::Query;
+use super::error::{MAX_DEPTH, QueryError};
+use super::pattern::Patterns;
+use super::tree::{
+    Aggregation, Arithmetic, Comparison, Expr, Grouping, Lookup, Matching, Operator, RangeFunction,
+    Scalar, SetOperator, Side, ValueFunction, Vector,
+};
+use crate::model::{Labels, MAX_WINDOW, Matcher, NAME_LABEL, NameMatch, Selector, Test, Want};
+
+type Lowered<T> = Result<T, QueryError>;
+
+#[rustfmt::skip]
+pub(super) const FUNCTIONS: [&str; 27] = [
+    "rate", "irate", "increase", "delta", "deriv", "predict_linear", "changes", "resets",
+    "avg_over_time", "min_over_time", "max_over_time", "sum_over_time", "count_over_time",
+    "last_over_time", "quantile_over_time", "histogram_quantile",
+    "abs", "ceil", "floor", "round", "clamp", "clamp_min", "clamp_max",
+    "absent", "scalar", "vector", "time",
+];
+
+pub(super) const AGGREGATIONS: [(&str, Aggregation); 5] = [
+    ("sum", Aggregation::Sum),
+    ("avg", Aggregation::Avg),
+    ("min", Aggregation::Min),
+    ("max", Aggregation::Max),
+    ("count", Aggregation::Count),
+];
+
+#[derive(Clone, Copy)]
+pub(super) enum Infix {
+    Compute(Arithmetic),
+    Compare(Comparison),
+    Combine(SetOperator),
+}
+
+pub(super) const OPERATORS: [(&str, Infix); 16] = [
+    ("+", Infix::Compute(Arithmetic::Add)),
+    ("-", Infix::Compute(Arithmetic::Subtract)),
+    ("*", Infix::Compute(Arithmetic::Multiply)),
+    ("/", Infix::Compute(Arithmetic::Divide)),
+    ("%", Infix::Compute(Arithmetic::Remainder)),
+    ("^", Infix::Compute(Arithmetic::Power)),
+    ("atan2", Infix::Compute(Arithmetic::Atan2)),
+    ("==", Infix::Compare(Comparison::Equal)),
+    ("!=", Infix::Compare(Comparison::NotEqual)),
+    ("<", Infix::Compare(Comparison::Less)),
+    ("<=", Infix::Compare(Comparison::AtMost)),
+    (">", Infix::Compare(Comparison::Greater)),
+    (">=", Infix::Compare(Comparison::AtLeast)),
+    ("and", Infix::Combine(SetOperator::And)),
+    ("or", Infix::Combine(SetOperator::Or)),
+    ("unless", Infix::Combine(SetOperator::Unless)),
+];
+
+pub(super) fn query(parsed: &ast::Expr, patterns: &Patterns) -> Lowered<Query> {
+    let mut lowering = Lowering { patterns, wants: Vec::new(), ranges: Vec::new(), depth: 0 };
+    let root = lowering.expr(parsed)?;
+    Ok(Query { root, wants: lowering.wants, ranges: lowering.ranges })
+}
+
+/// Visits operands in written order, which is the order of `wants` and `ranges`.
+struct Lowering<'a> {
+    patterns: &'a Patterns,
+    wants: Vec<Want>,
+    ranges: Vec<Duration>,
+    depth: usize,
+}
+
+impl Lowering<'_> {
+    fn expr(&mut self, parsed: &ast::Expr) -> Lowered<Expr> {
+        if self.depth > MAX_DEPTH {
+            return Err(QueryError::too_deep());
+        }
+        self.depth += 1;
+        let lowered = match parsed {
+            ast::Expr::NumberLiteral(number) => Ok(Expr::Scalar(Scalar::literal(number.val))),
+            ast::Expr::Paren(inner) => self.expr(&inner.expr),
+            ast::Expr::Unary(negated) => self.expr(&negated.expr).map(negate),
+            ast::Expr::Binary(binary) => self.binary(binary),
+            ast::Expr::Aggregate(aggregate) => self.aggregate(aggregate).map(Expr::Vector),
+            ast::Expr::Call(call) => self.call(call),
+            ast::Expr::VectorSelector(instant) => {
+                self.lookup(instant, Duration::ZERO).map(Vector::Instant).map(Expr::Vector)
+            }
+            ast::Expr::MatrixSelector(_) => Err(QueryError::unsupported(
+                "a range vector as the result",
+                "pass it to a function such as `rate` or `avg_over_time`",
+            )),
+            ast::Expr::StringLiteral(_) => Err(QueryError::unsupported(
+                "a string as the result",
+                r#"remove the quotes, or select a metric of that name with `{"name"}`"#,
+            )),
+            // Screening has refused the one, and the parser never makes the other.
+            ast::Expr::Subquery(_) | ast::Expr::Extension(_) => Err(mistyped("an instant vector")),
+        };
+        self.depth -= 1;
+        lowered
+    }
+
+    fn scalar(&mut self, parsed: &ast::Expr) -> Lowered<Scalar> {
+        match self.expr(parsed)? {
+            Expr::Scalar(scalar) => Ok(scalar),
+            Expr::Vector(_) => Err(mistyped("a scalar")),
+        }
+    }
+
+    fn vector(&mut self, parsed: &ast::Expr) -> Lowered<Box<Vector>> {
+        match self.expr(parsed)? {
+            Expr::Vector(vector) => Ok(Box::new(vector)),
+            Expr::Scalar(_) => Err(mistyped("an instant vector")),
+        }
+    }
+
+    fn range(&mut self, mut parsed: &ast::Expr) -> Lowered<(Lookup, Duration)> {
+        while let ast::Expr::Paren(inner) = parsed {
+            parsed = &inner.expr;
+        }
+        let ast::Expr::MatrixSelector(matrix) = parsed else { return Err(mistyped("a range")) };
+        if matrix.range.is_zero() {
+            return Err(QueryError::new("a range is empty", "give it a length, as in `[1m]`"));
+        }
+        self.ranges.push(matrix.range);
+        Ok((self.lookup(&matrix.vs, matrix.range)?, matrix.range))
+    }
+
+    fn lookup(&mut self, parsed: &ast::VectorSelector, range: Duration) -> Lowered<Lookup> {
+        let offset = match parsed.offset {
+            None => Duration::ZERO,
+            Some(ast::Offset::Pos(offset)) => offset,
+            Some(ast::Offset::Neg(_)) => {
+                return Err(QueryError::unsupported("a negative offset", "remove the minus sign"));
+            }
+        };
+        let span = range.saturating_add(offset);
+        if span > MAX_WINDOW {
+            return Err(QueryError::too_far_back());
+        }
+        let selector = selector(parsed, self.patterns)?;
+        self.wants.push(Want { selector: selector.clone(), span });
+        Ok(Lookup { selector, offset })
+    }
+
+    fn aggregate(&mut self, parsed: &ast::AggregateExpr) -> Lowered<Vector> {
+        let name = parsed.op.to_string();
+        let aggregation = find(&AGGREGATIONS, &name).ok_or_else(|| {
+            let supported = AGGREGATIONS.map(|(name, _)| name);
+            not_one_of(&supported, "aggregation", &name)
+        })?;
+        let grouping = parsed.modifier.as_ref().map_or(Grouping::Only(Vec::new()), grouping);
+        Ok(Vector::Aggregate(aggregation, grouping, self.vector(&parsed.expr)?))
+    }
+
+    fn binary(&mut self, parsed: &ast::BinaryExpr) -> Lowered<Expr> {
+        let operands = (self.expr(&parsed.lhs)?, self.expr(&parsed.rhs)?);
+        operation(parsed, operands)
+    }
+
+    fn call(&mut self, call: &ast::Call) -> Lowered<Expr> {
+        let vector = match (call.func.name, call.args.args.as_slice()) {
+            ("time", []) => return Ok(Expr::Scalar(Scalar::Time)),
+            ("scalar", [input]) => {
+                return Ok(Expr::Scalar(Scalar::OnlyValueOf(self.vector(input)?)));
+            }
+            ("vector", [value]) => Vector::FromScalar(self.scalar(value)?),
+            ("absent", [input]) => {
+                let input = self.vector(input)?;
+                Vector::Absent(labels_when_absent(&input), input)
+            }
+            ("histogram_quantile", [quantile, input]) => {
+                Vector::HistogramQuantile(self.scalar(quantile)?, self.vector(input)?)
+            }
+            ("predict_linear", [range, seconds]) => {
+                let (lookup, length) = self.range(range)?;
+                let function = RangeFunction::PredictLinear(self.scalar(seconds)?);
+                Vector::OverTime(function, lookup, length)
+            }
+            ("quantile_over_time", [quantile, range]) => {
+                let function = RangeFunction::Quantile(self.scalar(quantile)?);
+                let (lookup, length) = self.range(range)?;
+                Vector::OverTime(function, lookup, length)
+            }
+            (name, [range]) if let Some(function) = range_function(name) => {
+                let (lookup, length) = self.range(range)?;
+                Vector::OverTime(function, lookup, length)
+            }
+            (name, [input, parameters @ ..]) if FUNCTIONS.contains(&name) => {
+                let input = self.vector(input)?;
+                let parameters: Lowered<_> = parameters.iter().map(|it| self.scalar(it)).collect();
+                Vector::Map(value_function(name, parameters?)?, input)
+            }
+            (name, _) => return Err(not_one_of(&FUNCTIONS, "function", name)),
+        };
+        Ok(Expr::Vector(vector))
+    }
+}
+
+fn range_function(name: &str) -> Option<RangeFunction<Scalar>> {
+    Some(match name {
+        "rate" => RangeFunction::Rate,
+        "irate" => RangeFunction::Irate,
+        "increase" => RangeFunction::Increase,
+        "delta" => RangeFunction::Delta,
+        "deriv" => RangeFunction::Deriv,
+        "changes" => RangeFunction::Changes,
+        "resets" => RangeFunction::Resets,
+        "last_over_time" => RangeFunction::Last,
+        _ => RangeFunction::Aggregate(find(&AGGREGATIONS, name.strip_suffix("_over_time")?)?),
+    })
+}
+
+fn value_function(name: &str, parameters: Vec<Scalar>) -> Lowered<ValueFunction> {
+    let mut parameters = parameters.into_iter();
+    let mut next_or = |default| parameters.next().unwrap_or(Scalar::literal(default));
+    Ok(match name {
+        "abs" => ValueFunction::Abs,
+        "ceil" => ValueFunction::Ceil,
+        "floor" => ValueFunction::Floor,
+        "round" => ValueFunction::Round { step: next_or(1.0) },
+        "clamp" | "clamp_min" => {
+            ValueFunction::Clamp { min: next_or(f64::NEG_INFINITY), max: next_or(f64::INFINITY) }
+        }
+        "clamp_max" => ValueFunction::Clamp {
+            min: Scalar::literal(f64::NEG_INFINITY),
+            max: next_or(f64::INFINITY),
+        },
+        _ => return Err(not_one_of(&FUNCTIONS, "function", name)),
+    })
+}
+
+fn operation(parsed: &ast::BinaryExpr, operands: (Expr, Expr)) -> Lowered<Expr> {
+    let matching = matching(parsed.modifier.clone().unwrap_or_default())?;
+    let name = parsed.op.to_string();
+    let operator = match find(&OPERATORS, &name) {
+        Some(Infix::Compute(arithmetic)) => Operator::Arithmetic(arithmetic),
+        Some(Infix::Compare(comparison)) if parsed.return_bool() => Operator::Bool(comparison),
+        Some(Infix::Compare(comparison)) => Operator::Filter(comparison),
+        Some(Infix::Combine(operator)) => {
+            let (Expr::Vector(left), Expr::Vector(right)) = operands else {
+                return Err(mistyped("an instant vector"));
+            };
+            let set = Vector::Set(operator, matching.grouping, left.into(), right.into());
+            return Ok(Expr::Vector(set));
+        }
+        None => return Err(not_one_of(&OPERATORS.map(|(name, _)| name), "operator", &name)),
+    };
+    Ok(apply(operator, matching, operands))
+}
+
+fn apply(operator: Operator, matching: Matching, operands: (Expr, Expr)) -> Expr {
+    Expr::Vector(match operands {
+        (Expr::Scalar(left), Expr::Scalar(right)) => {
+            return Expr::Scalar(Scalar::Binary(operator, left.into(), right.into()));
+        }
+        (Expr::Scalar(scalar), Expr::Vector(vector)) => {
+            Vector::WithScalar(operator, Side::Left, scalar, vector.into())
+        }
+        (Expr::Vector(vector), Expr::Scalar(scalar)) => {
+            Vector::WithScalar(operator, Side::Right, scalar, vector.into())
+        }
+        (Expr::Vector(left), Expr::Vector(right)) => {
+            Vector::Join(operator, matching, left.into(), right.into())
+        }
+    })
+}
+
+fn negate(operand: Expr) -> Expr {
+    let unused = Matching { grouping: Grouping::Only(Vec::new()), many: None };
+    let operands = (Expr::Scalar(Scalar::literal(-1.0)), operand);
+    apply(Operator::Arithmetic(Arithmetic::Multiply), unused, operands)
+}
+
+fn matching(modifier: ast::BinModifier) -> Lowered<Matching> {
+    if modifier.fill_values != ast::VectorMatchFillValues::default() {
+        return Err(QueryError::unsupported("a `fill` modifier", "supply a default with `or`"));
+    }
+    Ok(Matching {
+        grouping: modifier.matching.as_ref().map_or(Grouping::Except(Vec::new()), grouping),
+        many: match modifier.card {
+            VectorMatchCardinality::ManyToOne(copied) => Some((Side::Left, copied.labels)),
+            VectorMatchCardinality::OneToMany(copied) => Some((Side::Right, copied.labels)),
+            VectorMatchCardinality::OneToOne | VectorMatchCardinality::ManyToMany => None,
+        },
+    })
+}
+
+fn grouping(modifier: &LabelModifier) -> Grouping {
+    match modifier {
+        LabelModifier::Include(listed) => Grouping::Only(listed.labels.clone()),
+        LabelModifier::Exclude(listed) => Grouping::Except(listed.labels.clone()),
+    }
+}
+
+pub(super) fn selector(parsed: &ast::VectorSelector, patterns: &Patterns) -> Lowered<Selector> {
+    if !parsed.matchers.or_matchers.is_empty() {
+        let instead = r#"write `m{a=~"x|y"}`, or `m{a="x"} or m{b="y"}`"#;
+        return Err(QueryError::unsupported("`or` between label matchers", instead));
+    }
+    let mut name = parsed.name.clone();
+    let mut matchers = Vec::new();
+    for matcher in &parsed.matchers.matchers {
+        let test = match matcher.op {
+            MatchOp::Equal if matcher.name == NAME_LABEL => {
+                if name.replace(matcher.value.clone()).is_some() {
+                    return Err(QueryError::new("a selector names two metrics", "keep one name"));
+                }
+                continue;
+            }
+            MatchOp::Equal | MatchOp::NotEqual => Test::Equals(matcher.value.clone()),
+            MatchOp::Re(_) | MatchOp::NotRe(_) => {
+                patterns.get(&matcher.value).ok_or_else(|| mistyped("a pattern"))?.clone()
+            }
+        };
+        let negated = matches!(matcher.op, MatchOp::NotEqual | MatchOp::NotRe(_));
+        matchers.push(Matcher { label: matcher.name.clone(), test, negated });
+    }
+    Ok(Selector { name: name.map_or(NameMatch::Any, NameMatch::Exact), matchers })
+}
+
+/// A label's first equality test gives its value, unless any other test of it comes later.
+fn labels_when_absent(input: &Vector) -> Labels {
+    let Vector::Instant(lookup) = input else { return Labels::default() };
+    let mut fixed = HashSet::new();
+    let mut settings = Vec::new();
+    for Matcher { label, test, negated } in &lookup.selector.matchers {
+        let value = match test {
+            Test::Equals(value) if !negated && fixed.insert(label) => value.as_str(),
+            _ => "",
+        };
+        settings.push((label.as_str(), value));
+    }
+    Labels::new(settings.into_iter().rev())
+}
+
+fn find<T: Copy>(table: &[(&str, T)], name: &str) -> Option<T> {
+    table.iter().find_map(|(listed, meaning)| (*listed == name).then_some(*meaning))
+}
+
+fn not_one_of(supported: &[&str], kind: &str, name: &str) -> QueryError {
+    let instead = format!("use one of {}", supported.join(", "));
+    QueryError::unsupported(format!("the {kind} `{name}`"), instead)
+}
+
+/// promql-parser checks types first, so this stands in for a panic if it ever misses a case.
+fn mistyped(expected: &str) -> QueryError {
+    QueryError::invalid(format!("expected {expected}"))
+}

@@ -1,0 +1,178 @@
+//! A supported expression. Its types rule out whatever could not be evaluated.
+
+use std::time::Duration;
+
+use crate::model::{Labels, NAME_LABEL, Selector};
+
+#[derive(Debug, Clone, PartialEq)]
+pub(super) enum Expr {
+    Scalar(Scalar),
+    Vector(Vector),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(super) enum Scalar {
+    /// Held as bits, so that an expression with `NaN` in it equals itself.
+    Literal(u64),
+    Time,
+    OnlyValueOf(Box<Vector>),
+    Binary(Operator, Box<Scalar>, Box<Scalar>),
+}
+
+impl Scalar {
+    pub(super) fn literal(value: f64) -> Self {
+        Self::Literal(value.to_bits())
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(super) enum Vector {
+    Instant(Lookup),
+    OverTime(RangeFunction<Scalar>, Lookup, Duration),
+    FromScalar(Scalar),
+    Map(ValueFunction, Box<Vector>),
+    Absent(Labels, Box<Vector>),
+    HistogramQuantile(Scalar, Box<Vector>),
+    Aggregate(Aggregation, Grouping, Box<Vector>),
+    /// An operator between a vector and a scalar that stands on the given side.
+    WithScalar(Operator, Side, Scalar, Box<Vector>),
+    Join(Operator, Matching, Box<Vector>, Box<Vector>),
+    Set(SetOperator, Grouping, Box<Vector>, Box<Vector>),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Lookup {
+    pub(super) selector: Selector,
+    pub(super) offset: Duration,
+}
+
+/// A function of a series' points. `P` is its parameter, before or after evaluation.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum RangeFunction<P> {
+    Rate,
+    Irate,
+    Increase,
+    Delta,
+    Deriv,
+    PredictLinear(P),
+    Changes,
+    Resets,
+    Aggregate(Aggregation),
+    Last,
+    Quantile(P),
+}
+
+impl<P> RangeFunction<P> {
+    pub(super) fn bind<E>(
+        &self,
+        evaluate: impl FnOnce(&P) -> Result<f64, E>,
+    ) -> Result<RangeFunction<f64>, E> {
+        Ok(match self {
+            Self::Rate => RangeFunction::Rate,
+            Self::Irate => RangeFunction::Irate,
+            Self::Increase => RangeFunction::Increase,
+            Self::Delta => RangeFunction::Delta,
+            Self::Deriv => RangeFunction::Deriv,
+            Self::PredictLinear(seconds) => RangeFunction::PredictLinear(evaluate(seconds)?),
+            Self::Changes => RangeFunction::Changes,
+            Self::Resets => RangeFunction::Resets,
+            Self::Aggregate(aggregation) => RangeFunction::Aggregate(*aggregation),
+            Self::Last => RangeFunction::Last,
+            Self::Quantile(quantile) => RangeFunction::Quantile(evaluate(quantile)?),
+        })
+    }
+}
+
+/// A function of each element's value.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) enum ValueFunction {
+    Abs,
+    Ceil,
+    Floor,
+    Round { step: Scalar },
+    Clamp { min: Scalar, max: Scalar },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Aggregation {
+    Sum,
+    Avg,
+    Min,
+    Max,
+    Count,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Operator {
+    Arithmetic(Arithmetic),
+    /// Keeps the elements for which the comparison holds.
+    Filter(Comparison),
+    /// A comparison with `bool`.
+    Bool(Comparison),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    Power,
+    Atan2,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum SetOperator {
+    And,
+    Or,
+    Unless,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Side {
+    Left,
+    Right,
+}
+
+/// Which labels tell groups apart.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) enum Grouping {
+    /// `by` or `on`.
+    Only(Vec<String>),
+    /// `without` or `ignoring`.
+    Except(Vec<String>),
+}
+
+impl Grouping {
+    pub(super) fn keeps(&self, label: &str) -> bool {
+        match self {
+            Self::Only(labels) => labels.iter().any(|listed| listed == label),
+            Self::Except(labels) => labels.iter().all(|listed| listed != label),
+        }
+    }
+
+    /// The group that `series` is in. The metric's name counts only where it is asked for.
+    pub(super) fn group_of(&self, series: &Labels) -> Labels {
+        let name_counts = matches!(self, Self::Only(_));
+        series.filter(|label| self.keeps(label) && (name_counts || label != NAME_LABEL))
+    }
+}
+
+/// How an operator pairs the elements of two vectors.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Matching {
+    pub(super) grouping: Grouping,
+    /// The side that may have many elements in a group, and the labels they take from the other.
+    pub(super) many: Option<(Side, Vec<String>)>,
+}
