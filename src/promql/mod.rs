@@ -15,6 +15,7 @@ mod screen;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod vocabulary;
 
 use std::time::Duration;
 

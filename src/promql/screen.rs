@@ -11,6 +11,7 @@ use promql_parser::util::{escape_string, unquote_string};
 
 use super::error::{MAX_DEPTH, QueryError};
 use super::pattern::Patterns;
+use super::vocabulary::OPERATORS;
 use crate::model::text::excerpt;
 
 const MAX_BYTES: usize = 16 * 1024;
@@ -175,7 +176,7 @@ fn is_dotted_name(token: &str) -> bool {
 }
 
 fn is_operator(token: &str) -> bool {
-    super::lower::OPERATORS.iter().any(|(name, _)| name.eq_ignore_ascii_case(token))
+    OPERATORS.iter().any(|(name, _)| name.eq_ignore_ascii_case(token))
 }
 
 /// `is_duration` says that a bare number in this place is taken as seconds.

@@ -1,0 +1,94 @@
+//! The supported functions, aggregations and operators, by name.
+
+use super::error::QueryError;
+use super::tree::{
+    Aggregation, Arithmetic, Comparison, RangeFunction, Scalar, SetOperator, ValueFunction,
+};
+
+#[rustfmt::skip]
+pub(super) const FUNCTIONS: [&str; 27] = [
+    "rate", "irate", "increase", "delta", "deriv", "predict_linear", "changes", "resets",
+    "avg_over_time", "min_over_time", "max_over_time", "sum_over_time", "count_over_time",
+    "last_over_time", "quantile_over_time", "histogram_quantile",
+    "abs", "ceil", "floor", "round", "clamp", "clamp_min", "clamp_max",
+    "absent", "scalar", "vector", "time",
+];
+
+pub(super) const AGGREGATIONS: [(&str, Aggregation); 5] = [
+    ("sum", Aggregation::Sum),
+    ("avg", Aggregation::Avg),
+    ("min", Aggregation::Min),
+    ("max", Aggregation::Max),
+    ("count", Aggregation::Count),
+];
+
+#[derive(Clone, Copy)]
+pub(super) enum Infix {
+    Compute(Arithmetic),
+    Compare(Comparison),
+    Combine(SetOperator),
+}
+
+pub(super) const OPERATORS: [(&str, Infix); 16] = [
+    ("+", Infix::Compute(Arithmetic::Add)),
+    ("-", Infix::Compute(Arithmetic::Subtract)),
+    ("*", Infix::Compute(Arithmetic::Multiply)),
+    ("/", Infix::Compute(Arithmetic::Divide)),
+    ("%", Infix::Compute(Arithmetic::Remainder)),
+    ("^", Infix::Compute(Arithmetic::Power)),
+    ("atan2", Infix::Compute(Arithmetic::Atan2)),
+    ("==", Infix::Compare(Comparison::Equal)),
+    ("!=", Infix::Compare(Comparison::NotEqual)),
+    ("<", Infix::Compare(Comparison::Less)),
+    ("<=", Infix::Compare(Comparison::AtMost)),
+    (">", Infix::Compare(Comparison::Greater)),
+    (">=", Infix::Compare(Comparison::AtLeast)),
+    ("and", Infix::Combine(SetOperator::And)),
+    ("or", Infix::Combine(SetOperator::Or)),
+    ("unless", Infix::Combine(SetOperator::Unless)),
+];
+
+pub(super) fn range_function(name: &str) -> Option<RangeFunction<Scalar>> {
+    Some(match name {
+        "rate" => RangeFunction::Rate,
+        "irate" => RangeFunction::Irate,
+        "increase" => RangeFunction::Increase,
+        "delta" => RangeFunction::Delta,
+        "deriv" => RangeFunction::Deriv,
+        "changes" => RangeFunction::Changes,
+        "resets" => RangeFunction::Resets,
+        "last_over_time" => RangeFunction::Last,
+        _ => RangeFunction::Aggregate(find(&AGGREGATIONS, name.strip_suffix("_over_time")?)?),
+    })
+}
+
+pub(super) fn value_function(
+    name: &str,
+    parameters: Vec<Scalar>,
+) -> Result<ValueFunction, QueryError> {
+    let mut parameters = parameters.into_iter();
+    let mut next_or = |default| parameters.next().unwrap_or(Scalar::literal(default));
+    Ok(match name {
+        "abs" => ValueFunction::Abs,
+        "ceil" => ValueFunction::Ceil,
+        "floor" => ValueFunction::Floor,
+        "round" => ValueFunction::Round { step: next_or(1.0) },
+        "clamp" | "clamp_min" => {
+            ValueFunction::Clamp { min: next_or(f64::NEG_INFINITY), max: next_or(f64::INFINITY) }
+        }
+        "clamp_max" => ValueFunction::Clamp {
+            min: Scalar::literal(f64::NEG_INFINITY),
+            max: next_or(f64::INFINITY),
+        },
+        _ => return Err(not_one_of(&FUNCTIONS, "function", name)),
+    })
+}
+
+pub(super) fn find<T: Copy>(table: &[(&str, T)], name: &str) -> Option<T> {
+    table.iter().find_map(|(listed, meaning)| (*listed == name).then_some(*meaning))
+}
+
+pub(super) fn not_one_of(supported: &[&str], kind: &str, name: &str) -> QueryError {
+    let instead = format!("use one of {}", supported.join(", "));
+    QueryError::unsupported(format!("the {kind} `{name}`"), instead)
+}
