@@ -2,7 +2,18 @@
 
 #[doc(hidden)]
 pub mod bench_support;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+mod config;
+mod engine;
 mod model;
+mod output;
 mod promql;
+mod rules;
+mod runtime;
 mod source;
 mod store;
+
+pub use engine::{Entry, Report, Transition};
+pub use model::{Cause, Criticality, OnUnknown, Probe, Status};

@@ -1,3 +1,5 @@
 //! The `healthgate` binary.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    healthgate::cli::main()
+}

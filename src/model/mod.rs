@@ -1,14 +1,22 @@
 //! The vocabulary that every other module shares. It depends on none of them.
 
+mod complaint;
 mod interest;
 mod labels;
+pub(crate) mod quantity;
+mod secret;
 mod selector;
+mod status;
 pub(crate) mod text;
 mod time;
 
+pub(crate) use complaint::Complaint;
 pub(crate) use interest::{Interest, Want};
 pub(crate) use labels::{Draft, Labels, NAME_LABEL};
+pub(crate) use secret::{Secret, SecretSource};
 pub(crate) use selector::{Matcher, NameMatch, Selector, Test};
+pub(crate) use status::Role;
+pub use status::{Cause, Criticality, OnUnknown, Probe, Status};
 pub(crate) use time::{Now, Timestamp};
 
 /// A map that iterates in insertion order, so that sums and ties come out the same on every run.

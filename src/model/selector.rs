@@ -83,7 +83,7 @@ impl Selector {
 
     /// As [`Self::matches`], for a series whose name is known to match.
     pub(crate) fn matches_labels(&self, series: &Labels) -> bool {
-        self.matchers.iter().all(|it| it.accepts(series.get(&it.label).unwrap_or_default()))
+        self.matchers.iter().all(|matcher| matcher.passes(series))
     }
 
     /// Whether a series that carries `shared`, among other labels, can match.
@@ -101,6 +101,10 @@ fn spelled_alike(written: &str, actual: &str, same: impl Fn(&u8, &u8) -> bool) -
 impl Matcher {
     pub(crate) fn equals(label: &str, value: &str) -> Self {
         Self { label: label.to_owned(), test: Test::Equals(value.to_owned()), negated: false }
+    }
+
+    pub(crate) fn passes(&self, series: &Labels) -> bool {
+        self.accepts(series.get(&self.label).unwrap_or_default())
     }
 
     fn accepts(&self, value: &str) -> bool {

@@ -45,6 +45,11 @@ pub(crate) fn nearest<'a>(
     scored.into_iter().map(|(_, candidate)| candidate).take(3).collect()
 }
 
+/// `1 rule`, `2 rules`
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// `` `a`, `b`, `c` ``
 pub(crate) fn quoted_list<'a>(words: impl IntoIterator<Item = &'a str>) -> String {
     let quoted: Vec<_> = words.into_iter().map(|word| format!("`{}`", excerpt(word))).collect();

@@ -10,20 +10,21 @@ use crate::store::{Series, Store};
 
 type Evaluated<T> = Result<T, EvalError>;
 
-pub(super) fn evaluate(root: &Expr, store: &Store, now: Now) -> Evaluated<Elements> {
-    let evaluation = Evaluation { store, now };
-    match root {
-        Expr::Scalar(scalar) => evaluation.scalar(scalar).map(unlabelled),
-        Expr::Vector(vector) => evaluation.vector(vector),
-    }
-}
-
-struct Evaluation<'a> {
-    store: &'a Store,
-    now: Now,
+pub(super) struct Evaluation<'a> {
+    pub(super) store: &'a Store,
+    pub(super) now: Now,
+    /// See [`Query::project`](super::Query::project).
+    pub(super) projects: bool,
 }
 
 impl Evaluation<'_> {
+    pub(super) fn of(&self, root: &Expr) -> Evaluated<Elements> {
+        match root {
+            Expr::Scalar(scalar) => self.scalar(scalar).map(unlabelled),
+            Expr::Vector(vector) => self.vector(vector),
+        }
+    }
+
     fn scalar(&self, scalar: &Scalar) -> Evaluated<f64> {
         Ok(match scalar {
             Scalar::Literal(bits) => f64::from_bits(*bits),
@@ -45,7 +46,10 @@ impl Evaluation<'_> {
             Vector::OverTime(function, lookup, length) => {
                 let function = function.bind(|parameter| self.scalar(parameter))?;
                 let elements = self.each(lookup, |series| {
-                    over_time::apply(function, series.range(lookup.offset, *length), lookup.offset)
+                    let range = series.range(lookup.offset, *length);
+                    let value = over_time::apply(function, range, lookup.offset)?;
+                    let scales = self.projects && function.grows_with_range();
+                    Some(if scales { value / range.watched_share() } else { value })
                 });
                 if function == RangeFunction::Last { Ok(elements) } else { drop_names(elements) }
             }

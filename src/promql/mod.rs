@@ -20,6 +20,7 @@ mod vocabulary;
 use std::time::Duration;
 
 pub(crate) use error::{EvalError, QueryError};
+use eval::Evaluation;
 pub(crate) use histogram::{Bucket, bucket_quantile};
 use promql_parser::parser as ast;
 use tree::{Expr, Vector};
@@ -66,7 +67,13 @@ impl Query {
 
     /// The result, in an order that follows from the store's. A scalar is one unlabelled element.
     pub(crate) fn evaluate(&self, store: &Store, now: Now) -> Result<Elements, EvalError> {
-        eval::evaluate(&self.root, store, now)
+        Evaluation { store, now, projects: false }.of(&self.root)
+    }
+
+    /// As [`Self::evaluate`], but what grows with the length of a range is scaled up for the part
+    /// of it that lies before the first reading.
+    pub(crate) fn project(&self, store: &Store, now: Now) -> Result<Elements, EvalError> {
+        Evaluation { store, now, projects: true }.of(&self.root)
     }
 }
 

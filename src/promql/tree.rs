@@ -63,6 +63,16 @@ pub(super) enum RangeFunction<P> {
 }
 
 impl<P> RangeFunction<P> {
+    /// Whether points in only a part of the range give only that part of the result.
+    pub(super) fn grows_with_range(&self) -> bool {
+        let adds_up = matches!(self, Self::Aggregate(Aggregation::Sum | Aggregation::Count));
+        adds_up
+            || matches!(
+                self,
+                Self::Rate | Self::Increase | Self::Delta | Self::Changes | Self::Resets
+            )
+    }
+
     pub(super) fn bind<E>(
         &self,
         evaluate: impl FnOnce(&P) -> Result<f64, E>,

@@ -3,5 +3,9 @@
 mod batch;
 pub(crate) mod exposition;
 pub(crate) mod local;
+pub(crate) mod net;
+pub(crate) mod scrape;
+mod secret_file;
 
 pub(crate) use batch::{Batch, Flaws, MetricKind, Sample};
+pub(crate) use secret_file::read_secret;

@@ -126,6 +126,15 @@ impl Store {
         self.shelves.get(&source).into_iter().flat_map(move |shelf| shelf.select(selector, now))
     }
 
+    pub(crate) fn is_unread(&self, source: SourceId) -> bool {
+        self.shelves.get(&source).is_some_and(Shelf::is_unread)
+    }
+
+    /// Whether a source has a metric of this name, or had one when it failed.
+    pub(crate) fn has_name(&self, source: SourceId, selector: &Selector) -> bool {
+        self.shelves.get(&source).is_some_and(|shelf| shelf.has_name(selector))
+    }
+
     /// The state of each source that can have matching series.
     pub(crate) fn freshness<'a>(
         &'a self,

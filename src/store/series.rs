@@ -20,13 +20,25 @@ pub(super) struct History {
     vanished: VecDeque<Timestamp>,
     /// The time of a reading that showed the series not to exist yet.
     absent_at: Option<Timestamp>,
+    /// Since when it is known what the series did, or that it did not exist.
+    watched_since: Timestamp,
     /// How far back rules read.
     pub(super) span: Duration,
 }
 
 impl History {
-    pub(super) fn new(span: Duration, absent_at: Option<Timestamp>) -> Self {
-        Self { points: VecDeque::with_capacity(1), vanished: VecDeque::new(), absent_at, span }
+    pub(super) fn new(
+        span: Duration,
+        absent_at: Option<Timestamp>,
+        watched_since: Timestamp,
+    ) -> Self {
+        Self {
+            points: VecDeque::with_capacity(1),
+            vanished: VecDeque::new(),
+            absent_at,
+            watched_since,
+            span,
+        }
     }
 
     pub(super) fn push(&mut self, point: Point) {
@@ -52,6 +64,7 @@ impl History {
         while self.points.get(1).is_some_and(|second| second.at <= horizon) {
             self.points.pop_front();
             self.absent_at = None;
+            self.watched_since = self.watched_since.max(horizon);
         }
         let oldest = self.points.front().map_or(at, |point| point.at);
         while self.vanished.pop_front_if(|vanished| *vanished < oldest).is_some() {}
@@ -116,6 +129,17 @@ pub(crate) struct Range<'a> {
 }
 
 impl<'a> Range<'a> {
+    /// How much of the range the readings cover: above 0, and at most 1.
+    pub(crate) fn watched_share(&self) -> f64 {
+        if self.history.watched_since <= self.start {
+            return 1.0;
+        }
+        let last = self.points().next_back().map_or(self.end, |point| point.at);
+        let share =
+            last.seconds_since(self.history.watched_since) / self.end.seconds_since(self.start);
+        share.clamp(f64::EPSILON, 1.0)
+    }
+
     /// Oldest first.
     pub(crate) fn points(
         &self,

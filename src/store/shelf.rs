@@ -33,7 +33,12 @@ pub(crate) enum Freshness {
 #[derive(Debug)]
 enum State {
     Unread,
-    Read { at: Timestamp, interest: Arc<Interest> },
+    /// Last `at`, and without being lost ever `since`.
+    Read {
+        at: Timestamp,
+        since: Timestamp,
+        interest: Arc<Interest>,
+    },
     Lost,
 }
 
@@ -64,11 +69,11 @@ impl Shelf {
     }
 
     pub(super) fn ingest(&mut self, batch: &Batch, at: Timestamp, interest: &Interest) {
-        let previous = match &self.state {
+        let (previous, since) = match &self.state {
             // History only grows forward.
             State::Read { at: previous, .. } if *previous >= at => return,
-            State::Read { at, interest } => Some((*at, interest)),
-            State::Unread | State::Lost => None,
+            State::Read { at, since, interest } => (Some((*at, interest)), *since),
+            State::Unread | State::Lost => (None, at),
         };
         for sample in &batch.samples {
             let (series, point) = (&sample.series, Point { at, value: sample.value });
@@ -77,18 +82,30 @@ impl Shelf {
                 history.push(point);
             } else if let Some(span) = interest.span(series) {
                 let absent_at = previous.filter(|(_, asked)| asked.wants(series)).map(|(at, _)| at);
-                let mut history = History::new(span, absent_at);
+                let mut history =
+                    History::new(span, absent_at, if absent_at.is_some() { since } else { at });
                 history.push(point);
                 self.families.entry(name.into()).or_default().insert(series.clone(), history);
             }
         }
-        self.state = State::Read { at, interest: Arc::clone(&batch.interest) };
+        self.state = State::Read { at, since, interest: Arc::clone(&batch.interest) };
         self.retain(|_, history| history.settle(at));
     }
 
     pub(super) fn lose(&mut self, at: Timestamp) {
         self.state = State::Lost;
-        self.retain(|_, history| history.settle(at));
+        // Emptied families stay, as the record of which names the source had.
+        for family in self.families.values_mut() {
+            family.retain(|_, history| history.settle(at));
+        }
+    }
+
+    pub(super) fn is_unread(&self) -> bool {
+        matches!(self.state, State::Unread)
+    }
+
+    pub(super) fn has_name(&self, selector: &Selector) -> bool {
+        self.families_named(selector).next().is_some()
     }
 
     pub(super) fn narrow_to(&mut self, interest: &Interest) {

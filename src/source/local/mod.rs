@@ -87,3 +87,8 @@ impl Collector {
 pub(crate) fn needs_two_readings(interest: &Interest) -> bool {
     names::RATES.iter().any(|name| reading::is_wanted(interest, name))
 }
+
+/// Whether there is anything to collect.
+pub(crate) fn is_wanted(interest: &Interest) -> bool {
+    METRICS.iter().any(|name| reading::is_wanted(interest, name))
+}

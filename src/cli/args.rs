@@ -1,0 +1,126 @@
+//! Commands and flags.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::config::values::{Delay, Listen};
+use crate::model::Complaint;
+
+/// Turns a service's own metrics into the health verdict that load balancers act on.
+///
+/// Without a command, this is `healthgate run`.
+#[derive(Parser)]
+#[command(
+    name = "healthgate",
+    version,
+    args_conflicts_with_subcommands = true,
+    after_help = "\
+Examples:
+  healthgate                                                 watch this host
+  healthgate run --target 127.0.0.1:8080 --rules rules.yaml  guard a service
+  healthgate eval --target 127.0.0.1:8080 --rules rules.yaml try rules once
+  healthgate check healthgate.yaml                           validate files"
+)]
+pub(super) struct Cli {
+    #[command(subcommand)]
+    pub(super) command: Option<Command>,
+    #[command(flatten)]
+    pub(super) run: RunOptions,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Scrape, evaluate and answer probes until stopped
+    ///
+    /// With no config, target or rules, it watches this host with built-in rules. The files are
+    /// read again when they change, and on SIGHUP.
+    Run(Run),
+    /// Give one verdict and exit
+    ///
+    /// Exits by the worst rule: 2 if one is DOWN, else 1 if one is DEGRADED, else 3 if one is
+    /// UNKNOWN, else 0. Exits 4 if it could not evaluate.
+    Eval(Eval),
+    /// Validate config and rule files
+    ///
+    /// Reports every problem with its file, line and fix. Exits 1 if there is an error.
+    Check(Check),
+}
+
+#[derive(Args)]
+pub(super) struct Run {
+    /// The configuration file
+    pub(super) config: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) options: RunOptions,
+}
+
+#[derive(Args)]
+pub(super) struct RunOptions {
+    /// Scrape this URL, or host:port for http://host:port/metrics [repeatable]
+    #[arg(long = "target", value_name = "URL")]
+    pub(super) targets: Vec<String>,
+    #[command(flatten)]
+    pub(super) rules: RuleFiles,
+    /// Answer probes on this address [default: the config's `listen`, or 127.0.0.1:8877]
+    #[arg(long, value_name = "ADDR", value_parser = value::<Listen>)]
+    pub(super) listen: Option<Listen>,
+    /// How to write the log, which goes to standard error
+    #[arg(long, value_name = "FORMAT", env = "HEALTHGATE_LOG_FORMAT", default_value = "text")]
+    pub(super) log_format: LogFormat,
+    /// The least important level to log: error, warn, info or debug
+    #[arg(long, value_name = "LEVEL", env = "HEALTHGATE_LOG_LEVEL", default_value = "info")]
+    pub(super) log_level: tracing::Level,
+}
+
+#[derive(Args)]
+pub(super) struct RuleFiles {
+    /// A rule file, a pattern such as 'rules/*.yaml', or pack:NAME [repeatable]
+    #[arg(long = "rules", value_name = "FILE")]
+    pub(super) files: Vec<String>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(super) enum LogFormat {
+    Text,
+    Json,
+}
+
+#[derive(Args)]
+pub(super) struct Eval {
+    /// The configuration file
+    pub(super) config: Option<PathBuf>,
+    /// Read metrics from this URL, host:port or file, or from standard input for - [repeatable]
+    #[arg(long = "target", value_name = "URL|FILE|-")]
+    pub(super) targets: Vec<String>,
+    #[command(flatten)]
+    pub(super) rules: RuleFiles,
+    /// Keep scraping for this long, so that rates and windows have values
+    #[arg(long = "for", value_name = "DURATION", value_parser = value::<Delay>)]
+    pub(super) length: Option<Delay>,
+    /// Print the diagnostics JSON instead of a table
+    #[arg(long)]
+    pub(super) json: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Check {
+    /// The configuration file
+    pub(super) config: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) rules: RuleFiles,
+    /// Also scrape, and name selectors that match nothing, with the nearest real names
+    #[arg(long)]
+    pub(super) live: bool,
+    /// With --live, also scrape this URL, host:port or file [repeatable]
+    #[arg(long = "target", value_name = "URL|FILE")]
+    pub(super) targets: Vec<String>,
+    /// Exit 1 on warnings too
+    #[arg(long)]
+    pub(super) deny_warnings: bool,
+}
+
+fn value<T: FromStr<Err = Complaint>>(text: &str) -> Result<T, String> {
+    text.parse().map_err(|Complaint { why, fix }| format!("{why}; {fix}"))
+}

@@ -1,0 +1,146 @@
+//! `healthgate check`: validating files, also against what the targets really expose.
+
+use std::collections::BTreeSet;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use super::problems::{print_all, print_error};
+use super::{Outcome, args, print};
+use crate::config::{Config, Problems, Request, Severity, Span};
+use crate::engine::Input;
+use crate::model::text::{counted, nearest, quoted_list};
+use crate::model::{Labels, Selector};
+use crate::rules::Measure;
+use crate::runtime::evaluate_once;
+use crate::source::{MetricKind, Sample};
+
+pub(super) async fn run(args: args::Check) -> Outcome {
+    if args.config.is_none() && args.rules.files.is_empty() {
+        return Err(print_error(
+            "there is nothing to check",
+            "name a config file, or a rule file with --rules",
+        ));
+    }
+    let request = Request {
+        config: args.config,
+        rule_files: args.rules.files,
+        targets: args.targets,
+        targets_may_be_files: true,
+        listen: None,
+    };
+    let mut loaded = request.load();
+    if let Some(config) = loaded.config.as_ref().filter(|_| args.live) {
+        check_live(config, &loaded.subjects, &mut loaded.problems).await;
+    }
+
+    print_all(&loaded.problems);
+    let errors = loaded.problems.error_count();
+    let warnings =
+        loaded.problems.sorted().iter().filter(|it| it.severity == Severity::Warning).count();
+    let passes = errors == 0 && (warnings == 0 || !args.deny_warnings);
+    let tally = match &loaded.config {
+        Some(config) if passes => format!("OK: {}", config.plan),
+        _ => format!("FAILED: {}", counted(errors, "error")),
+    };
+    print(&if warnings == 0 {
+        format!("{tally}\n")
+    } else {
+        format!("{tally}, {}\n", counted(warnings, "warning"))
+    });
+    Ok(if passes { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+/// Reads every series of every source once.
+async fn survey(config: &Config, problems: &mut Problems) -> Vec<Sample> {
+    let mut config = config.clone();
+    config.plan.keeps_everything = true;
+    let mut samples = Vec::new();
+    let report = evaluate_once(&config, Duration::ZERO, |input| match input {
+        Input::Scraped { scrape, .. } => {
+            samples.extend(scrape.result.iter().flat_map(|it| it.samples.clone()))
+        }
+        Input::Collected { batch, .. } => samples.extend_from_slice(&batch.samples),
+        _ => {}
+    })
+    .await;
+    for target in report.jobs().flat_map(|job| &job.targets) {
+        let (location, Some(scrape)) = (&target.target.location, &target.last) else { continue };
+        if let Some(failure) = &scrape.failure {
+            problems.error(
+                Span::default(),
+                format!("cannot scrape {location}: {failure}"),
+                "check that it runs, and the job's settings",
+            );
+        }
+        for flaw in scrape.flaws.examples() {
+            problems.warn(
+                Span::default(),
+                format!("{location}: {flaw}"),
+                "that line is skipped; correct the exporter",
+            );
+        }
+    }
+    samples
+}
+
+async fn check_live(config: &Config, subjects: &[Span], problems: &mut Problems) {
+    let samples = survey(config, problems).await;
+    if problems.error_count() > 0 {
+        return;
+    }
+    let matching =
+        |selector: Selector| samples.iter().filter(move |sample| selector.matches(&sample.series));
+    for (rule, &span) in std::iter::zip(&config.plan.rules, subjects) {
+        for alternatives in rule.measure.needs() {
+            let Some(written) = alternatives.first() else { continue };
+            if alternatives.iter().all(|selector| matching(selector.clone()).next().is_none()) {
+                problems.error(
+                    span,
+                    format!("`{written}` matches nothing"),
+                    suggest(&alternatives, &samples),
+                );
+            }
+        }
+        // Names that end in `_total` were warned of when the files were loaded.
+        if let Measure::Latest(selector) = &rule.measure
+            && matching(selector.clone())
+                .any(|it| it.kind == MetricKind::Counter && !it.series.name().ends_with("_total"))
+        {
+            let why = format!("`{selector}` is a counter, which only ever grows");
+            problems.warn(
+                span,
+                why,
+                format!("bound its rate instead: `expr: rate({selector}[1m])`"),
+            );
+        }
+    }
+}
+
+fn suggest(alternatives: &[Selector], samples: &[Sample]) -> String {
+    let all = || samples.iter().map(|sample| &sample.series);
+    let named: Vec<&Labels> = all()
+        .filter(|series| alternatives.iter().any(|it| it.matches_name(series.name())))
+        .collect();
+    let written = &alternatives[0];
+    if named.is_empty() {
+        let names: BTreeSet<_> = all().map(Labels::name).collect();
+        return match nearest(&written.written_name().unwrap_or_default().replace('.', "_"), names) {
+            near if near.is_empty() => "no metric has a name like it; check the target".to_owned(),
+            near => format!("the nearest names are {}", quoted_list(near)),
+        };
+    }
+    let unmet =
+        written.matchers.iter().find(|matcher| named.iter().all(|series| !matcher.passes(series)));
+    let Some(label) = unmet.map(|matcher| &matcher.label) else {
+        return format!("the metric exists, for example as {}", named[0]);
+    };
+    match named.iter().filter_map(|series| series.get(label)).collect::<BTreeSet<_>>() {
+        values if values.is_empty() => {
+            format!("the metric has no label `{label}`; one of its series is {}", named[0])
+        }
+        values => format!(
+            "the metric exists, and its `{label}` is {}",
+            quoted_list(values.into_iter().take(10))
+        ),
+    }
+}

@@ -1,0 +1,65 @@
+//! `healthgate eval`: one verdict.
+
+use super::problems::{accept, print_error};
+use super::{Outcome, args, print, table};
+use crate::config::Request;
+use crate::engine::{Entry, Report};
+use crate::model::{Cause, Status};
+use crate::output::diagnostics;
+use crate::runtime::evaluate_once;
+use crate::source::net::Fault;
+use crate::source::scrape::Location;
+
+pub(super) const COULD_NOT_EVALUATE: u8 = 4;
+
+pub(super) async fn run(args: args::Eval) -> Outcome {
+    let length = args.length.unwrap_or_default().0;
+    if !length.is_zero() && args.targets.iter().any(|target| target == "-") {
+        return Err(print_error(
+            "standard input can only be read once",
+            "drop --for, or name a URL or a file",
+        ));
+    }
+    let request = Request {
+        config: args.config,
+        rule_files: args.rules.files,
+        targets: args.targets,
+        targets_may_be_files: true,
+        listen: None,
+    };
+    let config = accept(request.load())?;
+    let report = evaluate_once(&config, length, |_| {}).await;
+
+    for target in report.jobs().flat_map(|job| &job.targets) {
+        let failure = target.last.as_ref().and_then(|scrape| scrape.failure.as_ref());
+        let location = &target.target.location;
+        if let Some(failure) =
+            failure.filter(|it| it.fault == Fault::Local && !matches!(location, Location::Http(_)))
+        {
+            return Err(print_error(
+                &format!("cannot read {location}: {failure}"),
+                "check the path and its permissions",
+            ));
+        }
+    }
+
+    let body = diagnostics::body(&report, |_| true);
+    if args.json {
+        print(&format!("{}\n", String::from_utf8_lossy(&body)));
+    } else {
+        print(&table::render(&body).unwrap_or_default());
+        if length.is_zero()
+            && report.entries().iter().any(|entry| entry.cause() == Some(Cause::Pending))
+        {
+            print("\nA rate needs two scrapes: add --for 10s.\n");
+        }
+    }
+    Ok(exit_code(&report).into())
+}
+
+/// As a Nagios plugin's. Unlike in a probe, one UNKNOWN is not outweighed by others that are UP.
+fn exit_code(report: &Report) -> u8 {
+    let any = |status| report.entries().iter().map(Entry::effect).any(|effect| effect == status);
+    let codes = [(Status::Down, 2), (Status::Degraded, 1), (Status::Unknown, 3)];
+    codes.into_iter().find(|(status, _)| any(*status)).map_or(0, |(_, code)| code)
+}

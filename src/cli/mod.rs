@@ -1,0 +1,67 @@
+//! The command line. Not part of the library's API.
+
+mod args;
+mod check;
+mod eval;
+mod logging;
+mod problems;
+mod run;
+mod table;
+
+use std::process::ExitCode;
+
+use args::{Cli, Command};
+use clap::Parser;
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => return usage_error(&error),
+    };
+    let command = cli.command.unwrap_or(Command::Run(args::Run { config: None, options: cli.run }));
+    let failure = match command {
+        Command::Eval(_) => ExitCode::from(eval::COULD_NOT_EVALUATE),
+        _ => ExitCode::FAILURE,
+    };
+    let runtime = match tokio::runtime::Builder::new_current_thread().enable_all().build() {
+        Ok(runtime) => runtime,
+        Err(error) => {
+            problems::print_error(
+                &format!("cannot start: {error}"),
+                "check the limits on threads and open files",
+            );
+            return failure;
+        }
+    };
+    let outcome = runtime.block_on(async {
+        match command {
+            Command::Run(args) => run::run(args).await,
+            Command::Eval(args) => eval::run(args).await,
+            Command::Check(args) => check::run(args).await,
+        }
+    });
+    runtime.shutdown_background();
+    outcome.unwrap_or(failure)
+}
+
+/// A command gave up, and has said why.
+struct Reported;
+
+type Outcome = Result<ExitCode, Reported>;
+
+/// clap's own exit code, 2, means DOWN to whoever runs `eval`.
+fn usage_error(error: &clap::Error) -> ExitCode {
+    let _ = error.print();
+    match std::env::args_os().nth(1) {
+        _ if !error.use_stderr() => ExitCode::SUCCESS,
+        Some(command) if command == "eval" => ExitCode::from(eval::COULD_NOT_EVALUATE),
+        _ => ExitCode::FAILURE,
+    }
+}
+
+/// Writes to standard output. A reader that has gone, such as `head`, does not change the verdict.
+fn print(text: &str) {
+    use std::io::Write;
+    let _ = anstream::stdout().write_all(text.as_bytes());
+}

@@ -1,0 +1,47 @@
+//! Showing problems on a terminal.
+
+use std::io::Write;
+
+use annotate_snippets::{AnnotationKind, Level, Origin, Renderer, Snippet};
+
+use super::Reported;
+use crate::config::{Config, Loaded, Place, Problem, Problems, Severity};
+
+/// Prints all problems, and gives the configuration unless one of them is an error.
+pub(super) fn accept(loaded: Loaded) -> Result<Config, Reported> {
+    print_all(&loaded.problems);
+    loaded.config.ok_or(Reported)
+}
+
+pub(super) fn print_all(problems: &Problems) {
+    problems.sorted().iter().for_each(print);
+}
+
+pub(super) fn print_error(why: &str, fix: &str) -> Reported {
+    print(&Problem {
+        severity: Severity::Error,
+        why: why.to_owned(),
+        fix: fix.to_owned(),
+        place: None,
+    });
+    Reported
+}
+
+fn print(problem: &Problem) {
+    let level = if problem.severity == Severity::Error { Level::ERROR } else { Level::WARNING };
+    let title = level.primary_title(&problem.why);
+    let fix = Level::HELP.message(&problem.fix);
+    let group = match &problem.place {
+        None => title.element(fix),
+        Some(Place { file, line, column, quote: None }) => {
+            title.element(Origin::path(file).line(*line).char_column(*column)).element(fix)
+        }
+        Some(Place { file, line, quote: Some((text, marked)), .. }) => {
+            let snippet = Snippet::source(text).path(file).line_start(*line);
+            title
+                .element(snippet.annotation(AnnotationKind::Primary.span(marked.clone())))
+                .element(fix)
+        }
+    };
+    let _ = writeln!(anstream::stderr(), "{}\n", Renderer::styled().render(&[group]));
+}

@@ -1,0 +1,94 @@
+//! The diagnostics JSON as a table for people.
+
+use anstyle::{AnsiColor, Style};
+use serde::Deserialize;
+
+use crate::model::text::shorten;
+
+const MAX_CELL_CHARS: usize = 400;
+
+/// The part of the body that the table shows. Whatever a newer instance adds is passed over.
+#[derive(Deserialize)]
+struct Diagnostics {
+    status: String,
+    checks: Vec<Check>,
+    #[serde(default)]
+    errors: Vec<String>,
+}
+
+#[derive(Deserialize)]
+struct Check {
+    name: String,
+    status: String,
+    #[serde(default)]
+    data: Data,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Data {
+    observed: String,
+    expected: String,
+    detail: String,
+    estimate: bool,
+    criticality: String,
+    runbook: String,
+}
+
+pub(super) fn render(body: &[u8]) -> serde_json::Result<String> {
+    let Diagnostics { status, mut checks, errors } = serde_json::from_slice(body)?;
+    checks.sort_by_key(|check| {
+        ["DOWN", "DEGRADED", "UNKNOWN"]
+            .iter()
+            .position(|it| *it == check.status)
+            .unwrap_or(usize::MAX)
+    });
+
+    let header = ["STATUS", "NAME", "VALUE", "EXPECTED", "NOTE"].map(str::to_owned);
+    let rows: Vec<_> = [header].into_iter().chain(checks.into_iter().map(row)).collect();
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let [status_width, name_width, value_width, expected_width] = std::array::from_fn(width);
+
+    let mut table = String::new();
+    for [status, name, value, expected, note] in &rows {
+        let style = style_of(status);
+        let line = format!(
+            "{style}{status:status_width$}{style:#}  {name:name_width$}  {value:value_width$}  {expected:expected_width$}  {note}"
+        );
+        table += line.trim_end();
+        table.push('\n');
+    }
+    for error in errors {
+        table += &format!("\n{}\n", shorten(&error, 2 * MAX_CELL_CHARS));
+    }
+    let (style, status) = (style_of(&status), shorten(&status, MAX_CELL_CHARS));
+    Ok(table + &format!("\nhealth: {style}{status}{style:#}\n"))
+}
+
+fn row(Check { name, status, data }: Check) -> [String; 5] {
+    let value = match (data.observed.is_empty(), data.estimate) {
+        (true, _) => "-".to_owned(),
+        (false, true) => format!("~{}", data.observed),
+        (false, false) => data.observed,
+    };
+    let is_failing = status != "UP";
+    let soft = if status == "DOWN" && data.criticality == "soft" {
+        "soft, so it only degrades"
+    } else {
+        ""
+    };
+    let notes = [soft, &data.detail, if is_failing { &data.runbook } else { "" }];
+    let note = notes.into_iter().filter(|note| !note.is_empty()).collect::<Vec<_>>().join("; ");
+    [status, name, value, data.expected, note].map(|cell| shorten(&cell, MAX_CELL_CHARS))
+}
+
+pub(super) fn style_of(status: &str) -> Style {
+    match status {
+        "UP" => AnsiColor::Green.on_default(),
+        "DEGRADED" | "STARTING" => AnsiColor::Yellow.on_default().bold(),
+        "DOWN" | "OUT_OF_SERVICE" => AnsiColor::Red.on_default().bold(),
+        "UNKNOWN" => AnsiColor::Magenta.on_default(),
+        _ => Style::new(),
+    }
+}

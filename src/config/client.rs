@@ -1,0 +1,204 @@
+//! Prometheus's HTTP client keys, wherever healthgate sends requests.
+
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+
+use super::{Located, Problems, Span};
+use crate::model::{Secret, SecretSource};
+use crate::source::net::{Auth, ClientSettings, Endpoint, Proxy, TlsSettings};
+use crate::source::read_secret;
+
+#[derive(Debug, Default, Deserialize)]
+pub(super) struct ClientSpec {
+    basic_auth: Option<Located<BasicAuthSpec>>,
+    authorization: Option<Located<AuthorizationSpec>>,
+    bearer_token: Option<Secret>,
+    bearer_token_file: Option<Located<PathBuf>>,
+    tls_config: Option<Located<TlsSpec>>,
+    follow_redirects: Option<bool>,
+    enable_compression: Option<bool>,
+    proxy_url: Option<Located<Endpoint>>,
+    no_proxy: Option<String>,
+    #[serde(default)]
+    proxy_from_environment: bool,
+}
+
+#[derive(Debug, Deserialize)]
+struct BasicAuthSpec {
+    username: Option<Secret>,
+    username_file: Option<Located<PathBuf>>,
+    password: Option<Secret>,
+    password_file: Option<Located<PathBuf>>,
+}
+
+#[derive(Debug, Deserialize)]
+struct AuthorizationSpec {
+    #[serde(rename = "type")]
+    scheme: Option<String>,
+    credentials: Option<Secret>,
+    credentials_file: Option<Located<PathBuf>>,
+}
+
+#[derive(Debug, Deserialize)]
+pub(super) struct TlsSpec {
+    ca: Option<Secret>,
+    ca_file: Option<Located<PathBuf>>,
+    cert: Option<Secret>,
+    cert_file: Option<Located<PathBuf>>,
+    key: Option<Secret>,
+    key_file: Option<Located<PathBuf>>,
+    server_name: Option<String>,
+    #[serde(default)]
+    insecure_skip_verify: bool,
+}
+
+/// Resolves the pairs of keys `NAME` and `NAME_file`.
+pub(super) struct Secrets<'a> {
+    /// What relative paths are relative to.
+    pub(super) base: &'a Path,
+    pub(super) problems: &'a mut Problems,
+}
+
+impl Secrets<'_> {
+    pub(super) fn either(
+        &mut self,
+        key: &str,
+        inline: &Option<Secret>,
+        file: &Option<Located<PathBuf>>,
+    ) -> Option<SecretSource> {
+        let Some(file) = file else { return inline.clone().map(SecretSource::Inline) };
+        if inline.is_some() {
+            self.problems.error(
+                file.span,
+                format!("both `{key}` and `{key}_file` are given"),
+                "remove one",
+            );
+        }
+        Some(SecretSource::File(self.base.join(&file.value)))
+    }
+
+    /// As [`Self::either`]. A file that is not there yet is no error, as it is read on every use.
+    pub(super) fn rotating(
+        &mut self,
+        key: &str,
+        inline: &Option<Secret>,
+        file: &Option<Located<PathBuf>>,
+    ) -> Option<SecretSource> {
+        let source = self.either(key, inline, file)?;
+        if let (Some(file), Err(why)) = (file, read_secret(&source)) {
+            self.problems.warn(file.span, why, "requests fail until it can be read");
+        }
+        Some(source)
+    }
+}
+
+impl ClientSpec {
+    /// `span` is that of the map that holds these keys.
+    pub(super) fn build(&self, span: Span, secrets: &mut Secrets<'_>) -> ClientSettings {
+        let proxy = match (&self.proxy_url, self.proxy_from_environment) {
+            (None, false) => Proxy::None,
+            (None, true) => Proxy::FromEnvironment,
+            (Some(url), from_environment) => {
+                if from_environment {
+                    let why = "both `proxy_url` and `proxy_from_environment` are given";
+                    secrets.problems.error(url.span, why, "remove one");
+                }
+                Proxy::Via { url: url.value.clone(), except: self.no_proxy.clone() }
+            }
+        };
+        let defaults = ClientSettings::default();
+        ClientSettings {
+            auth: self.auth(span, secrets),
+            tls: self.tls_config.as_ref().map_or(defaults.tls, |tls| tls.build(secrets)),
+            proxy,
+            follow_redirects: self.follow_redirects.unwrap_or(defaults.follow_redirects),
+            compression: self.enable_compression.unwrap_or(defaults.compression),
+        }
+    }
+
+    fn auth(&self, span: Span, secrets: &mut Secrets<'_>) -> Option<Auth> {
+        let bearer = |credentials| Auth::Token { scheme: "Bearer".to_owned(), credentials };
+        let ways = [
+            self.basic_auth.as_ref().and_then(|spec| {
+                let password = secrets.rotating("password", &spec.password, &spec.password_file);
+                let username = secrets.rotating("username", &spec.username, &spec.username_file);
+                Some(Auth::Basic {
+                    username: spec.require("username", username, secrets.problems)?,
+                    password,
+                })
+            }),
+            self.authorization.as_ref().and_then(|spec| {
+                let credentials =
+                    secrets.rotating("credentials", &spec.credentials, &spec.credentials_file);
+                let credentials = spec.require("credentials", credentials, secrets.problems)?;
+                Some(match spec.scheme.clone() {
+                    Some(scheme) => Auth::Token { scheme, credentials },
+                    None => bearer(credentials),
+                })
+            }),
+            secrets
+                .rotating("bearer_token", &self.bearer_token, &self.bearer_token_file)
+                .map(bearer),
+        ];
+        let mut ways = ways.into_iter().flatten();
+        let auth = ways.next();
+        if ways.next().is_some() {
+            let why = "more than one of `basic_auth`, `authorization` and `bearer_token` is given";
+            secrets.problems.error(span, why, "keep one");
+        }
+        auth
+    }
+}
+
+impl<T> Located<T> {
+    pub(super) fn require(
+        &self,
+        key: &str,
+        source: Option<SecretSource>,
+        problems: &mut Problems,
+    ) -> Option<SecretSource> {
+        if source.is_none() && !self.is_damaged {
+            problems.error(
+                self.span,
+                format!("`{key}` is missing"),
+                format!("add `{key}` or `{key}_file`"),
+            );
+        }
+        source
+    }
+}
+
+impl Located<TlsSpec> {
+    pub(super) fn build(&self, secrets: &mut Secrets<'_>) -> TlsSettings {
+        let chain = secrets.either("cert", &self.cert, &self.cert_file);
+        let key = secrets.either("key", &self.key, &self.key_file);
+        let identity = (chain.is_some() || key.is_some()).then(|| {
+            self.require("cert", chain, secrets.problems).zip(self.require(
+                "key",
+                key,
+                secrets.problems,
+            ))
+        });
+        let settings = TlsSettings {
+            ca: secrets.either("ca", &self.ca, &self.ca_file),
+            identity: identity.flatten(),
+            server_name: self.server_name.clone(),
+            insecure_skip_verify: self.insecure_skip_verify,
+        };
+        #[cfg(feature = "client")]
+        {
+            use crate::source::net::tls;
+            let usable =
+                tls::Material::read(&settings).and_then(|it| tls::client_config(&settings, &it));
+            if let Err(why) = usable {
+                secrets.problems.error(
+                    self.span,
+                    why,
+                    "correct `tls_config`; paths are relative to this file",
+                );
+            }
+        }
+        settings
+    }
+}

@@ -1,0 +1,231 @@
+//! A scrape job as it is written, and targets from the command line.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Deserialize;
+
+use super::client::{ClientSpec, Secrets};
+use super::rule::{build_probes, check_name};
+use super::values::{BodySize, Count, Period};
+use super::{Located, Problems, Span};
+use crate::model::quantity::format_duration;
+use crate::model::text::excerpt;
+use crate::model::{Complaint, Criticality, Labels, OrderedMap, Probe};
+use crate::source::local;
+use crate::source::net::Endpoint;
+use crate::source::scrape::{Job, Location, Target};
+
+const DEFAULT_PATH: &str = "/metrics";
+
+/// The job that `--target` forms.
+pub(super) const COMMAND_LINE_JOB: &str = "target";
+
+#[derive(Debug, Deserialize)]
+pub(super) struct JobSpec {
+    pub(super) job_name: Located<String>,
+    scrape_interval: Option<Period>,
+    scrape_timeout: Option<Located<Period>>,
+    metrics_path: Option<Located<String>>,
+    #[serde(default)]
+    scheme: Scheme,
+    #[serde(default)]
+    params: BTreeMap<String, Vec<String>>,
+    #[serde(default)]
+    honor_labels: bool,
+    #[serde(default)]
+    static_configs: Vec<TargetGroup>,
+    body_size_limit: Option<BodySize>,
+    #[serde(default)]
+    sample_limit: usize,
+    criticality: Option<Criticality>,
+    fail_after: Option<Count>,
+    probes: Option<Located<Vec<Probe>>>,
+    #[serde(rename = "...")]
+    client: ClientSpec,
+}
+
+#[derive(Debug, Clone, Copy, Default, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Scheme {
+    #[default]
+    Http,
+    Https,
+}
+
+#[derive(Debug, Deserialize)]
+struct TargetGroup {
+    targets: Vec<Located<String>>,
+    #[serde(default)]
+    labels: BTreeMap<String, Located<String>>,
+}
+
+impl Located<JobSpec> {
+    pub(super) fn build(&self, base: &Path, problems: &mut Problems) -> Job {
+        let name = &self.job_name;
+        problems.accept(name.span, check_name(name));
+        if name.value == local::JOB {
+            problems.error(
+                name.span,
+                "the job `local` is the built-in resources",
+                "choose another name",
+            );
+        }
+
+        let mut job = Job::new(name);
+        job.interval = self.scrape_interval.map_or(job.interval, |interval| interval.0);
+        job.timeout = self.scrape_timeout.as_ref().map_or(job.interval, |timeout| timeout.0);
+        if let Some(timeout) =
+            self.scrape_timeout.as_ref().filter(|_| job.timeout > job.interval && !self.is_damaged)
+        {
+            let why = format!(
+                "`scrape_timeout` is longer than `scrape_interval`, {}",
+                format_duration(job.interval)
+            );
+            problems.error(timeout.span, why, "shorten the timeout, or lengthen the interval");
+        }
+        job.fail_after = self.fail_after.map_or(job.fail_after, |count| count.0);
+        job.role.criticality = self.criticality.unwrap_or(job.role.criticality);
+        job.role.probes = build_probes(self.probes.as_ref(), problems).unwrap_or(job.role.probes);
+        job.honor_labels = self.honor_labels;
+        // To Prometheus, 0 is no limit. Here it is the default.
+        job.limits.samples = Some(self.sample_limit).filter(|limit| *limit > 0);
+        let body_bytes = self.body_size_limit.map(|size| size.0).filter(|size| *size > 0);
+        job.limits.body_bytes = body_bytes.unwrap_or(job.limits.body_bytes);
+        job.client = self.client.build(self.span, &mut Secrets { base, problems });
+        job.targets = self.targets(problems);
+        job
+    }
+
+    fn targets(&self, problems: &mut Problems) -> Vec<Target> {
+        if let Some(path) = self.metrics_path.as_ref().filter(|path| path.contains('?')) {
+            problems.error(path.span, "`metrics_path` holds a query", "move the query to `params`");
+        }
+        let mut targets = OrderedMap::<Labels, (Span, Target)>::default();
+        for group in &self.static_configs {
+            for (name, value) in group.labels.iter().filter(|(name, _)| name.starts_with("__")) {
+                let why = format!("the label `{}` is reserved", excerpt(name));
+                problems.error(
+                    value.span,
+                    why,
+                    "use the job's `metrics_path`, `scheme` or `params`",
+                );
+            }
+            for address in &group.targets {
+                let Some(endpoint) = problems.accept(address.span, self.endpoint(address)) else {
+                    continue;
+                };
+                let instance = endpoint.authority();
+                let written =
+                    group.labels.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+                let labels = Labels::new(
+                    written.chain([("job", self.job_name.as_str()), ("instance", &instance)]),
+                );
+                let target = Target { location: Location::Http(endpoint), labels: labels.clone() };
+                if let Some((first, _)) = targets.insert(labels, (address.span, target)) {
+                    let why = format!(
+                        "this target has the same labels as the one at {}",
+                        problems.refer_to(first)
+                    );
+                    problems.error(
+                        address.span,
+                        why,
+                        "remove one, or tell them apart with `labels`",
+                    );
+                }
+            }
+        }
+        if self.static_configs.iter().all(|group| group.targets.is_empty()) && !self.is_damaged {
+            let fix = "add `static_configs: [{targets: [\"127.0.0.1:8080\"]}]`";
+            problems.error(
+                self.span,
+                format!("the job `{}` has no targets", excerpt(&self.job_name)),
+                fix,
+            );
+        }
+        targets.into_values().map(|(_, target)| target).collect()
+    }
+
+    fn endpoint(&self, address: &str) -> Result<Endpoint, Complaint> {
+        let path = self.metrics_path.as_ref().map_or(DEFAULT_PATH, |path| path.as_str());
+        let endpoint = parse_address(self.scheme, address)?.with_path(path);
+        let parameters = self
+            .params
+            .iter()
+            .flat_map(|(name, values)| values.iter().map(move |value| (name, value)));
+        Ok(parameters
+            .fold(endpoint, |endpoint, (name, value)| endpoint.with_parameter(name, value)))
+    }
+}
+
+fn parse_address(scheme: Scheme, address: &str) -> Result<Endpoint, Complaint> {
+    let scheme = match scheme {
+        Scheme::Http => "http",
+        Scheme::Https => "https",
+    };
+    let address = address.trim();
+    let endpoint = format!("{scheme}://{address}")
+        .parse()
+        .ok()
+        .filter(|_| !address.contains(['/', '@', '?', '#']));
+    endpoint.ok_or_else(|| {
+        let fix = "write it like 127.0.0.1:8080; the rest of a URL goes in `scheme`, `metrics_path` and `params`";
+        Complaint::new("a target is `host:port`", fix)
+    })
+}
+
+/// The job for the arguments of `--target`. `may_be_files` lets them name files and `-` too.
+pub(super) fn command_line_job(
+    arguments: &[String],
+    may_be_files: bool,
+    problems: &mut Problems,
+) -> Job {
+    let mut targets = OrderedMap::<Location, Target>::default();
+    for argument in arguments {
+        let Some(location) = problems.accept(Span::default(), locate(argument, may_be_files))
+        else {
+            continue;
+        };
+        let short = match &location {
+            Location::Http(endpoint) => endpoint.authority(),
+            other => other.to_string(),
+        };
+        let is_taken = targets.values().any(|target| target.instance() == short);
+        let instance = if is_taken { format!("{short}#{}", targets.len() + 1) } else { short };
+        let labels = Labels::new([("job", COMMAND_LINE_JOB), ("instance", &instance)]);
+        targets.entry(location.clone()).or_insert(Target { location, labels });
+    }
+    Job { targets: targets.into_values().collect(), ..Job::new(COMMAND_LINE_JOB) }
+}
+
+fn locate(argument: &str, may_be_files: bool) -> Result<Location, Complaint> {
+    let path = Path::new(argument);
+    if argument.contains("://") {
+        return argument
+            .parse()
+            .map(Location::Http)
+            .map_err(|Complaint { why, fix }| Complaint::new(format!("--target: {why}"), fix));
+    }
+    if may_be_files && argument == "-" {
+        return Ok(Location::Stdin);
+    }
+    if may_be_files && path.exists() && !path.is_dir() {
+        return Ok(Location::File(path.to_owned()));
+    }
+    let (address, rest) = argument.split_at(argument.find('/').unwrap_or(argument.len()));
+    let has_port = address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
+    let url = format!("http://{address}{}", if rest.is_empty() { DEFAULT_PATH } else { rest });
+    url.parse().ok().filter(|_| has_port).map(Location::Http).ok_or_else(|| {
+        let shown = excerpt(argument.rsplit('@').next().unwrap_or_default());
+        let (why, fix) = match may_be_files {
+            true => (
+                "a URL, `host:port` or a file that exists",
+                "check the path, or write it like 127.0.0.1:8080",
+            ),
+            false => {
+                ("a URL or `host:port`", "write it like 127.0.0.1:8080; only `eval` reads files")
+            }
+        };
+        Complaint::new(format!("--target `{shown}` is not {why}"), fix)
+    })
+}

@@ -1,0 +1,110 @@
+//! Warnings about rules that are valid, but probably do not say what was meant.
+
+use std::sync::Arc;
+
+use super::{Problems, Span};
+use crate::model::quantity::{Dimension, format_duration};
+use crate::model::{Labels, Selector};
+use crate::rules::{Measure, Rule};
+use crate::source::local;
+use crate::source::scrape::Job;
+
+/// Name endings that tell a metric's unit, with the dimension whose base unit that is, if any.
+const UNIT_SUFFIXES: &[(&str, Option<Dimension>)] = &[
+    ("seconds", Some(Dimension::Seconds)),
+    ("bytes", Some(Dimension::Bytes)),
+    ("ratio", Some(Dimension::Ratio)),
+    ("milliseconds", None),
+    ("millis", None),
+    ("ms", None),
+    ("microseconds", None),
+    ("us", None),
+    ("nanoseconds", None),
+    ("ns", None),
+    ("minutes", None),
+    ("hours", None),
+    ("percent", None),
+    ("percentage", None),
+    ("pct", None),
+    ("kilobytes", None),
+    ("kb", None),
+    ("megabytes", None),
+    ("mb", None),
+];
+
+pub(super) fn lint(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Problems) {
+    let subject = match &rule.measure {
+        Measure::Latest(selector) | Measure::FirstSource(selector) => Some(selector),
+        Measure::Percentile(percentile) => Some(&percentile.selector),
+        Measure::Expr { query, .. } => query.bare_selector(),
+    };
+    if let Some(name) = subject.and_then(Selector::written_name) {
+        lint_scale(rule, name, span, problems);
+        if name.ends_with("_total") && !matches!(rule.measure, Measure::Percentile(_)) {
+            problems.warn(
+                span,
+                format!("`{name}` looks like a counter, which only ever grows"),
+                format!("bound its rate instead: `expr: rate({name}[1m])`"),
+            );
+        }
+    }
+    lint_ranges(rule, span, jobs, problems);
+}
+
+fn lint_scale(rule: &Rule, name: &str, span: Span, problems: &mut Problems) {
+    let lowercase = name.to_ascii_lowercase();
+    let ending = lowercase.trim_end_matches("_total").rsplit(['_', '.']).next().unwrap_or_default();
+    let Some((unit, dimension)) = UNIT_SUFFIXES.iter().find(|(unit, _)| *unit == ending) else {
+        return;
+    };
+    let limits = &rule.limits;
+    let thresholds =
+        [&limits.bounds, &limits.warn, &limits.recover].into_iter().flat_map(|it| &it.0);
+    for threshold in thresholds.map(|bound| &bound.threshold) {
+        let value = threshold.value;
+        if threshold.dimension != Dimension::Plain && Some(threshold.dimension) != *dimension {
+            let why =
+                format!("`{threshold}` is the number {value}, but `{name}` seems to be in {unit}");
+            return problems.warn(
+                span,
+                why,
+                format!("write the threshold as a plain number of {unit}"),
+            );
+        }
+        if *dimension == Some(Dimension::Ratio)
+            && threshold.dimension == Dimension::Plain
+            && value > 10.0
+        {
+            let why =
+                format!("`{name}` seems to run from 0 to 1, but the threshold is {threshold}");
+            return problems.warn(span, why, format!("did you mean `{threshold}%`?"));
+        }
+    }
+}
+
+/// A range with fewer than two scrapes in it has no rate.
+fn lint_ranges(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Problems) {
+    let Measure::Expr { query, .. } = &rule.measure else { return };
+    let local = Labels::new([("job", local::JOB)]);
+    let wants = query.wants();
+    let may_feed = |job: &&Arc<Job>| {
+        let labels = Labels::new([("job", job.name.as_str())]);
+        wants.iter().any(|want| want.selector.allows(&labels))
+    };
+    let is_local = wants.iter().all(|want| {
+        local::METRICS.iter().any(|name| want.selector.matches_name(name))
+            && want.selector.allows(&local)
+    });
+    let Some(interval) =
+        jobs.iter().filter(may_feed).map(|job| job.interval).min().filter(|_| !is_local)
+    else {
+        return;
+    };
+    if let Some(range) = query.ranges().into_iter().find(|range| *range < interval * 2) {
+        let (range, every) = (format_duration(range), format_duration(interval));
+        let why = format!(
+            "the range [{range}] does not always hold two scrapes, which come every {every}"
+        );
+        problems.warn(span, why, format!("use [{}] or more", format_duration(interval * 4)));
+    }
+}

@@ -1,0 +1,291 @@
+//! Following the configuration through all its files to one [`Config`].
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
+
+use super::criteria::{self, Criterion};
+use super::files::{Files, Text};
+use super::main_file::MainFile;
+use super::rule::RuleSpec;
+use super::yaml::{self, Environment, Node};
+use super::{Config, Loaded, Located, Problems, Request, Span, job, lint, packs};
+use crate::engine::Plan;
+use crate::model::OrderedMap;
+use crate::model::text::excerpt;
+use crate::rules::Rule;
+use crate::source::scrape::Job;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct RuleFile {
+    rules: Vec<Located<RuleSpec>>,
+    /// Read by [`criteria`].
+    criterias: IgnoredAny,
+}
+
+/// A parsed file.
+struct Document {
+    start: Span,
+    /// One for each YAML document in it that is not empty; at least one.
+    roots: Vec<Node>,
+    is_lossy: bool,
+}
+
+impl Document {
+    /// Whether it is some application's file, of which only the `criterias` concern us.
+    fn is_foreign(&self, own_keys: &[&str]) -> bool {
+        let mut keys = self.roots.iter().flat_map(Node::entries).map(|(key, _)| key.text());
+        !keys.any(|key| own_keys.contains(&key))
+            && self.roots.iter().any(|it| !criteria::find_lists(it).is_empty())
+    }
+}
+
+/// A rule with the places of its name and of what it reads.
+struct Placed {
+    name: Span,
+    subject: Span,
+    rule: Rule,
+}
+
+pub(super) struct Loader<'a> {
+    variable: &'a dyn Fn(&str) -> Option<String>,
+    files: Files,
+    problems: Problems,
+    /// So that a file that two patterns match is read once.
+    seen: foldhash::HashSet<PathBuf>,
+    rules: Vec<Placed>,
+    criteria: Vec<Criterion>,
+}
+
+impl<'a> Loader<'a> {
+    pub(super) fn new(variable: &'a dyn Fn(&str) -> Option<String>) -> Self {
+        let (files, problems, seen) = Default::default();
+        Self { variable, files, problems, seen, rules: Vec::new(), criteria: Vec::new() }
+    }
+
+    pub(super) fn load(mut self, request: &Request) -> Loaded {
+        let base = request.config.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
+        let main = request
+            .config
+            .as_deref()
+            .and_then(|path| self.read_main_file(path))
+            .unwrap_or_default();
+        self.add_rules(&main.rules);
+        for pattern in &main.rule_files {
+            self.read_rule_files(base, pattern);
+        }
+        let is_bare =
+            request.config.is_none() && request.targets.is_empty() && request.rule_files.is_empty();
+        let default_pack = is_bare.then(|| packs::DEFAULT.to_owned());
+        for pattern in request.rule_files.iter().cloned().chain(default_pack) {
+            self.read_rule_files(Path::new(""), &pattern.into());
+        }
+
+        let mut plan = Plan::default();
+        plan.evaluation_interval =
+            main.evaluation_interval.map_or(plan.evaluation_interval, |it| it.0);
+        plan.max_series = main.limits.max_series.map_or(plan.max_series, |it| it.0 as usize);
+        plan.jobs = self.jobs(&main, base, request, plan.max_series);
+        let subjects = self.finish_rules(&mut plan);
+        if plan.is_empty() && self.problems.error_count() == 0 {
+            let fix = "add `rules`, `rule_files` or `scrape_configs`";
+            self.problems.warn(
+                Span::default(),
+                "there is nothing to judge, so every probe is always UP",
+                fix,
+            );
+        }
+
+        let resources = main.resources.build(base, &mut self.problems);
+        let config = Config { plan, resources, fixed: main.fixed(request.listen) };
+        let config = (self.problems.error_count() == 0).then_some(config);
+        Loaded { config, problems: self.problems, files: self.files, subjects }
+    }
+
+    fn jobs(
+        &mut self,
+        main: &MainFile,
+        base: &Path,
+        request: &Request,
+        max_series: usize,
+    ) -> Vec<Arc<Job>> {
+        let problems = &mut self.problems;
+        let mut jobs = Vec::new();
+        if !request.targets.is_empty() {
+            jobs.push((
+                Span::default(),
+                job::command_line_job(&request.targets, request.targets_may_be_files, problems),
+            ));
+        }
+        jobs.splice(
+            0..0,
+            main.scrape_configs.iter().map(|spec| (spec.job_name.span, spec.build(base, problems))),
+        );
+        self.refuse_duplicates(
+            "job",
+            jobs.iter().map(|(span, job)| (*span, job.name.clone())).collect(),
+        );
+        let finish = |(_, mut job): (Span, Job)| {
+            job.limits.kept_series = max_series;
+            Arc::new(job)
+        };
+        jobs.into_iter().map(finish).collect()
+    }
+
+    /// Moves the rules into `plan`, and returns for each where it says what it reads.
+    fn finish_rules(&mut self, plan: &mut Plan) -> Vec<Span> {
+        let criteria =
+            criteria::build_rules(std::mem::take(&mut self.criteria), &mut self.problems);
+        self.rules.extend(criteria.into_iter().map(|(span, rule)| Placed {
+            name: span,
+            subject: span,
+            rule,
+        }));
+        let built_in =
+            plan.jobs.iter().map(|job| job.rule_name()).collect::<foldhash::HashSet<_>>();
+        let built_in = built_in.into_iter().map(|name| (Span::default(), name));
+        let names =
+            built_in.chain(self.rules.iter().map(|placed| (placed.name, placed.rule.name.clone())));
+        self.refuse_duplicates("rule", names.collect());
+
+        let mut subjects = Vec::new();
+        for Placed { subject, rule, .. } in self.rules.drain(..) {
+            lint::lint(&rule, subject, &plan.jobs, &mut self.problems);
+            plan.rules.push(Arc::new(rule));
+            subjects.push(subject);
+        }
+        subjects
+    }
+
+    fn refuse_duplicates(&mut self, kind: &str, names: Vec<(Span, String)>) {
+        let mut first_use = OrderedMap::default();
+        for (span, name) in &names {
+            let Some(first) = first_use.insert(name, *span) else { continue };
+            let name = excerpt(name);
+            let (span, why) = match (first, *span) {
+                (span, nowhere) | (nowhere, span) if nowhere == Span::default() => {
+                    (span, format!("the {kind} name `{name}` is already taken"))
+                }
+                _ => (
+                    *span,
+                    format!(
+                        "duplicate {kind} name `{name}`, also used at {}",
+                        self.problems.refer_to(first)
+                    ),
+                ),
+            };
+            self.problems.error(span, why, "rename one of them");
+        }
+    }
+
+    fn read_main_file(&mut self, path: &Path) -> Option<MainFile> {
+        let document = self.read(path, Span::default())?;
+        self.add_criteria(&document);
+        if document.is_foreign(&["rules", "rule_files", "scrape_configs", "resources", "listen"]) {
+            return None;
+        }
+        self.decode_only_root(&document)
+    }
+
+    fn read_rule_files(&mut self, base: &Path, pattern: &Located<String>) {
+        if let Some(pack) = pattern.strip_prefix(packs::PREFIX) {
+            let text = self.problems.accept(pattern.span, packs::find(pack));
+            if let Some(text) = text.filter(|_| self.seen.insert(pattern.value.clone().into())) {
+                let document = self.parse(pattern, Text { text: text.to_owned(), is_lossy: false });
+                document.inspect(|document| self.add_rule_file(document));
+            }
+            return;
+        }
+        let found = self.files.find(base, pattern);
+        for path in self.problems.accept(pattern.span, found).unwrap_or_default() {
+            if self.seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone())) {
+                self.read(&path, pattern.span).inspect(|document| self.add_rule_file(document));
+            }
+        }
+    }
+
+    fn add_rule_file(&mut self, document: &Document) {
+        let errors = self.problems.error_count();
+        let mut count = self.add_criteria(document);
+        if !document.is_foreign(&["rules"]) {
+            let file: RuleFile = self.decode_only_root(document).unwrap_or_default();
+            count += file.rules.len();
+            self.add_rules(&file.rules);
+        }
+        if count == 0 && self.problems.error_count() == errors {
+            self.problems.error(
+                document.start,
+                "this file has no rules",
+                "list them under `rules` or `criterias`",
+            );
+        }
+    }
+
+    fn add_rules(&mut self, specs: &[Located<RuleSpec>]) {
+        for spec in specs {
+            let place = |rule| Placed { name: spec.name.span, subject: spec.subject_span(), rule };
+            self.rules.extend(spec.build(&mut self.problems).map(place));
+        }
+    }
+
+    /// Returns how many there were.
+    fn add_criteria(&mut self, document: &Document) -> usize {
+        let before = self.criteria.len();
+        let mut holders =
+            document.roots.iter().map(criteria::find_lists).filter(|lists| !lists.is_empty());
+        for list in holders.next().unwrap_or_default() {
+            let criteria: Option<Vec<Criterion>> = self.decode(document, &list);
+            self.criteria.extend(criteria.unwrap_or_default());
+        }
+        if let Some(second) = holders.flatten().next() {
+            let why = "several documents in this file have `criterias`, and no Spring profile chooses one";
+            self.problems.error(
+                second.span,
+                why,
+                "move the list that applies to a file of its own",
+            );
+        }
+        self.criteria.len() - before
+    }
+
+    /// `named_at` is the place to blame if the file cannot be read.
+    fn read(&mut self, path: &Path, named_at: Span) -> Option<Document> {
+        let text = self.files.read(path);
+        let text = self.problems.accept(named_at, text)?;
+        self.parse(&path.to_string_lossy(), text)
+    }
+
+    fn parse(&mut self, name: &str, Text { text, is_lossy }: Text) -> Option<Document> {
+        let start = self.problems.add_file(name, &text);
+        let roots = yaml::parse(&text, start, &mut self.problems)?;
+        if roots.is_empty() {
+            self.problems.error(
+                start,
+                "this file is empty: it has no rules",
+                "add `rules`, or stop naming the file",
+            );
+            return None;
+        }
+        Some(Document { start, roots, is_lossy })
+    }
+
+    fn decode_only_root<T: DeserializeOwned>(&mut self, document: &Document) -> Option<T> {
+        if let Some(second) = document.roots.get(1) {
+            let span = second.entries().first().map_or(second.span, |(key, _)| key.span);
+            self.problems.error(
+                span,
+                "a second YAML document begins here",
+                "remove the `---`, or split the file",
+            );
+        }
+        self.decode(document, document.roots.first()?)
+    }
+
+    fn decode<T: DeserializeOwned>(&mut self, document: &Document, node: &Node) -> Option<T> {
+        let environment = Environment { variable: self.variable, is_lossy: document.is_lossy };
+        yaml::decode(node, environment, &mut self.problems)
+    }
+}

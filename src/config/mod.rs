@@ -1,0 +1,86 @@
+//! Reads configuration and rule files into validated settings, or into a list of problems.
+
+mod client;
+mod criteria;
+mod files;
+mod job;
+mod lint;
+mod loader;
+mod main_file;
+mod packs;
+mod problem;
+mod rule;
+#[cfg(test)]
+pub(crate) mod tests;
+pub(crate) mod values;
+mod vocabulary;
+mod yaml;
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+pub(crate) use files::Files;
+pub(crate) use problem::{Place, Problem, Problems, Severity, Span};
+use yaml::Located;
+
+use crate::engine::Plan;
+use crate::output::ConnectionLimits;
+use crate::source::local::Resources;
+
+/// What to load.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Request {
+    pub(crate) config: Option<PathBuf>,
+    /// Paths, patterns or packs, relative to the working directory.
+    pub(crate) rule_files: Vec<String>,
+    pub(crate) targets: Vec<String>,
+    pub(crate) targets_may_be_files: bool,
+    /// Overrides the file's `listen`.
+    pub(crate) listen: Option<values::Listen>,
+}
+
+/// Everything that the files say, validated.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Config {
+    pub(crate) plan: Plan,
+    pub(crate) resources: Resources,
+    pub(crate) fixed: Fixed,
+}
+
+/// What only takes effect at the start.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Fixed {
+    pub(crate) listen: SocketAddr,
+    pub(crate) limits: ConnectionLimits,
+}
+
+impl Fixed {
+    /// The key of a setting in which the two differ.
+    pub(crate) fn first_difference(&self, other: &Self) -> Option<&'static str> {
+        let differences = [
+            ("listen", self.listen != other.listen),
+            ("limits.max_connections", self.limits.max_connections != other.limits.max_connections),
+            ("limits.header_timeout", self.limits.header_timeout != other.limits.header_timeout),
+        ];
+        differences.into_iter().find_map(|(key, differs)| differs.then_some(key))
+    }
+}
+
+/// The outcome of loading.
+#[derive(Debug)]
+pub(crate) struct Loaded {
+    /// `None` if there is any error: files take effect whole or not at all.
+    pub(crate) config: Option<Config>,
+    pub(crate) problems: Problems,
+    /// What was read, whether or not it was valid.
+    pub(crate) files: Files,
+    /// For each of the plan's rules, where it says what it reads.
+    pub(crate) subjects: Vec<Span>,
+}
+
+impl Request {
+    /// Reads and validates the files. Blocks.
+    pub(crate) fn load(&self) -> Loaded {
+        loader::Loader::new(&|name| std::env::var(name).ok()).load(self)
+    }
+}

@@ -1,0 +1,286 @@
+//! A rule as it is written, and its validation.
+
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use super::values::{Count, Delay, Quantile, Share, Window};
+use super::{Located, Problems, Span};
+use crate::model::quantity::Quantity;
+use crate::model::text::excerpt;
+use crate::model::{Complaint, Criticality, NameMatch, OnUnknown, Probe, Role, Selector};
+use crate::promql::{self, Query, QueryError};
+use crate::rules::{Bound, Bounds, Limits, Measure, Operator, Percentile, Rule};
+
+const DEFAULT_WINDOW: Duration = Duration::from_secs(60);
+const DEFAULT_MIN_SAMPLES: u32 = 10;
+const MAX_NAME_BYTES: usize = 200;
+
+#[derive(Debug, Clone, Default, Deserialize)]
+pub(crate) struct RuleSpec {
+    pub(crate) name: Located<String>,
+    pub(crate) metric: Option<Located<String>>,
+    pub(crate) expr: Option<Located<String>>,
+    pub(crate) percentile: Option<Located<Quantile>>,
+    pub(crate) window: Option<Located<Window>>,
+    pub(crate) by: Option<Located<Vec<String>>>,
+    pub(crate) min_samples: Option<Located<Count>>,
+    pub(crate) minus: Option<Located<String>>,
+    #[serde(rename = "...")]
+    pub(crate) bounds: BoundsSpec,
+    pub(crate) warn: Option<Located<BoundsSpec>>,
+    pub(crate) recover: Option<Located<BoundsSpec>>,
+    #[serde(default, rename = "for")]
+    pub(crate) breach_for: Delay,
+    #[serde(default)]
+    pub(crate) recover_for: Delay,
+    #[serde(default)]
+    pub(crate) tolerate: Share,
+    pub(crate) on_unknown: Option<OnUnknown>,
+    pub(crate) criticality: Option<Criticality>,
+    pub(crate) probes: Option<Located<Vec<Probe>>>,
+    pub(crate) description: Option<String>,
+    pub(crate) runbook: Option<String>,
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+pub(crate) struct BoundsSpec {
+    pub(crate) above: Option<Quantity>,
+    pub(crate) at_least: Option<Quantity>,
+    pub(crate) below: Option<Quantity>,
+    pub(crate) at_most: Option<Quantity>,
+    pub(crate) equals: Option<Quantity>,
+    pub(crate) not_equals: Option<Quantity>,
+    pub(crate) operator: Option<Operator>,
+    pub(crate) threshold: Option<Quantity>,
+}
+
+impl From<QueryError> for Complaint {
+    fn from(error: QueryError) -> Self {
+        Self::new(error.message, error.fix)
+    }
+}
+
+impl Located<RuleSpec> {
+    /// The rule, unless something is wrong with it.
+    pub(crate) fn build(&self, problems: &mut Problems) -> Option<Rule> {
+        let errors = problems.error_count();
+        problems.accept(self.name.span, check_name(&self.name));
+        let measure = self.measure(problems);
+        let probes = build_probes(self.probes.as_ref(), problems);
+        // With a key left out, the bounds that remain may only seem wrong.
+        let limits = (!self.is_damaged).then(|| self.limits(problems))?;
+        let defaults = Role::default();
+        let rule = Rule {
+            name: self.name.value.clone(),
+            measure: measure?,
+            limits,
+            role: Role {
+                probes: probes.unwrap_or(defaults.probes),
+                criticality: self.criticality.unwrap_or(defaults.criticality),
+                on_unknown: self.on_unknown.unwrap_or(defaults.on_unknown),
+            },
+            description: self.description.as_deref().map(|text| text.trim().to_owned()),
+            runbook: self.runbook.clone(),
+        };
+        (problems.error_count() == errors).then_some(rule)
+    }
+
+    /// Where the rule says what it reads.
+    pub(crate) fn subject_span(&self) -> Span {
+        self.metric.as_ref().or(self.expr.as_ref()).map_or(self.span, |subject| subject.span)
+    }
+
+    fn measure(&self, problems: &mut Problems) -> Option<Measure> {
+        self.refuse_stray_percentile_keys(problems);
+        match (&self.metric, &self.expr, &self.percentile) {
+            (Some(metric), None, None) => parse_selector(metric, problems).map(Measure::Latest),
+            (Some(metric), None, Some(quantile)) => {
+                let selector = parse_family(metric, problems);
+                let minus = self.minus.as_ref().map(|minus| parse_family(minus, problems));
+                Some(Measure::Percentile(Percentile {
+                    selector: selector?,
+                    quantile: quantile.0,
+                    window: self.window.as_ref().map_or(DEFAULT_WINDOW, |window| window.0),
+                    by: self.by.clone().unwrap_or_default().value,
+                    min_samples: self
+                        .min_samples
+                        .as_ref()
+                        .map_or(DEFAULT_MIN_SAMPLES, |it| it.0)
+                        .into(),
+                    minus: minus.flatten(),
+                }))
+            }
+            (None, Some(expr), None) => {
+                let query =
+                    problems.accept(expr.span, Query::parse(expr).map_err(Complaint::from))?;
+                Some(Measure::Expr { query, written: expr.trim().to_owned() })
+            }
+            (None, Some(_), Some(quantile)) => {
+                let fix = "use `metric` with `percentile`, or `histogram_quantile` within `expr`";
+                problems.error(quantile.span, "`percentile` does not apply to `expr`", fix);
+                None
+            }
+            (Some(_), Some(expr), _) => {
+                problems.error(expr.span, "a rule has `metric` or `expr`, not both", "remove one");
+                None
+            }
+            (None, None, _) if self.is_damaged => None,
+            (None, None, _) => {
+                let fix = "add `metric` with a selector, or `expr` with PromQL";
+                problems.error(
+                    self.span,
+                    format!("the rule `{}` reads nothing", excerpt(&self.name)),
+                    fix,
+                );
+                None
+            }
+        }
+    }
+
+    fn refuse_stray_percentile_keys(&self, problems: &mut Problems) {
+        if self.percentile.is_some() || self.is_damaged {
+            return;
+        }
+        let keys = [
+            ("window", self.window.as_ref().map(|it| it.span)),
+            ("by", self.by.as_ref().map(|it| it.span)),
+            ("min_samples", self.min_samples.as_ref().map(|it| it.span)),
+            ("minus", self.minus.as_ref().map(|it| it.span)),
+        ];
+        for (key, span) in keys.into_iter().filter_map(|(key, span)| Some((key, span?))) {
+            let why = format!("`{key}` has no effect without `percentile`");
+            problems.error(span, why, "add `percentile`, or remove this and say it in `expr`");
+        }
+    }
+
+    fn limits(&self, problems: &mut Problems) -> Limits {
+        let errors = problems.error_count();
+        let mut nested = |spec: &Option<Located<BoundsSpec>>| {
+            let Some(spec) = spec else { return (Bounds::default(), self.span) };
+            let bounds = spec
+                .build()
+                .and_then(|bounds| if bounds.is_empty() { Err(no_bound()) } else { Ok(bounds) });
+            (problems.accept(spec.span, bounds).unwrap_or_default(), spec.span)
+        };
+        let ((warn, warn_span), (recover, recover_span)) =
+            (nested(&self.warn), nested(&self.recover));
+        let bounds = problems.accept(self.span, self.bounds.build()).unwrap_or_default();
+
+        if problems.error_count() == errors {
+            let edges: Vec<_> =
+                [&bounds, &warn, &recover].into_iter().flat_map(Bounds::edge_values).collect();
+            let healthy = || edges.iter().copied().filter(|value| bounds.admit(*value));
+            if bounds.is_empty() && warn.is_empty() {
+                problems.accept::<()>(self.span, Err(no_bound()));
+            } else if !healthy().any(|value| recover.admit(value)) {
+                let why = format!(
+                    "no value is both {bounds} and {recover}, so the rule could never recover"
+                );
+                problems.error(recover_span, why, "put `recover` on the healthy side of the bound");
+            }
+            for (key, inner, span) in
+                [("warn", &warn, warn_span), ("recover", &recover, recover_span)]
+            {
+                if !inner.is_empty() && healthy().all(|value| inner.admit(value)) {
+                    let why =
+                        format!("`{key}` has no effect: every value that is {bounds} is {inner}");
+                    problems.warn(span, why, "make it stricter than the rule's own bound");
+                }
+            }
+        }
+        let (breach_for, recover_for) = (self.breach_for.0, self.recover_for.0);
+        Limits { bounds, warn, recover, tolerate: self.tolerate.0, breach_for, recover_for }
+    }
+}
+
+impl BoundsSpec {
+    fn build(&self) -> Result<Bounds, Complaint> {
+        if self.operator.is_some() != self.threshold.is_some() {
+            return Err(Complaint::new(
+                "`operator` and `threshold` go together",
+                "add the one that is missing",
+            ));
+        }
+        let keyed = [
+            (Operator::Above, &self.above),
+            (Operator::AtLeast, &self.at_least),
+            (Operator::Below, &self.below),
+            (Operator::AtMost, &self.at_most),
+            (Operator::Equals, &self.equals),
+            (Operator::NotEquals, &self.not_equals),
+        ];
+        let all =
+            keyed.into_iter().chain(self.operator.map(|operator| (operator, &self.threshold)));
+        let bounds = all.filter_map(|(operator, threshold)| {
+            Some(Bound { operator, threshold: threshold.clone()? })
+        });
+        let bounds = Bounds(bounds.collect());
+        check_satisfiable(&bounds).map(|()| bounds)
+    }
+}
+
+pub(super) fn check_satisfiable(bounds: &Bounds) -> Result<(), Complaint> {
+    if bounds.is_empty() || bounds.edge_values().any(|value| bounds.admit(value)) {
+        return Ok(());
+    }
+    let fix =
+        "a rule says what healthy looks like: for a range, the lower bound is the smaller number";
+    Err(Complaint::new(format!("no value is {bounds}"), fix))
+}
+
+fn no_bound() -> Complaint {
+    Complaint::new(
+        "there is no bound",
+        "add `below`, `at_most`, `above`, `at_least`, `equals` or `not_equals`",
+    )
+}
+
+/// Names appear in logs, URLs and metrics.
+pub(super) fn check_name(name: &str) -> Result<(), Complaint> {
+    if name.trim().is_empty() || name.len() > MAX_NAME_BYTES || name.contains(char::is_control) {
+        let why = format!("`{}` cannot be a name", excerpt(name));
+        return Err(Complaint::new(why, format!("use 1 to {MAX_NAME_BYTES} bytes on one line")));
+    }
+    Ok(())
+}
+
+pub(super) fn build_probes(
+    probes: Option<&Located<Vec<Probe>>>,
+    problems: &mut Problems,
+) -> Option<Vec<Probe>> {
+    let probes = probes?;
+    if probes.is_empty() && !probes.is_damaged {
+        problems.error(
+            probes.span,
+            "`probes` is empty",
+            "to steer nothing, write `probes: [diagnostics]`",
+        );
+    }
+    Some(probes.value.clone())
+}
+
+pub(super) fn parse_selector(text: &Located<String>, problems: &mut Problems) -> Option<Selector> {
+    problems.accept(text.span, promql::parse_selector(text).map_err(Complaint::from))
+}
+
+/// The selector of a histogram or summary, which users also name by its `_bucket` series.
+fn parse_family(text: &Located<String>, problems: &mut Problems) -> Option<Selector> {
+    let mut selector = parse_selector(text, problems)?;
+    let NameMatch::Exact(name) = &mut selector.name else {
+        problems.error(
+            text.span,
+            "a percentile needs a metric's name",
+            "put the name before the `{`",
+        );
+        return None;
+    };
+    name.truncate(name.strip_suffix("_bucket").unwrap_or(name).len());
+    if let Some(matcher) =
+        selector.matchers.iter().find(|it| matches!(it.label.as_str(), "le" | "quantile"))
+    {
+        let why = format!("`percentile` chooses the `{}` label by itself", matcher.label);
+        problems.error(text.span, why, "remove that label from the selector");
+    }
+    Some(selector)
+}

@@ -1,0 +1,91 @@
+//! What to say about a key that we do not know.
+
+use crate::model::Complaint;
+use crate::model::text::{excerpt, nearest, quoted_list};
+
+/// Keys that come along when a Prometheus configuration is pasted in, and what to do instead.
+const PROMETHEUS_ONLY: &[(&[&str], &str)] = &[
+    (&["global"], "set `scrape_interval` on each job, and `evaluation_interval` at the top level"),
+    (&["metric_relabel_configs"], "remove it: only the series that rules select are kept anyway"),
+    (
+        &["honor_timestamps", "track_timestamps_staleness"],
+        "remove it: a sample's time is that of its scrape",
+    ),
+    (
+        &["scrape_protocols", "fallback_scrape_protocol"],
+        "remove it: both text formats are always accepted",
+    ),
+    (
+        &["oauth2"],
+        "have the token written to a file, and name that in `authorization.credentials_file`",
+    ),
+    (
+        &["groups"],
+        "list healthgate's rules under `rules`; an alert's `expr` says what is wrong, a rule says what is healthy",
+    ),
+    (
+        &[
+            "alerting",
+            "always_scrape_classic_histograms",
+            "convert_classic_histograms_to_nhcb",
+            "enable_http2",
+            "http_headers",
+            "keep_dropped_targets",
+            "label_limit",
+            "label_name_length_limit",
+            "label_value_length_limit",
+            "max_version",
+            "metric_name_escaping_scheme",
+            "metric_name_validation_scheme",
+            "min_version",
+            "native_histogram_bucket_limit",
+            "native_histogram_min_bucket_factor",
+            "proxy_connect_header",
+            "relabel_configs",
+            "remote_read",
+            "remote_write",
+            "scrape_classic_histograms",
+            "scrape_config_files",
+            "scrape_failure_log_file",
+            "scrape_native_histograms",
+            "storage",
+            "target_limit",
+        ],
+        "remove it",
+    ),
+];
+
+pub(super) fn explain_unknown_key(key: &str, known: &[&str]) -> Complaint {
+    // `{password:hunter2}` is one key to YAML, and what follows the colon may be a secret.
+    if let Some((name, _)) = key.split_once([':', '=']) {
+        let name = excerpt(name.trim());
+        return Complaint::new(
+            format!("`{name}` is not followed by a colon and a space"),
+            format!("write `{name}: ...`"),
+        );
+    }
+    let shown = excerpt(key);
+    let instead = PROMETHEUS_ONLY.iter().find(|(keys, _)| keys.contains(&key)).map(|(_, fix)| *fix);
+    if let Some(fix) =
+        instead.or(key.ends_with("_sd_configs").then_some("list the targets in `static_configs`"))
+    {
+        return Complaint::new(format!("Prometheus's `{shown}` is not supported"), fix);
+    }
+    if key.starts_with(|char: char| char.is_ascii_digit()) {
+        return Complaint::new(
+            format!("`{shown}` is read as a key, because a comma ends a value inside `{{ }}`"),
+            "write decimals with a point (0.5), and quote a value that holds a comma",
+        );
+    }
+    if key.starts_with(|char: char| char.is_whitespace() && !char.is_ascii()) {
+        return Complaint::new(
+            "a non-breaking space is used for indentation",
+            "replace it with plain spaces",
+        );
+    }
+    let fix = match nearest(key, known.iter().copied()).first() {
+        Some(near) => format!("did you mean `{near}`?"),
+        None => format!("the keys here are {}", quoted_list(known.iter().copied())),
+    };
+    Complaint::new(format!("unknown key `{shown}`"), fix)
+}

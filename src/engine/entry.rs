@@ -1,0 +1,178 @@
+//! One rule or check within a report, and how it reads in words.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::JobReport;
+use super::journal::Tenure;
+use crate::model::quantity::format_duration;
+use crate::model::text::shorten;
+use crate::model::{Cause, Probe, Role, Status};
+use crate::rules::{Finding, Reading, Rule};
+
+/// One rule or check within a [`Report`](super::Report).
+#[derive(Debug, Clone)]
+pub struct Entry {
+    name: String,
+    status: Status,
+    pub(crate) detail: Detail,
+    pub(crate) tenure: Option<Tenure>,
+}
+
+/// What an entry is, with the facts that only its kind has.
+#[derive(Debug, Clone)]
+pub(crate) enum Detail {
+    Rule(Arc<Rule>, Finding),
+    Scrape(JobReport),
+    /// Stands in for all entries of a report that has expired.
+    Expired,
+}
+
+impl Entry {
+    pub(super) fn of_rule(rule: &Arc<Rule>, finding: Finding) -> Self {
+        let (name, status) = (rule.name.clone(), finding.status);
+        Self { name, status, detail: Detail::Rule(Arc::clone(rule), finding), tenure: None }
+    }
+
+    pub(super) fn of_job(job: JobReport) -> Self {
+        Self {
+            name: job.job.rule_name(),
+            status: job.status(),
+            detail: Detail::Scrape(job),
+            tenure: None,
+        }
+    }
+
+    pub(super) fn of_expiry() -> Self {
+        let name = "healthgate:evaluator".to_owned();
+        Self { name, status: Status::Down, detail: Detail::Expired, tenure: None }
+    }
+
+    /// The name that it was given, or `scrape:JOB` for a job's built-in rule.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its own state, before `criticality` and `on_unknown` decide what that does to a probe.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// A rule's value in base units; with several series, the worst one's. Never a stale number.
+    pub fn value(&self) -> Option<f64> {
+        self.finding()?.value()
+    }
+
+    /// Why it is UNKNOWN, if it is.
+    pub fn cause(&self) -> Option<Cause> {
+        match &self.detail {
+            _ if self.status != Status::Unknown => None,
+            Detail::Rule(_, finding) => finding.unknown.as_ref().map(|unknown| unknown.cause),
+            Detail::Scrape(job) => Some(job.cause()),
+            Detail::Expired => None,
+        }
+    }
+
+    /// Whether `probe` takes it into account.
+    pub fn counts_in(&self, probe: Probe) -> bool {
+        self.role().is_none_or(|role| probe.counts(&role.probes))
+    }
+
+    /// Its state in a line, for operators: `412ms, expected below 250ms`. Its wording may change,
+    /// and it may hold label values and error text.
+    pub fn summary(&self) -> String {
+        let observed = self.observed();
+        let against =
+            self.expected().filter(|_| observed.is_some()).map(|it| format!("expected {it}"));
+        let head: Vec<_> = [observed, against].into_iter().flatten().collect();
+        let parts = [head.join(", "), self.note()];
+        parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("; ")
+    }
+
+    pub(crate) fn kind(&self) -> &'static str {
+        match &self.detail {
+            Detail::Rule(..) | Detail::Scrape(_) | Detail::Expired => "rule",
+        }
+    }
+
+    pub(crate) fn role(&self) -> Option<&Role> {
+        match &self.detail {
+            Detail::Rule(rule, _) => Some(&rule.role),
+            Detail::Scrape(job) => Some(&job.job.role),
+            Detail::Expired => None,
+        }
+    }
+
+    /// What it contributes to its probes.
+    pub(crate) fn effect(&self) -> Status {
+        self.role().map_or(self.status, |role| role.effect(self.status))
+    }
+
+    pub(crate) fn finding(&self) -> Option<&Finding> {
+        match &self.detail {
+            Detail::Rule(_, finding) => Some(finding),
+            _ => None,
+        }
+    }
+
+    /// A rule's bounds in words.
+    pub(crate) fn expected(&self) -> Option<String> {
+        match &self.detail {
+            Detail::Rule(rule, _) if rule.limits.bounds.is_empty() => {
+                Some(rule.limits.warn.to_string())
+            }
+            Detail::Rule(rule, _) => Some(rule.limits.bounds.to_string()),
+            _ => None,
+        }
+    }
+
+    /// The value for people to read, in the unit of its bound.
+    pub(crate) fn observed(&self) -> Option<String> {
+        match &self.detail {
+            Detail::Rule(rule, finding) => {
+                let value = rule.limits.dimension().format(finding.value()?);
+                let exceeds = matches!(finding.reading(), Some(Reading::Exceeds(_)));
+                Some(if exceeds { format!("over {value}") } else { value })
+            }
+            Detail::Scrape(job) => {
+                Some(format!("{}/{} up", job.count(Status::Up), job.targets.len()))
+            }
+            Detail::Expired => None,
+        }
+    }
+
+    /// What an operator needs to know beyond value and bound; empty if nothing.
+    pub(crate) fn note(&self) -> String {
+        match &self.detail {
+            Detail::Rule(rule, finding) => rule_note(rule, finding),
+            Detail::Scrape(job) => job.note(),
+            Detail::Expired => "evaluation has stopped, and the last report has expired".to_owned(),
+        }
+    }
+}
+
+fn rule_note(rule: &Rule, finding: &Finding) -> String {
+    if let Some(unknown) = &finding.unknown {
+        return format!("{}: {}", unknown.cause, unknown.detail);
+    }
+    let Some(worst) = finding.series.first() else { return String::new() };
+    let limits = &rule.limits;
+    let mut notes = Vec::new();
+    if let Some(left) = finding.flips_in {
+        let verb = if finding.is_going_down() { "goes DOWN" } else { "recovers" };
+        let left = Duration::from_secs(left.as_secs_f64().ceil() as u64);
+        notes.push(format!("{verb} in {} if this lasts", format_duration(left)));
+    } else if !limits.bounds.are_breached_by(&worst.reading) {
+        match finding.status {
+            Status::Down => notes.push(format!("recovers once {}", limits.recover)),
+            Status::Degraded => notes.push(format!("warns unless {}", limits.warn)),
+            _ => {}
+        }
+    }
+    if finding.series_count > 1 && worst.status != Status::Up {
+        let (breaching, all) = (finding.breaching_count, finding.series_count);
+        let series = shorten(&worst.series.to_string(), 300);
+        notes.push(format!("{breaching} of {all} series breach, the worst is {series}"));
+    }
+    notes.join("; ")
+}

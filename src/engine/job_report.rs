@@ -1,0 +1,78 @@
+//! What a report says about a job and its targets.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::model::{Cause, Status, Timestamp};
+use crate::source::Flaws;
+use crate::source::net::{Failure, Fault};
+use crate::source::scrape::{Job, Target};
+
+/// The state of a job's targets.
+#[derive(Debug, Clone)]
+pub(crate) struct JobReport {
+    pub(crate) job: Arc<Job>,
+    pub(crate) targets: Vec<TargetReport>,
+    pub(crate) succeeded: u64,
+    /// In the order of [`Fault::ALL`].
+    pub(crate) failed: [u64; Fault::ALL.len()],
+}
+
+impl JobReport {
+    pub(crate) fn count(&self, status: Status) -> usize {
+        self.targets.iter().filter(|target| target.status == status).count()
+    }
+
+    pub(super) fn status(&self) -> Status {
+        match (self.count(Status::Down), self.count(Status::Degraded), self.count(Status::Up)) {
+            (0, 0, 0) => Status::Unknown,
+            (0, 0, _) => Status::Up,
+            (down, ..) if down == self.targets.len() => Status::Down,
+            _ => Status::Degraded,
+        }
+    }
+
+    pub(super) fn cause(&self) -> Cause {
+        let was_up = |target: &TargetReport| target.last.is_some() && target.failures == 0;
+        if self.targets.iter().any(was_up) { Cause::Stale } else { Cause::Pending }
+    }
+
+    /// The latest failure of the target that has failed longest.
+    pub(crate) fn worst_failure(&self) -> Option<(&TargetReport, &Failure)> {
+        let worst = self.targets.iter().rev().max_by_key(|target| target.failures)?;
+        Some((worst, worst.last.as_ref()?.failure.as_ref()?))
+    }
+
+    pub(super) fn note(&self) -> String {
+        if let Some((worst, failure)) = self.worst_failure() {
+            return format!("{}: {failure}", worst.target.location);
+        }
+        let mut flaws = self.targets.iter().filter_map(|target| Some(&target.last.as_ref()?.flaws));
+        let flawed = flaws.find_map(|flaws| Some((flaws.count(), flaws.examples().first()?)));
+        flawed.map_or_else(String::new, |(count, first)| match count {
+            1 => format!("skipped {first}"),
+            _ => format!("skipped {count} lines, first {first}"),
+        })
+    }
+}
+
+/// The state of one target.
+#[derive(Debug, Clone)]
+pub(crate) struct TargetReport {
+    pub(crate) target: Arc<Target>,
+    pub(crate) status: Status,
+    /// Failed scrapes in a row.
+    pub(crate) failures: u32,
+    pub(crate) last: Option<Arc<ScrapeReport>>,
+}
+
+/// How one scrape went.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct ScrapeReport {
+    pub(crate) at: Timestamp,
+    pub(crate) took: Duration,
+    pub(crate) offered: usize,
+    pub(crate) kept: usize,
+    pub(crate) flaws: Flaws,
+    pub(crate) failure: Option<Failure>,
+}

@@ -1,0 +1,159 @@
+//! Noticing and remembering changes of status.
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use super::Entry;
+use super::probes::Verdicts;
+use crate::model::{Now, OrderedMap, Probe, Status};
+
+/// How many transitions diagnostics can show.
+const REMEMBERED: usize = 100;
+
+/// How many entries a probe's transition names as its reason.
+const NAMED_CULPRITS: usize = 5;
+
+/// A change in the status of a rule, a check or a probe.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Transition {
+    /// `probe`, or the entry's kind.
+    pub(crate) kind: &'static str,
+    pub(crate) name: String,
+    pub(crate) probe: Option<Probe>,
+    pub(crate) from: Status,
+    pub(crate) to: Status,
+    pub(crate) wall: Duration,
+    pub(crate) value: Option<f64>,
+    pub(crate) expected: Option<String>,
+    pub(crate) summary: String,
+}
+
+impl Transition {
+    /// The name of the rule, check or probe.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The probe that changed, or `None` if it was a rule or a check.
+    pub fn probe(&self) -> Option<Probe> {
+        self.probe
+    }
+
+    /// The status before. Rules and checks begin as UNKNOWN, and probes as STARTING.
+    pub fn from(&self) -> Status {
+        self.from
+    }
+
+    /// The status after.
+    pub fn to(&self) -> Status {
+        self.to
+    }
+
+    /// When it happened.
+    pub fn at(&self) -> SystemTime {
+        SystemTime::UNIX_EPOCH + self.wall
+    }
+
+    /// The reason, for operators: `412ms, expected below 250ms`. Its wording may change.
+    pub fn summary(&self) -> &str {
+        &self.summary
+    }
+}
+
+/// How long something has had its status.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Tenure {
+    status: Status,
+    pub(crate) since: Now,
+    pub(crate) transitions: u64,
+}
+
+impl Tenure {
+    /// Moves on to `status`, and gives the previous one if that is a change.
+    fn advance(&mut self, status: Status, now: Now) -> Option<Status> {
+        let from = self.status;
+        (from != status).then(|| {
+            *self = Self { status, since: now, transitions: self.transitions + 1 };
+            from
+        })
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Journal {
+    entries: OrderedMap<String, Tenure>,
+    probes: OrderedMap<Probe, Tenure>,
+    recent: Arc<[Transition]>,
+}
+
+impl Journal {
+    /// Gives each entry its tenure, and returns what changed since the last call.
+    pub(super) fn record(
+        &mut self,
+        entries: &mut [Entry],
+        verdicts: &Verdicts,
+        now: Now,
+    ) -> Vec<Transition> {
+        let first = |status| Tenure { status, since: now, transitions: 0 };
+        let mut transitions = Vec::new();
+
+        let mut previous = std::mem::take(&mut self.entries);
+        for entry in entries.iter_mut() {
+            let (name, mut tenure) = previous
+                .swap_remove_entry(entry.name())
+                .unwrap_or_else(|| (entry.name().to_owned(), first(Status::Unknown)));
+            transitions.extend(tenure.advance(entry.status(), now).map(|from| Transition {
+                kind: entry.kind(),
+                name: name.clone(),
+                probe: None,
+                from,
+                to: entry.status(),
+                wall: now.wall,
+                value: entry.value(),
+                expected: entry.expected(),
+                summary: entry.summary(),
+            }));
+            entry.tenure = Some(tenure);
+            self.entries.insert(name, tenure);
+        }
+
+        for &(probe, to) in verdicts {
+            let tenure = self.probes.entry(probe).or_insert_with(|| first(Status::Starting));
+            transitions.extend(tenure.advance(to, now).map(|from| Transition {
+                kind: "probe",
+                name: probe.to_string(),
+                probe: Some(probe),
+                from,
+                to,
+                wall: now.wall,
+                value: None,
+                expected: None,
+                summary: culprits(entries, probe, to),
+            }));
+        }
+
+        if !transitions.is_empty() {
+            self.recent =
+                transitions.iter().rev().chain(&*self.recent).take(REMEMBERED).cloned().collect();
+        }
+        transitions
+    }
+
+    pub(super) fn transitions_of(&self, probe: Probe) -> u64 {
+        self.probes.get(&probe).map_or(0, |tenure| tenure.transitions)
+    }
+
+    /// The newest first.
+    pub(super) fn recent(&self) -> Arc<[Transition]> {
+        Arc::clone(&self.recent)
+    }
+}
+
+fn culprits(entries: &[Entry], probe: Probe, status: Status) -> String {
+    let is_culprit =
+        |entry: &&Entry| status != Status::Up && entry.counts_in(probe) && entry.effect() == status;
+    let named = entries.iter().filter(is_culprit).take(NAMED_CULPRITS);
+    let named: Vec<_> =
+        named.map(|entry| format!("{} is {}", entry.name(), entry.status())).collect();
+    named.join(", ")
+}

@@ -1,0 +1,65 @@
+//! From the entries' states to the answer of each probe.
+
+use super::Entry;
+use crate::model::{Cause, Probe, Status};
+
+/// How far the first readings have come, from least to most.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Startup {
+    Untried,
+    /// A hard job has been tried, but has never answered.
+    Unanswered,
+    Done,
+}
+
+/// The status of each of [`Probe::STEERING`], in that order.
+pub(super) type Verdicts = [(Probe, Status); 4];
+
+/// What the probes remember.
+#[derive(Debug, Default)]
+pub(super) struct Probes {
+    /// Never unset: a job that a reload adds must not take a serving instance out.
+    startup_done: bool,
+    started: bool,
+}
+
+impl Probes {
+    pub(super) fn decide(&mut self, entries: &[Entry], startup: Startup) -> Verdicts {
+        self.startup_done |= startup == Startup::Done;
+        let startup = if self.startup_done { Startup::Done } else { startup };
+        Probe::STEERING.map(|probe| (probe, self.decide_one(probe, entries, startup)))
+    }
+
+    fn decide_one(&mut self, probe: Probe, entries: &[Entry], startup: Startup) -> Status {
+        if probe == Probe::Started && self.started {
+            return Status::Up;
+        }
+        let effect = |entry: &Entry| match entry.cause() {
+            // `on_unknown: down` must not have a process restarted before its first reading.
+            Some(Cause::Pending) if probe == Probe::Live => Status::Unknown,
+            _ => entry.effect(),
+        };
+        let status = combine(entries.iter().filter(|entry| entry.counts_in(probe)).map(effect));
+        let status = match startup {
+            _ if probe == Probe::Live => status,
+            Startup::Untried => Status::Starting,
+            Startup::Unanswered if status.passes() => Status::Starting,
+            _ => status,
+        };
+        self.started |= probe == Probe::Started && matches!(status, Status::Up | Status::Degraded);
+        status
+    }
+}
+
+/// The status of a probe whose entries have these effects, in any order.
+fn combine(effects: impl Iterator<Item = Status>) -> Status {
+    let weight = |status: &Status| match status {
+        Status::Unknown => 0,
+        Status::Up => 1,
+        Status::Degraded => 2,
+        Status::Starting => 3,
+        Status::OutOfService => 4,
+        Status::Down => 5,
+    };
+    effects.max_by_key(weight).unwrap_or(Status::Up)
+}

@@ -1,0 +1,82 @@
+//! The engine's one product. Every output reads this and nothing else.
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use super::probes::Verdicts;
+use super::{Detail, Entry, JobReport, Transition};
+use crate::model::{Now, Probe, Status, Timestamp};
+use crate::source::Flaws;
+
+/// The state of everything at one moment.
+#[derive(Debug, Clone)]
+pub struct Report {
+    pub(crate) at: Now,
+    /// From then on, it fails every probe: whatever should have replaced it has stopped.
+    pub(crate) expires_at: Timestamp,
+    pub(crate) entries: Vec<Entry>,
+    pub(crate) probes: Verdicts,
+    /// How often each of `probes` has changed.
+    pub(crate) probe_transitions: [u64; 4],
+    /// What changed since the report before.
+    pub(crate) new_transitions: Vec<Transition>,
+    /// The newest first.
+    pub(crate) recent_transitions: Arc<[Transition]>,
+    /// The built-in resources that could not be read.
+    pub(crate) local_flaws: Arc<Flaws>,
+    pub(crate) reloads: Reloads,
+    pub(crate) kept_series: usize,
+}
+
+impl Report {
+    /// The answer of one probe. That of [`Probe::Diagnostics`] is that of [`Probe::Health`].
+    pub fn status(&self, probe: Probe) -> Status {
+        let [(_, health), ..] = self.probes;
+        self.probes.iter().find(|(it, _)| *it == probe).map_or(health, |(_, status)| *status)
+    }
+
+    /// Every rule and check.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// The first entry of this name.
+    pub fn entry(&self, name: &str) -> Option<&Entry> {
+        self.entries.iter().find(|entry| entry.name() == name)
+    }
+
+    /// When it was made.
+    pub fn at(&self) -> SystemTime {
+        SystemTime::UNIX_EPOCH + self.at.wall
+    }
+
+    pub(crate) fn jobs(&self) -> impl Iterator<Item = &JobReport> {
+        self.entries.iter().filter_map(|entry| match &entry.detail {
+            Detail::Scrape(job) => Some(job),
+            _ => None,
+        })
+    }
+
+    /// How soon a `for` or `recover_for` runs out.
+    pub(crate) fn next_flip(&self) -> Option<Duration> {
+        self.entries.iter().filter_map(|entry| entry.finding()?.flips_in).min()
+    }
+
+    /// What this report says once it is too old: every probe fails, and no entry is known.
+    pub(crate) fn expired(&self) -> Self {
+        Self {
+            entries: vec![Entry::of_expiry()],
+            probes: Probe::STEERING.map(|probe| (probe, Status::Down)),
+            ..self.clone()
+        }
+    }
+}
+
+/// How reloading has gone.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Reloads {
+    pub(crate) succeeded: u64,
+    pub(crate) failed: u64,
+    /// Why the latest attempt failed; empty if it did not.
+    pub(crate) problems: Arc<[String]>,
+}

@@ -1,0 +1,158 @@
+//! The health metrics.
+//!
+//! Each rendering fills a recorder of its own from one report. So no number outlives the report
+//! that it came from, and a removed rule's series go with it.
+
+use metrics::{Key, KeyName, Label, Level, Metadata, Recorder};
+use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
+
+use crate::engine::{Detail, Entry, JobReport, Report};
+use crate::model::Status;
+use crate::rules::Limits;
+use crate::source::net::Fault;
+
+const METADATA: Metadata<'static> = Metadata::new(module_path!(), Level::INFO, None);
+
+/// A metric's name and help text.
+#[derive(Clone, Copy)]
+struct Metric(&'static str, &'static str);
+
+const BUILD_INFO: Metric =
+    Metric("healthgate_build_info", "Always 1; the label holds the version.");
+const EVALUATED_AT: Metric =
+    Metric("healthgate_last_evaluation_timestamp_seconds", "When the latest report was made.");
+const KEPT_SERIES: Metric =
+    Metric("healthgate_kept_series", "Series that are kept because a rule reads them.");
+const PROBE_STATUS: Metric =
+    Metric("healthgate_probe_status", "1 for the status that a probe has, else 0.");
+const PROBE_TRANSITIONS: Metric =
+    Metric("healthgate_probe_transitions_total", "Changes of a probe's status.");
+const RELOADS: Metric =
+    Metric("healthgate_reloads_total", "Attempts to reload the files, by result.");
+const RELOAD_OK: Metric =
+    Metric("healthgate_last_reload_successful", "0 while the files on disk are refused.");
+const RULE_STATUS: Metric =
+    Metric("healthgate_rule_status", "1 for the status that a rule has, else 0.");
+const RULE_THRESHOLD: Metric =
+    Metric("healthgate_rule_threshold", "A rule's thresholds, in base units.");
+const RULE_TRANSITIONS: Metric =
+    Metric("healthgate_rule_transitions_total", "Changes of a rule's status.");
+const RULE_VALUE: Metric =
+    Metric("healthgate_rule_value", "The worst series' value; absent while UNKNOWN.");
+const SCRAPES: Metric = Metric("healthgate_scrapes_total", "Finished scrapes, by result.");
+const SCRAPE_DURATION: Metric =
+    Metric("healthgate_scrape_duration_seconds", "The slowest of the targets' latest scrapes.");
+const SCRAPE_SAMPLES: Metric =
+    Metric("healthgate_scrape_samples", "Samples in the targets' latest scrapes.");
+const SCRAPE_SKIPPED: Metric = Metric(
+    "healthgate_scrape_skipped_lines",
+    "Malformed or duplicate lines in the targets' latest scrapes.",
+);
+const SCRAPE_TARGETS: Metric = Metric("healthgate_scrape_targets", "A job's targets, by status.");
+
+pub(super) fn render(report: &Report) -> String {
+    let sheet = Sheet(PrometheusBuilder::new().build_recorder());
+    sheet.gauge(BUILD_INFO, &[("version", env!("CARGO_PKG_VERSION"))], 1.0);
+    sheet.gauge(EVALUATED_AT, &[], report.at.wall.as_secs_f64());
+    sheet.gauge(KEPT_SERIES, &[], report.kept_series as f64);
+    sheet.gauge(RELOAD_OK, &[], report.reloads.problems.is_empty().into());
+    sheet.counter(RELOADS, &[("result", "success")], report.reloads.succeeded);
+    sheet.counter(RELOADS, &[("result", "failure")], report.reloads.failed);
+    for ((probe, status), transitions) in std::iter::zip(report.probes, report.probe_transitions) {
+        let label = ("probe", probe.as_str());
+        sheet.states(PROBE_STATUS, label, Status::ALL, status);
+        sheet.counter(PROBE_TRANSITIONS, &[label], transitions);
+    }
+    report.entries().iter().for_each(|entry| sheet.entry(entry));
+    sheet.0.handle().render()
+}
+
+struct Sheet(PrometheusRecorder);
+
+impl Sheet {
+    fn entry(&self, entry: &Entry) {
+        let rule = ("rule", entry.name());
+        self.states(RULE_STATUS, rule, Status::OF_ENTRIES, entry.status());
+        self.counter(
+            RULE_TRANSITIONS,
+            &[rule],
+            entry.tenure.map_or(0, |tenure| tenure.transitions),
+        );
+        if let Some(value) = entry.value() {
+            self.gauge(RULE_VALUE, &[rule], value);
+        }
+        match &entry.detail {
+            Detail::Rule(it, _) => self.thresholds(rule, &it.limits),
+            Detail::Scrape(job) => self.job(job),
+            Detail::Expired => {}
+        }
+    }
+
+    fn thresholds(&self, rule: (&'static str, &str), limits: &Limits) {
+        for (prefix, bounds) in
+            [("", &limits.bounds), ("warn_", &limits.warn), ("recover_", &limits.recover)]
+        {
+            for bound in &bounds.0 {
+                let name = format!("{prefix}{}", bound.operator.key());
+                self.gauge(RULE_THRESHOLD, &[rule, ("bound", &name)], bound.threshold.value);
+            }
+        }
+    }
+
+    fn job(&self, report: &JobReport) {
+        // `job` is the label that Prometheus gives to whoever scrapes us.
+        let job = ("scrape_job", report.job.name.as_str());
+        self.counter(SCRAPES, &[job, ("result", "success")], report.succeeded);
+        for (fault, count) in std::iter::zip(Fault::ALL, report.failed) {
+            self.counter(SCRAPES, &[job, ("result", fault.as_str())], count);
+        }
+        for status in Status::OF_ENTRIES {
+            self.gauge(
+                SCRAPE_TARGETS,
+                &[job, ("status", status.as_str())],
+                report.count(*status) as f64,
+            );
+        }
+        let latest = || report.targets.iter().filter_map(|target| target.last.as_deref());
+        if let Some(slowest) = latest().map(|scrape| scrape.took).max() {
+            self.gauge(SCRAPE_DURATION, &[job], slowest.as_secs_f64());
+            self.gauge(SCRAPE_SAMPLES, &[job], latest().map(|scrape| scrape.offered as f64).sum());
+            self.gauge(
+                SCRAPE_SKIPPED,
+                &[job],
+                latest().map(|scrape| scrape.flaws.count() as f64).sum(),
+            );
+        }
+    }
+
+    fn states(
+        &self,
+        metric: Metric,
+        subject: (&'static str, &str),
+        all: &[Status],
+        current: Status,
+    ) {
+        for status in all {
+            self.gauge(
+                metric,
+                &[subject, ("status", status.as_str())],
+                (*status == current).into(),
+            );
+        }
+    }
+
+    fn gauge(&self, Metric(name, help): Metric, labels: &[(&'static str, &str)], value: f64) {
+        self.0.describe_gauge(KeyName::from_const_str(name), None, help.into());
+        self.0.register_gauge(&key(name, labels), &METADATA).set(value);
+    }
+
+    fn counter(&self, Metric(name, help): Metric, labels: &[(&'static str, &str)], value: u64) {
+        self.0.describe_counter(KeyName::from_const_str(name), None, help.into());
+        self.0.register_counter(&key(name, labels), &METADATA).absolute(value);
+    }
+}
+
+fn key(name: &'static str, labels: &[(&'static str, &str)]) -> Key {
+    let labels = labels.iter().map(|(name, value)| Label::new(*name, (*value).to_owned()));
+    Key::from_parts(name, labels.collect::<Vec<_>>())
+}

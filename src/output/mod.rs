@@ -1,0 +1,28 @@
+//! Everything that shows a [`Report`](crate::engine::Report) to the outside. Outputs only read it.
+
+#[cfg(feature = "server")]
+pub(crate) mod connections;
+pub(crate) mod diagnostics;
+pub(crate) mod http;
+mod json;
+pub(crate) mod log;
+mod metrics;
+mod snapshot;
+
+use std::time::Duration;
+
+pub(crate) use snapshot::Snapshot;
+
+/// What each listener puts up with.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct ConnectionLimits {
+    pub(crate) max_connections: usize,
+    /// How long a client may take over a request's headers.
+    pub(crate) header_timeout: Duration,
+}
+
+impl Default for ConnectionLimits {
+    fn default() -> Self {
+        Self { max_connections: 10_000, header_timeout: Duration::from_secs(10) }
+    }
+}

@@ -1,0 +1,101 @@
+//! Percentiles from the cumulative buckets of scraped histograms.
+
+use std::time::Duration;
+
+use super::Reading;
+use crate::model::{Cause, Timestamp};
+use crate::promql::{Bucket, bucket_quantile};
+use crate::store::{Point, Series};
+
+/// What one histogram observed: its buckets by rising bound, the last of them `+Inf`.
+#[derive(Debug)]
+pub(super) struct Counts(Vec<Bucket>);
+
+/// By how much each of `counters` grew within `window`; `None` where that takes another reading.
+///
+/// The counters belong to one process, so a drop in any of them resets them all. Taken one by one,
+/// a counter that has already passed its old value would hide the restart.
+pub(super) fn increases(counters: &[Series<'_>], window: Duration) -> Vec<Option<f64>> {
+    let steps = |counter: &Series<'_>| {
+        let readings = || counter.counter_readings(window).filter(|point| point.value.is_finite());
+        readings().zip(readings().skip(1)).collect::<Vec<_>>()
+    };
+    let steps: Vec<_> = counters.iter().map(steps).collect();
+    let drops = steps.iter().flatten().filter(|(before, after)| after.value < before.value);
+    let mut resets: Vec<Timestamp> = drops.map(|(_, after)| after.at).collect();
+    resets.sort_unstable();
+
+    let increase = |steps: &Vec<(Point, Point)>| {
+        let growth = steps.iter().map(|(before, after)| match resets.binary_search(&after.at) {
+            Ok(_) => after.value,
+            Err(_) => after.value - before.value,
+        });
+        growth.reduce(|sum, step| sum + step)
+    };
+    steps.iter().map(increase).collect()
+}
+
+impl Counts {
+    /// `None` without a `+Inf` bucket, since the total is then not known.
+    pub(super) fn new(mut buckets: Vec<Bucket>) -> Option<Self> {
+        buckets.sort_by(|a, b| a.upper_bound.total_cmp(&b.upper_bound));
+        (buckets.last()?.upper_bound == f64::INFINITY).then_some(Self(buckets))
+    }
+
+    pub(super) fn total(&self) -> f64 {
+        self.0.last().map_or(0.0, |bucket| bucket.cumulative)
+    }
+
+    fn finite_buckets(&self) -> &[Bucket] {
+        &self.0[..self.0.partition_point(|bucket| bucket.upper_bound < f64::INFINITY)]
+    }
+
+    /// How many observations are at most `bound`, interpolated where this has no such bucket.
+    fn cumulative_at(&self, bound: f64) -> f64 {
+        let index = self.0.partition_point(|bucket| bucket.upper_bound < bound);
+        let origin = Bucket { upper_bound: bound.min(0.0), cumulative: 0.0 };
+        let below = index.checked_sub(1).map_or(origin, |index| self.0[index]);
+        match self.0.get(index) {
+            Some(above) if above.upper_bound == bound => above.cumulative,
+            Some(above) if above.upper_bound.is_finite() => {
+                let share = (bound - below.upper_bound) / (above.upper_bound - below.upper_bound);
+                below.cumulative + share * (above.cumulative - below.cumulative)
+            }
+            _ => below.cumulative,
+        }
+    }
+
+    /// If some observations lie beyond the last finite bucket, that bucket's bound.
+    fn overflows_at(&self) -> Option<f64> {
+        match self.finite_buckets().last() {
+            Some(last) => (last.cumulative < self.total()).then_some(last.upper_bound),
+            None => Some(f64::NEG_INFINITY),
+        }
+    }
+}
+
+/// The quantile of all `histograms` together. They need not share their bucket bounds, as two
+/// versions of a service may not; where they do, this is Prometheus's `histogram_quantile`.
+pub(super) fn merged_quantile(quantile: f64, histograms: &[Counts]) -> Reading {
+    let busy = || histograms.iter().filter(|counts| counts.total() > 0.0);
+    let mut bounds: Vec<_> = busy().flat_map(|it| &it.0).map(|it| it.upper_bound).collect();
+    bounds.sort_by(f64::total_cmp);
+    bounds.dedup();
+    let merge = |upper_bound| Bucket {
+        upper_bound,
+        cumulative: busy().map(|counts| counts.cumulative_at(upper_bound)).sum(),
+    };
+    let merged = Counts(bounds.into_iter().map(merge).collect());
+
+    // Past the lowest bound at which any histogram overflows, the merged counts are incomplete.
+    let horizon = busy().filter_map(Counts::overflows_at).min_by(f64::total_cmp);
+    match horizon {
+        Some(f64::NEG_INFINITY) => {
+            Reading::unknown(Cause::AboveBuckets, "the histogram has no bucket but `+Inf`")
+        }
+        Some(bound) if merged.cumulative_at(bound) < quantile * merged.total() => {
+            Reading::Exceeds(bound)
+        }
+        _ => Reading::of(bucket_quantile(quantile, merged.0)),
+    }
+}

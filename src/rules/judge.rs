@@ -1,0 +1,195 @@
+//! From measured values to a status, with flapping damped both ways.
+
+use std::cmp::Ordering;
+use std::time::Duration;
+
+use super::reading::Measurement;
+use super::{Bounds, Observation, Reading, Unknown};
+use crate::model::quantity::Dimension;
+use crate::model::{Cause, Labels, Status, Timestamp};
+
+/// How many series a finding lists, so that a report stays small whatever a rule matches.
+const LISTED_SERIES: usize = 10;
+
+/// When a rule is healthy.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Limits {
+    /// Outside these: DOWN.
+    pub(crate) bounds: Bounds,
+    /// Outside these: DEGRADED.
+    pub(crate) warn: Bounds,
+    /// Once DOWN, these must hold as well.
+    pub(crate) recover: Bounds,
+    /// The share of series that may breach.
+    pub(crate) tolerate: f64,
+    pub(crate) breach_for: Duration,
+    pub(crate) recover_for: Duration,
+}
+
+/// A rule's memory between evaluations.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Damper {
+    down: bool,
+    /// Since when the values have said the opposite of `down`.
+    contradicted_since: Option<Timestamp>,
+}
+
+/// The outcome of one evaluation of a rule.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Finding {
+    pub(crate) status: Status,
+    /// Present exactly when the status is UNKNOWN.
+    pub(crate) unknown: Option<Unknown>,
+    /// The worst few series, the worst first.
+    pub(crate) series: Vec<SeriesFinding>,
+    pub(crate) series_count: usize,
+    pub(crate) breaching_count: usize,
+    /// While `for` or `recover_for` runs, the time that is left.
+    pub(crate) flips_in: Option<Duration>,
+}
+
+/// How one series stands against the bounds, before any damping.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct SeriesFinding {
+    pub(crate) series: Labels,
+    pub(crate) reading: Reading,
+    pub(crate) status: Status,
+}
+
+impl Finding {
+    /// The worst series' reading, unless the rule is UNKNOWN.
+    pub(crate) fn reading(&self) -> Option<&Reading> {
+        self.series.first().filter(|_| self.unknown.is_none()).map(|worst| &worst.reading)
+    }
+
+    pub(crate) fn value(&self) -> Option<f64> {
+        self.reading()?.number()
+    }
+
+    /// Whether it is breaching, but not yet for long enough to be DOWN.
+    pub(crate) fn is_going_down(&self) -> bool {
+        self.flips_in.is_some() && self.status != Status::Down
+    }
+}
+
+impl Limits {
+    /// The dimension in which to show the rule's values.
+    pub(crate) fn dimension(&self) -> Dimension {
+        let thresholds = self.bounds.0.iter().chain(&self.warn.0).map(|bound| &bound.threshold);
+        let mut dimensions = thresholds.map(|threshold| threshold.dimension);
+        dimensions.find(|dimension| *dimension != Dimension::Plain).unwrap_or(Dimension::Plain)
+    }
+
+    fn status_of(&self, reading: &Reading, recovering: bool) -> Status {
+        if self.bounds.are_breached_by(reading)
+            || (recovering && self.recover.are_breached_by(reading))
+        {
+            Status::Down
+        } else if !matches!(reading, Reading::Exact(_)) {
+            Status::Unknown
+        } else if self.warn.are_breached_by(reading) {
+            Status::Degraded
+        } else {
+            Status::Up
+        }
+    }
+
+    /// The worst known series sorts first, and unknown ones last.
+    fn worse(&self, a: &SeriesFinding, b: &SeriesFinding) -> Ordering {
+        let rank = |it: &SeriesFinding| match it.status {
+            Status::Down => 0,
+            Status::Degraded => 1,
+            Status::Up => 2,
+            _ => 3,
+        };
+        let nearest = if self.bounds.is_empty() { &self.warn } else { &self.bounds };
+        let margin = |it: &SeriesFinding| {
+            it.reading.number().map_or(f64::INFINITY, |value| nearest.margin(value))
+        };
+        rank(a).cmp(&rank(b)).then_with(|| margin(a).total_cmp(&margin(b)))
+    }
+}
+
+impl Damper {
+    pub(crate) fn judge(
+        &mut self,
+        limits: &Limits,
+        measurement: Measurement,
+        now: Timestamp,
+    ) -> Finding {
+        let (observations, absence) = match measurement {
+            Ok(observations) => (observations, None),
+            Err(unknown) => (Vec::new(), Some(unknown)),
+        };
+        let mut series: Vec<_> = observations
+            .into_iter()
+            .map(|Observation { series, reading }| SeriesFinding {
+                status: limits.status_of(&reading, self.down),
+                series,
+                reading,
+            })
+            .collect();
+        let series_count = series.len();
+        let known = series.iter().filter(|it| it.status != Status::Unknown).count();
+        let breaching_count = series.iter().filter(|it| it.status == Status::Down).count();
+        let warned = series.iter().any(|it| limits.warn.are_breached_by(&it.reading));
+        if series_count > LISTED_SERIES {
+            series.select_nth_unstable_by(LISTED_SERIES, |a, b| limits.worse(a, b));
+            series.truncate(LISTED_SERIES);
+            series.shrink_to_fit();
+        }
+        series.sort_by(|a, b| limits.worse(a, b));
+
+        if known == 0 {
+            // An ejected instance gets no traffic to prove itself with, so UNKNOWN must end DOWN.
+            *self = Self::default();
+            let unknown = absence.or_else(|| Some(why_unknown(limits, series.first())));
+            let status = Status::Unknown;
+            return Finding {
+                status,
+                unknown,
+                series,
+                series_count,
+                breaching_count,
+                flips_in: None,
+            };
+        }
+
+        let breached = breaching_count as f64 / known as f64 > limits.tolerate;
+        let flips_in = self.step(limits, breached, now);
+        let tolerated = breaching_count > 0 && (!breached || limits.tolerate > 0.0);
+        let status = match (self.down, warned || tolerated) {
+            (true, _) => Status::Down,
+            (false, true) => Status::Degraded,
+            (false, false) => Status::Up,
+        };
+        Finding { status, unknown: None, series, series_count, breaching_count, flips_in }
+    }
+
+    /// Flips once the values have disagreed for long enough; until then gives the time left.
+    fn step(&mut self, limits: &Limits, breached: bool, now: Timestamp) -> Option<Duration> {
+        if breached != self.down {
+            let patience = if self.down { limits.recover_for } else { limits.breach_for };
+            let waited = now.since(*self.contradicted_since.get_or_insert(now));
+            if waited < patience {
+                return Some(patience - waited);
+            }
+        }
+        *self = Self { down: breached, contradicted_since: None };
+        None
+    }
+}
+
+fn why_unknown(limits: &Limits, worst: Option<&SeriesFinding>) -> Unknown {
+    match worst.map(|it| &it.reading) {
+        Some(Reading::Unknown(unknown)) => unknown.clone(),
+        Some(Reading::Exceeds(least)) => Unknown::new(
+            Cause::AboveBuckets,
+            format!(
+                "it is only known to exceed the last bucket, {}; add buckets beyond the bound",
+                limits.dimension().format(*least)
+            ),
+        ),
+        Some(Reading::Exact(_)) | None => Unknown::new(Cause::Missing, "there are no series"),
+    }
+}

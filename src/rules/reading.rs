@@ -1,0 +1,61 @@
+//! What measuring a rule yields.
+
+use crate::model::{Cause, Labels};
+
+/// Why there is no value.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Unknown {
+    pub(crate) cause: Cause,
+    /// For operators. It may name selectors and label values, so it stays out of public bodies.
+    pub(crate) detail: String,
+}
+
+impl Unknown {
+    pub(crate) fn new(cause: Cause, detail: impl Into<String>) -> Self {
+        Self { cause, detail: detail.into() }
+    }
+}
+
+/// What is known about one value.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Reading {
+    /// Never NaN.
+    Exact(f64),
+    /// Only known to exceed this, as a percentile beyond a histogram's last bucket is.
+    Exceeds(f64),
+    Unknown(Unknown),
+}
+
+impl Reading {
+    pub(crate) fn of(value: f64) -> Self {
+        if value.is_nan() {
+            return Self::unknown(
+                Cause::NotANumber,
+                "the value is NaN, as a ratio is without traffic",
+            );
+        }
+        Self::Exact(value)
+    }
+
+    pub(crate) fn unknown(cause: Cause, detail: impl Into<String>) -> Self {
+        Self::Unknown(Unknown::new(cause, detail))
+    }
+
+    /// The value, or the least that it can be.
+    pub(crate) fn number(&self) -> Option<f64> {
+        match *self {
+            Self::Exact(value) | Self::Exceeds(value) => Some(value),
+            Self::Unknown(_) => None,
+        }
+    }
+}
+
+/// The reading of one series, or of one `by` group.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Observation {
+    pub(crate) series: Labels,
+    pub(crate) reading: Reading,
+}
+
+/// At least one observation, or the reason that there is none.
+pub(crate) type Measurement = Result<Vec<Observation>, Unknown>;

@@ -1,0 +1,41 @@
+//! One verdict, from the same sources and engine as the daemon's.
+
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+use tokio::time::{Instant, interval_at};
+
+use super::{Clock, Extent, QUEUED_INPUTS, Sources};
+use crate::config::Config;
+use crate::engine::{Engine, Input, Mode, Report};
+
+/// Reads every source for `length`, or once if that is zero. `inspect` sees each input.
+pub(crate) async fn evaluate_once(
+    config: &Config,
+    length: Duration,
+    mut inspect: impl FnMut(&Input),
+) -> Report {
+    let clock = Clock::start();
+    let mode = if length.is_zero() { Mode::LoneReading } else { Mode::Brief };
+    let mut engine = Engine::new(config.plan.clone(), mode, clock.now().monotonic);
+    let (inputs, mut received) = mpsc::channel(QUEUED_INPUTS);
+    let mut sources = Sources::new(clock, inputs, Extent::For(length));
+    sources.follow(config);
+    tokio::spawn(sources.finished());
+
+    let period = config.plan.evaluation_interval;
+    let mut ticks = interval_at(Instant::now() + period / 2, period);
+    loop {
+        tokio::select! {
+            input = received.recv() => match input {
+                Some(input) => {
+                    inspect(&input);
+                    engine.apply(input);
+                }
+                None => return engine.evaluate(clock.now()),
+            },
+            // These only move `for` and `recover` along.
+            _ = ticks.tick(), if mode == Mode::Brief => drop(engine.evaluate(clock.now())),
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! Reloading the files, all or nothing.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::{Notify, mpsc};
+use tokio::task::spawn_blocking;
+use tokio::time::sleep;
+
+use super::sources::Sources;
+use crate::config::{Config, Files, Loaded, Request, Severity};
+use crate::engine::Input;
+
+/// A change must stand still for this long too, so that a file is not read while half written.
+const POLL_INTERVAL: Duration = Duration::from_millis(750);
+
+pub(super) struct Reloader {
+    pub(super) request: Request,
+    /// What is in effect.
+    pub(super) config: Config,
+    /// What was last read, whether or not it took effect.
+    pub(super) files: Files,
+    pub(super) sources: Sources,
+    pub(super) inputs: mpsc::Sender<Input>,
+    pub(super) requested: Arc<Notify>,
+}
+
+impl Reloader {
+    pub(super) async fn run(mut self) {
+        loop {
+            self.sources.follow(&self.config);
+            tokio::select! {
+                () = self.requested.notified() => {}
+                () = settled_change(self.files.clone()) => {}
+            }
+            let request = self.request.clone();
+            let outcome = match spawn_blocking(move || request.load()).await {
+                Ok(loaded) => self.vet(loaded),
+                Err(error) => Err(vec![format!("reading the files failed: {error}")]),
+            };
+            let input = match outcome {
+                Ok(config) => {
+                    tracing::info!("reloaded: {}", config.plan);
+                    self.config = config;
+                    Input::Reloaded(self.config.plan.clone())
+                }
+                Err(problems) => {
+                    problems
+                        .iter()
+                        .for_each(|it| tracing::error!("reload failed, the old rules stay: {it}"));
+                    Input::ReloadRefused(problems)
+                }
+            };
+            // Before the sources change, so that the engine knows whatever they then report on.
+            if self.inputs.send(input).await.is_err() {
+                return;
+            }
+        }
+    }
+
+    fn vet(
+        &mut self,
+        Loaded { config, problems, files, .. }: Loaded,
+    ) -> Result<Config, Vec<String>> {
+        self.files = files;
+        let (errors, warnings): (Vec<_>, Vec<_>) =
+            problems.sorted().into_iter().partition(|problem| problem.severity == Severity::Error);
+        let config =
+            config.ok_or_else(|| errors.iter().map(ToString::to_string).collect::<Vec<_>>())?;
+        if config.plan.is_empty() && !self.config.plan.is_empty() {
+            return Err(vec![
+                "nothing would be left to judge; if that is meant, restart healthgate".to_owned(),
+            ]);
+        }
+        if let Some(key) = config.fixed.first_difference(&self.config.fixed) {
+            return Err(vec![format!(
+                "`{key}` cannot change while running; undo that, or restart healthgate"
+            )]);
+        }
+        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        Ok(config)
+    }
+}
+
+/// Polls, as that also works on network mounts and through Kubernetes's swapped links.
+async fn settled_change(read: Files) {
+    if read.is_empty() {
+        return std::future::pending().await;
+    }
+    let mut previous = read.clone();
+    loop {
+        sleep(POLL_INTERVAL).await;
+        let files = read.clone();
+        let Ok(current) = spawn_blocking(move || files.look_again()).await else { continue };
+        if current != read && current == previous {
+            return;
+        }
+        previous = current;
+    }
+}

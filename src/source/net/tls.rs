@@ -1,0 +1,157 @@
+//! Turning [`TlsSettings`] into a rustls configuration.
+
+use std::sync::{Arc, LazyLock};
+
+use rustls::client::WebPkiServerVerifier;
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::crypto::{self, CryptoProvider};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+
+use super::TlsSettings;
+use crate::model::Secret;
+use crate::source::read_secret;
+
+/// Passed explicitly everywhere, so that an embedding service's choice of provider is left alone.
+#[allow(
+    deprecated,
+    reason = "ring lacks post-quantum key exchange, but builds in a fraction of the time"
+)]
+static PROVIDER: LazyLock<Arc<CryptoProvider>> =
+    LazyLock::new(|| Arc::new(crypto::ring::default_provider()));
+
+/// Loaded on the first handshake that needs them: most sidecars never make one.
+static SYSTEM_ROOTS: LazyLock<Result<Arc<WebPkiServerVerifier>, rustls::Error>> =
+    LazyLock::new(|| {
+        let mut roots = RootCertStore::empty();
+        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+        verifier_for(roots).map_err(|_| {
+            rustls::Error::General(
+                "the system has no CA certificates; set `tls_config.ca_file`".into(),
+            )
+        })
+    });
+
+/// The contents of the files that [`TlsSettings`] name, at one moment.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Material {
+    ca: Option<Secret>,
+    identity: Option<(Secret, Secret)>,
+}
+
+impl Material {
+    /// Blocks.
+    pub(crate) fn read(settings: &TlsSettings) -> Result<Self, String> {
+        let identity = match &settings.identity {
+            Some((chain, key)) => Some((read_secret(chain)?, read_secret(key)?)),
+            None => None,
+        };
+        Ok(Self { ca: settings.ca.as_ref().map(read_secret).transpose()?, identity })
+    }
+}
+
+pub(crate) fn client_config(
+    settings: &TlsSettings,
+    material: &Material,
+) -> Result<ClientConfig, String> {
+    let trust = match &material.ca {
+        _ if settings.insecure_skip_verify => Trust::Anyone,
+        None => Trust::System,
+        Some(pem) => {
+            let mut roots = RootCertStore::empty();
+            for certificate in certificates(pem, "the CA")? {
+                roots.add(certificate).map_err(|error| format!("the CA is not usable: {error}"))?;
+            }
+            Trust::Roots(verifier_for(roots)?)
+        }
+    };
+    let name = settings.server_name.clone().map(ServerName::try_from).transpose();
+    let name = name.map_err(|_| "`server_name` is neither a DNS name nor an IP address")?;
+    let builder = ClientConfig::builder_with_provider(Arc::clone(&PROVIDER))
+        .with_safe_default_protocol_versions()
+        .map_err(|error| error.to_string())?
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(Verifier { trust, name }));
+    match &material.identity {
+        None => Ok(builder.with_no_client_auth()),
+        Some((chain, key)) => builder
+            .with_client_auth_cert(certificates(chain, "the certificate")?, private_key(key)?)
+            .map_err(|error| format!("the certificate and key are not usable together: {error}")),
+    }
+}
+
+// The PEM parser's errors quote their input, so they are not passed on.
+fn certificates(pem: &Secret, what: &str) -> Result<Vec<CertificateDer<'static>>, String> {
+    let parsed: Result<Vec<_>, _> =
+        CertificateDer::pem_slice_iter(pem.expose().as_bytes()).collect();
+    let certificates = parsed.ok().filter(|certificates| !certificates.is_empty());
+    certificates.ok_or_else(|| format!("{what} is not in PEM form (BEGIN CERTIFICATE)"))
+}
+
+fn private_key(pem: &Secret) -> Result<PrivateKeyDer<'static>, String> {
+    PrivateKeyDer::from_pem_slice(pem.expose().as_bytes())
+        .map_err(|_| "the key is not an unencrypted private key in PEM form".to_owned())
+}
+
+fn verifier_for(roots: RootCertStore) -> Result<Arc<WebPkiServerVerifier>, String> {
+    let builder = WebPkiServerVerifier::builder_with_provider(roots.into(), Arc::clone(&PROVIDER));
+    builder.build().map_err(|error| error.to_string())
+}
+
+#[derive(Debug)]
+enum Trust {
+    System,
+    Roots(Arc<WebPkiServerVerifier>),
+    Anyone,
+}
+
+/// rustls's own verification, with the roots and the expected name that the settings choose.
+#[derive(Debug)]
+struct Verifier {
+    trust: Trust,
+    name: Option<ServerName<'static>>,
+}
+
+impl ServerCertVerifier for Verifier {
+    fn verify_server_cert(
+        &self,
+        end_entity: &CertificateDer<'_>,
+        intermediates: &[CertificateDer<'_>],
+        name_in_url: &ServerName<'_>,
+        ocsp: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        let verifier = match &self.trust {
+            Trust::Anyone => return Ok(ServerCertVerified::assertion()),
+            Trust::Roots(verifier) => verifier,
+            Trust::System => SYSTEM_ROOTS.as_ref().map_err(Clone::clone)?,
+        };
+        let name = self.name.as_ref().unwrap_or(name_in_url);
+        verifier.verify_server_cert(end_entity, intermediates, name, ocsp, now)
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        let algorithms = &PROVIDER.signature_verification_algorithms;
+        crypto::verify_tls12_signature(message, certificate, signed, algorithms)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        let algorithms = &PROVIDER.signature_verification_algorithms;
+        crypto::verify_tls13_signature(message, certificate, signed, algorithms)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        PROVIDER.signature_verification_algorithms.supported_schemes()
+    }
+}

@@ -1,0 +1,92 @@
+//! What to scrape, and how often.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use crate::model::{Labels, Role};
+use crate::source::exposition::Limits;
+use crate::source::net::{ClientSettings, Endpoint};
+
+/// Targets that are scraped alike and judged together.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Job {
+    pub(crate) name: String,
+    pub(crate) targets: Vec<Target>,
+    pub(crate) interval: Duration,
+    /// At most `interval`.
+    pub(crate) timeout: Duration,
+    /// How many scrapes in a row must fail before a target counts as failed.
+    pub(crate) fail_after: u32,
+    pub(crate) role: Role,
+    pub(crate) honor_labels: bool,
+    pub(crate) limits: Limits,
+    pub(crate) client: ClientSettings,
+}
+
+impl Job {
+    pub(crate) fn new(name: &str) -> Self {
+        let interval = Duration::from_secs(5);
+        Self {
+            name: name.to_owned(),
+            targets: Vec::new(),
+            interval,
+            timeout: interval,
+            fail_after: 2,
+            role: Role::default(),
+            honor_labels: false,
+            limits: Limits::default(),
+            client: ClientSettings::default(),
+        }
+    }
+
+    /// Whether a scraper that was started for `self` serves `other` as well.
+    pub(crate) fn scrapes_like(&self, other: &Self) -> bool {
+        let settings = |job: &Self| (job.interval, job.timeout, job.honor_labels, job.limits);
+        settings(self) == settings(other) && self.client == other.client
+    }
+
+    /// The name of the job's built-in rule.
+    pub(crate) fn rule_name(&self) -> String {
+        format!("scrape:{}", self.name)
+    }
+
+    /// How long a reading counts: safely past the last failure that `fail_after` waits for.
+    pub(crate) fn fresh_for(&self) -> Duration {
+        self.interval
+            .saturating_mul(self.fail_after.saturating_add(1))
+            .saturating_add(self.timeout + Duration::from_secs(1))
+    }
+}
+
+/// One thing to scrape.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Target {
+    pub(crate) location: Location,
+    /// Attached to all its series: `job`, `instance` and whatever the user added.
+    pub(crate) labels: Labels,
+}
+
+impl Target {
+    pub(crate) fn instance(&self) -> &str {
+        self.labels.get("instance").unwrap_or_default()
+    }
+}
+
+/// Where a target's text comes from.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Location {
+    Http(Endpoint),
+    File(PathBuf),
+    Stdin,
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Http(endpoint) => endpoint.fmt(f),
+            Self::File(path) => path.display().fmt(f),
+            Self::Stdin => f.write_str("stdin"),
+        }
+    }
+}
