@@ -1,10 +1,12 @@
 //! The kinds of single value that files hold.
 
+use std::fmt;
+use std::marker::PhantomData;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::str::FromStr;
 use std::time::Duration;
 
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, de};
 
 use crate::model::quantity::{Dimension, Quantity, parse_duration};
 use crate::model::text::excerpt;
@@ -12,11 +14,26 @@ use crate::model::{Complaint, MAX_WINDOW};
 use crate::rules::Operator;
 use crate::source::net::Endpoint;
 
+/// Parses within the decoder's call, so that the decoder can say where a complaint belongs.
+struct Parsed<T>(PhantomData<T>);
+
+impl<T: FromStr<Err = Complaint>> de::Visitor<'_> for Parsed<T> {
+    type Value = T;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a single value")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
+        text.parse().map_err(E::custom)
+    }
+}
+
 macro_rules! deserialize_from_text {
     ($($type:ty),+) => {
         $(impl<'de> Deserialize<'de> for $type {
             fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+                deserializer.deserialize_str(Parsed(PhantomData))
             }
         })+
     };
