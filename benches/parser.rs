@@ -4,10 +4,11 @@
 //! take turns, and leaves out the time to free the result.
 
 use std::error::Error;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use healthgate::bench_support::Parser;
+use healthgate::bench_support::{Parser, visit_samples};
 use prometheus_parse::{Scrape, Value};
 
 const FAMILIES: usize = 200;
@@ -32,15 +33,29 @@ fn family(index: usize) -> (String, &'static str) {
     (format!("{subsystem}_op{index}_{ending}"), kind)
 }
 
-/// Values differ from one `scrape` to the next. With `reversed`, so does the order of series.
-fn body(scrape: usize, reversed: bool) -> String {
+/// The numbers below `count`: in order, or as a hash map with this seed would list them.
+fn listed(count: usize, seed: Option<usize>) -> Vec<usize> {
+    let mut numbers: Vec<_> = (0..count).collect();
+    if let Some(seed) = seed {
+        numbers.sort_by_cached_key(|number| {
+            let mut hasher = DefaultHasher::new();
+            (seed, number).hash(&mut hasher);
+            hasher.finish()
+        });
+    }
+    numbers
+}
+
+/// Values differ from one `scrape` to the next. If `shuffled`, so does the order of the families
+/// and of the sets of labels in each.
+fn body(scrape: usize, shuffled: bool) -> String {
+    let seed = |list: usize| shuffled.then_some(scrape * SERIES + list);
     let mut lines = Vec::new();
-    for (name, kind) in (0..FAMILIES).map(family) {
+    for (name, kind) in listed(FAMILIES, seed(0)).into_iter().map(family) {
         lines.push(format!("# HELP {name} What the service has observed of this operation."));
         lines.push(format!("# TYPE {name} {kind}"));
-        let start = lines.len();
         let sets = SERIES_PER_FAMILY / if kind == "histogram" { BOUNDS.len() + 2 } else { 1 };
-        for set in 0..sets {
+        for set in listed(sets, seed(lines.len())) {
             let labels = format!(
                 r#"code="{}",method="{}",pod="checkout-7d9f8b6c5d-{:05x}",route="/api/v1/r{set}""#,
                 if kind == "gauge" && set % 20 == 0 { 500 } else { [200, 201, 404][set % 3] },
@@ -61,9 +76,6 @@ fn body(scrape: usize, reversed: bool) -> String {
                     lines.push(format!("{name}_count{{{labels}}} {count}"));
                 }
             }
-        }
-        if reversed {
-            lines[start..].reverse();
         }
     }
     lines.join("\n") + "\n"
@@ -106,8 +118,21 @@ fn sample_lines(scrape: &Scrape) -> usize {
     scrape.samples.iter().map(|sample| lines(&sample.value)).sum()
 }
 
+/// Consumes every label and value. Returns the bytes of labels and the number of samples.
+fn full_parse(text: &str) -> Result<(usize, usize), Box<dyn Error>> {
+    let (mut label_bytes, mut samples) = (0, 0);
+    let malformed = visit_samples(
+        text.as_bytes(),
+        |name, value| label_bytes += black_box(name).len() + black_box(value).len(),
+        |value| samples += usize::from(black_box(value).is_finite()),
+    )?;
+    assert_eq!(malformed, 0);
+    Ok((label_bytes, samples))
+}
+
 fn main() -> Result<(), Box<dyn Error>> {
-    let (earlier, reversed, text) = (body(0, false), body(0, true), body(1, false));
+    let (earlier, text) = ([body(0, false)], body(1, false));
+    let shuffled = [body(2, true), body(3, true)];
     let two_families = [2, 104].map(|index| family(index).0);
 
     let mut times = Times::default();
@@ -117,15 +142,19 @@ fn main() -> Result<(), Box<dyn Error>> {
         assert_eq!(sample_lines(&peer), SERIES);
         drop(peer);
 
+        let (_, samples) = times.measure("full parse, no cache", || full_parse(&text))?;
+        assert_eq!(samples, SERIES);
+
         for (case, mut parser, before, kept) in [
-            ("all, first sight", Parser::keeping_all(), None, SERIES),
-            ("all, steady state", Parser::keeping_all(), Some(&earlier), SERIES),
-            ("all, known but in another order", Parser::keeping_all(), Some(&reversed), SERIES),
-            ("1% by name", Parser::keeping_names(&two_families), Some(&earlier), SERIES / 100),
-            ("1% by label", Parser::keeping_label("code", "500"), Some(&earlier), SERIES / 100),
+            ("all, first sight", Parser::keeping_all(), &[][..], SERIES),
+            ("all, steady state", Parser::keeping_all(), &earlier, SERIES),
+            ("all, first change of order", Parser::keeping_all(), &shuffled[..1], SERIES),
+            ("all, another order each time", Parser::keeping_all(), &shuffled, SERIES),
+            ("1% by name", Parser::keeping_names(&two_families), &earlier, SERIES / 100),
+            ("1% by label", Parser::keeping_label("code", "500"), &earlier, SERIES / 100),
         ] {
-            if let Some(before) = before {
-                parser.parse(before.as_bytes())?;
+            for body in before {
+                parser.parse(body.as_bytes())?;
             }
             let parsed = times.measure(case, || parser.parse(text.as_bytes()))?;
             assert_eq!(parsed.counts(), (SERIES, kept, 0), "{case}");

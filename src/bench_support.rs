@@ -5,7 +5,24 @@ use std::time::Duration;
 
 use crate::model::{Interest, Labels, Matcher, NameMatch, Selector, Want};
 use crate::source::Batch;
-use crate::source::exposition::{Limits, Reader};
+use crate::source::exposition::{self, Limits, Reader};
+
+/// As much as a socket delivers at once.
+const CHUNK_BYTES: usize = 64 << 10;
+
+/// Parses every line as a reader does one that it has not seen, and keeps nothing. Passes on the
+/// labels of each sample and then its value, and returns the number of malformed lines.
+///
+/// # Errors
+///
+/// If the body is refused.
+pub fn visit_samples(
+    body: &[u8],
+    visit_label: impl FnMut(&str, &str),
+    visit_value: impl FnMut(f64),
+) -> Result<usize, Box<dyn std::error::Error>> {
+    Ok(exposition::visit_samples(body.chunks(CHUNK_BYTES), visit_label, visit_value)?)
+}
 
 /// The exposition reader of one target, with the labels that a scrape job gives it.
 pub struct Parser {
@@ -41,14 +58,14 @@ impl Parser {
         }
     }
 
-    /// Reads one body, in chunks of the size that a socket delivers.
+    /// Reads one body.
     ///
     /// # Errors
     ///
     /// If the body is refused.
     pub fn parse(&mut self, body: &[u8]) -> Result<Parsed, Box<dyn std::error::Error>> {
         let mut reading = self.reader.begin(&self.interest, None);
-        body.chunks(64 << 10).try_for_each(|chunk| reading.feed(chunk))?;
+        body.chunks(CHUNK_BYTES).try_for_each(|chunk| reading.feed(chunk))?;
         Ok(Parsed(reading.finish()?))
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::order::{Directory, Order};
 use crate::model::{Draft, Interest, Labels, OrderedMap};
 use crate::source::MetricKind;
 
@@ -26,13 +27,12 @@ pub(super) struct Entry {
 #[derive(Debug, Default)]
 pub(super) struct Cache {
     interest: Arc<Interest>,
-    /// In the order of the last complete body, then those that are new in this one.
+    /// In the order of the last complete body that was not shuffled, then those that came since.
     wanted: OrderedMap<Labels, Entry>,
     /// How many of `wanted` were in the last complete body.
     settled: usize,
-    /// Which of `wanted` is likely to come next.
-    next: usize,
-    in_order: bool,
+    order: Order,
+    directory: Directory,
     body: u64,
     /// A fingerprint of each series that has a wanted name but unwanted labels, and whether this
     /// body had it. Bytes, because a `u64` would pad the entry from 9 bytes to 16.
@@ -47,7 +47,7 @@ impl Cache {
             self.unwanted.clear();
         }
         self.interest = Arc::clone(interest);
-        (self.settled, self.next, self.in_order) = (self.wanted.len(), 0, true);
+        (self.settled, self.order) = (self.wanted.len(), Order::default());
         self.body += 1;
     }
 
@@ -56,8 +56,11 @@ impl Cache {
         if samples < self.wanted.len() {
             self.wanted.retain(|_, entry| entry.body == self.body);
         }
-        if !self.in_order {
-            self.wanted.sort_by(|_, a, _, b| a.place.cmp(&b.place));
+        if !self.order.is_shuffled(samples) {
+            self.directory = Directory::default();
+            if self.order.differs_from_cache {
+                self.wanted.sort_by(|_, a, _, b| a.place.cmp(&b.place));
+            }
         }
         self.settled = self.wanted.len();
     }
@@ -85,9 +88,27 @@ impl Cache {
         line: &'a [u8],
         kind: MetricKind,
     ) -> Option<(usize, &'a [u8])> {
-        let (_, entry) = self.wanted.get_index(self.next)?;
+        let (_, entry) = self.wanted.get_index(self.order.next)?;
         let rest = line.strip_prefix(&*entry.spelling)?;
-        (entry.kind == kind && matches!(rest, [b' ' | b'\t', ..])).then_some((self.next, rest))
+        (entry.kind == kind && matches!(rest, [b' ' | b'\t', ..]))
+            .then_some((self.order.next, rest))
+    }
+
+    /// Whether [`Self::look_up`] or [`Self::recall_unwanted`] can find anything.
+    #[inline]
+    pub(super) fn knows_spellings(&self) -> bool {
+        !(self.directory.is_empty() && self.unwanted.is_empty())
+    }
+
+    /// The index of the wanted series that is spelled so, if the directory has it.
+    #[inline]
+    pub(super) fn look_up(&self, spelling: &[u8], kind: MetricKind) -> Option<usize> {
+        if self.directory.is_empty() {
+            return None;
+        }
+        let index = self.directory.get(spelling)?;
+        let (_, entry) = self.wanted.get_index(index)?;
+        (entry.kind == kind && *entry.spelling == *spelling).then_some(index)
     }
 
     /// The index of a wanted series that was seen before, which is now spelled so.
@@ -98,13 +119,19 @@ impl Cache {
         kind: MetricKind,
     ) -> Option<usize> {
         let (index, _, entry) = self.wanted.get_full_mut(series)?;
-        if entry.body != self.body {
-            entry.kind = kind;
-            if entry.spelling.len() == spelling.len() {
-                entry.spelling.copy_from_slice(spelling);
-            } else {
-                entry.spelling = spelling.into();
-            }
+        if entry.body == self.body {
+            return Some(index);
+        }
+        entry.kind = kind;
+        if entry.spelling.len() != spelling.len() {
+            entry.spelling = spelling.into();
+        } else if *entry.spelling != *spelling {
+            entry.spelling.copy_from_slice(spelling);
+        } else if index != self.order.next
+            && self.directory.get(spelling) != Some(index)
+            && self.order.miss(self.settled)
+        {
+            self.directory = Directory::of(self.wanted.values().map(|entry| &*entry.spelling));
         }
         Some(index)
     }
@@ -122,20 +149,16 @@ impl Cache {
         let (series, entry) = self.wanted.get_index_mut(index)?;
         let is_repeat = std::mem::replace(&mut entry.body, self.body) == self.body;
         if !is_repeat && index < self.settled {
-            self.in_order &= index >= self.next && !added_earlier;
-            self.next = index + 1;
+            self.order.differs_from_cache |= added_earlier;
+            self.order.follow(index, entry.place);
         }
         Some((series, entry, is_repeat))
-    }
-
-    pub(super) fn has_unwanted(&self) -> bool {
-        !self.unwanted.is_empty()
     }
 
     /// Whether the series that is spelled so is known to be unwanted.
     #[inline]
     pub(super) fn recall_unwanted(&mut self, spelling: &[u8], kind: MetricKind) -> bool {
-        self.has_unwanted() && {
+        !self.unwanted.is_empty() && {
             let fingerprint = self.fingerprint(spelling, kind);
             self.unwanted.get_mut(&fingerprint).map(|seen| *seen = true).is_some()
         }
@@ -155,6 +178,6 @@ impl Cache {
     /// How many series there is room for, wanted or not.
     #[cfg(test)]
     pub(super) fn capacity(&self) -> usize {
-        self.wanted.capacity() + self.unwanted.capacity()
+        self.wanted.capacity() + self.unwanted.capacity() + self.directory.capacity()
     }
 }

@@ -6,7 +6,8 @@ use super::cache::Cache;
 use super::error::BodyError;
 use super::family::{Family, Run};
 use super::identity::Identity;
-use super::syntax::{self, Fault, Reading, Token};
+use super::line::Parser;
+use super::syntax::{self, Fault, Reading};
 use super::{Limits, Reader};
 use crate::model::text::excerpt;
 use crate::model::{Interest, Labels};
@@ -25,7 +26,7 @@ pub(super) struct Collector<'a> {
     /// The labels that every series is certain to have.
     shared: Labels,
     family: Family,
-    tokens: Vec<(Token, Token)>,
+    parser: Parser,
     identity: Identity,
     samples: Vec<Sample>,
     offered: usize,
@@ -42,7 +43,7 @@ impl<'a> Collector<'a> {
             interest: Arc::clone(interest),
             shared: if *honor_labels { Labels::default() } else { target_labels.clone() },
             family: Family::default(),
-            tokens: Vec::new(),
+            parser: Parser::default(),
             identity: Identity::new(target_labels, *honor_labels),
             samples: Vec::with_capacity(cache.len()),
             offered: 0,
@@ -131,28 +132,29 @@ impl<'a> Collector<'a> {
         if let Some((index, rest)) = self.cache.predict(line, kind) {
             return Some(Found::Wanted { index, kind, reading: syntax::reading(rest).ok()? });
         }
-        if !self.cache.has_unwanted() {
+        if !self.cache.knows_spellings() {
             return None;
         }
         // A guess, which an exemplar spoils. A wrong one matches nothing.
         let (spelling, rest) = line.split_at(memchr::memrchr(b'}', line)? + 1);
-        (self.cache.recall_unwanted(spelling, kind) && syntax::reading(rest).is_ok())
-            .then_some(Found::Unwanted)
+        let reading = syntax::reading(rest).ok()?;
+        match self.cache.look_up(spelling, kind) {
+            Some(index) => Some(Found::Wanted { index, kind, reading }),
+            None => self.cache.recall_unwanted(spelling, kind).then_some(Found::Unwanted),
+        }
     }
 
     fn parse(&mut self, line: &[u8], run: Option<Run>) -> Result<Found, Fault> {
-        let (series, reading) = syntax::sample(line, &mut self.tokens)?;
-        let spelling = &line[..series.end];
-        self.identity.load(spelling, &series.name, &self.tokens)?;
-        let name = self.identity.name();
+        let line = self.parser.parse(line)?;
+        let (name, spelling, reading) = (line.name(), line.spelling.as_bytes(), line.reading);
         let Run { kind, wanted } = run.unwrap_or_else(|| Run {
             kind: self.family.kind_of(name).unwrap_or_default(),
             wanted: self.interest.wants_name(name, &self.shared),
         });
+        self.identity.load(&line);
         self.identity.normalise(kind)?;
         if run.is_none() {
-            let opening = &line[..series.name_end];
-            self.family.open_run(opening, self.identity.name(), Run { kind, wanted });
+            self.family.open_run(line.opening(), name, Run { kind, wanted });
         }
         if !wanted || self.cache.recall_unwanted(spelling, kind) {
             return Ok(Found::Unwanted);

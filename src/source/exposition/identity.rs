@@ -4,7 +4,8 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::bound;
-use super::syntax::{self, Fault, Token};
+use super::line::Line;
+use super::syntax::{Fault, Token};
 use crate::model::{Draft, Labels, NAME_LABEL};
 use crate::source::MetricKind;
 
@@ -20,8 +21,16 @@ struct Label {
 impl Label {
     #[inline]
     fn new(text: &str, name: Range<usize>, value: Range<usize>) -> Self {
-        let first = text.as_bytes()[name.clone()].iter().take(8);
-        let rank = first.zip((0..8).rev()).map(|(byte, at)| u64::from(*byte) << (8 * at)).sum();
+        let rank = match text.as_bytes()[name.start..].first_chunk() {
+            Some(word) if name.len() < 8 => {
+                u64::from_be_bytes(*word) & !(u64::MAX >> (8 * name.len()))
+            }
+            Some(word) => u64::from_be_bytes(*word),
+            None => {
+                let bytes = text[name.clone()].bytes().zip((0..8).rev());
+                bytes.map(|(byte, at)| u64::from(byte) << (8 * at)).sum()
+            }
+        };
         Self { rank, name, value }
     }
 
@@ -70,31 +79,19 @@ impl Identity {
         }
     }
 
-    /// Starts on the series that is `written` so, and checks what its grammar could not.
-    pub(super) fn load(
-        &mut self,
-        written: &[u8],
-        name: &Token,
-        labels: &[(Token, Token)],
-    ) -> Result<(), Fault> {
+    /// Starts on the series of `line`.
+    pub(super) fn load(&mut self, line: &Line<'_>) {
         self.text.truncate(self.series_start);
-        self.text.push_str(str::from_utf8(written).map_err(|_| Fault::NotUtf8)?);
-        self.name.value = self.resolve(name);
+        let spelling = append(&mut self.text, line.spelling);
+        let unescaped = append(&mut self.text, line.unescaped);
+        let place = |token: &Token| {
+            let start = if token.has_escapes { unescaped.start } else { spelling.start };
+            start + token.range.start..start + token.range.end
+        };
         self.labels.clear();
-        self.labels.push(self.name.clone());
-        for (name, value) in labels {
-            let (name, value) = (self.resolve(name), self.resolve(value));
-            self.labels.push(Label::new(&self.text, name, value));
-        }
-        self.sort();
-        if self.labels.windows(2).any(|pair| pair[0].by_name(&pair[1], &self.text).is_eq()) {
-            return Err(Fault::RepeatedLabel);
-        }
-        Ok(())
-    }
-
-    pub(super) fn name(&self) -> &str {
-        &self.text[self.name.value.clone()]
+        self.labels.push(Label { value: place(&line.series.name), ..self.name.clone() });
+        let label = |(name, value): &(_, _)| Label::new(&self.text, place(name), place(value));
+        self.labels.extend(line.labels.iter().map(label));
     }
 
     /// Gives a histogram's `le` or a summary's `quantile` its normal form.
@@ -118,7 +115,10 @@ impl Identity {
 
     /// The loaded series with the target's labels attached.
     pub(super) fn complete(&mut self) -> &Draft {
-        self.labels.retain(|label| !label.value.is_empty());
+        // An empty label is honoured too: so the Pushgateway keeps its own `instance` off a series.
+        if !self.honor_labels {
+            self.labels.retain(|label| !label.value.is_empty());
+        }
         self.labels.extend_from_slice(&self.target);
         self.sort();
         let mut next = 1;
@@ -149,18 +149,6 @@ impl Identity {
         let name = append(&mut self.text, &self.rewritten);
         self.labels[own] = Label::new(&self.text, name, self.labels[own].value.clone());
         self.sort();
-    }
-
-    /// Where in `text` the token's meaning is.
-    #[inline]
-    fn resolve(&mut self, token: &Token) -> Range<usize> {
-        let range = self.series_start + token.range.start..self.series_start + token.range.end;
-        if !token.has_escapes {
-            return range;
-        }
-        self.rewritten.clear();
-        syntax::unescape(&self.text[range], &mut self.rewritten);
-        append(&mut self.text, &self.rewritten)
     }
 
     fn position(&self, name: &str) -> Option<usize> {

@@ -1,6 +1,5 @@
 //! From chunks to lines. Only a line that straddles two chunks is copied.
 
-use super::collector::Collector;
 use super::error::BodyError;
 
 pub(super) struct Lines {
@@ -15,7 +14,12 @@ impl Lines {
         Self { limit, number: 1, partial: Vec::new() }
     }
 
-    pub(super) fn feed(&mut self, text: &[u8], to: &mut Collector<'_>) -> Result<(), BodyError> {
+    /// Passes each line, without its end, to `read` with its number.
+    pub(super) fn feed(
+        &mut self,
+        text: &[u8],
+        mut read: impl FnMut(&[u8], u64) -> Result<(), BodyError>,
+    ) -> Result<(), BodyError> {
         let mut start = 0;
         for end in memchr::memchr_iter(b'\n', text) {
             let mut line = &text[start..end];
@@ -25,7 +29,7 @@ impl Lines {
                 self.hold(line)?;
                 line = &self.partial;
             }
-            to.read(line, self.number)?;
+            read(line, self.number)?;
             self.partial.clear();
             self.number += 1;
             start = end + 1;
@@ -34,8 +38,11 @@ impl Lines {
     }
 
     /// Reads a last line that lacks its newline.
-    pub(super) fn finish(&mut self, to: &mut Collector<'_>) -> Result<(), BodyError> {
-        self.feed(b"\n", to)
+    pub(super) fn finish(
+        &mut self,
+        read: impl FnMut(&[u8], u64) -> Result<(), BodyError>,
+    ) -> Result<(), BodyError> {
+        self.feed(b"\n", read)
     }
 
     fn hold(&mut self, part: &[u8]) -> Result<(), BodyError> {

@@ -7,8 +7,9 @@
 //! |---|---|
 //! | continues a run of a name that no rule reads | a comparison of the name ([`family`]) |
 //! | is the series that came next in the last body | a comparison and its value ([`cache`]) |
+//! | is a known series of a target that shuffles them | a hash, a comparison and its value ([`order`]) |
 //! | is a series known to be unwanted | a hash and its value ([`cache`]) |
-//! | anything else | a full parse ([`syntax`], [`identity`]), which allocates if the series is new |
+//! | anything else | a full parse ([`line`](mod@line), [`identity`]), which allocates if the series is new |
 
 mod bound;
 mod cache;
@@ -17,13 +18,17 @@ mod decode;
 mod error;
 mod family;
 mod identity;
+mod line;
 mod lines;
+mod order;
 #[cfg(test)]
 mod properties;
+mod scan;
 mod sniff;
 mod syntax;
 #[cfg(test)]
 mod tests;
+mod uncached;
 
 use std::sync::Arc;
 
@@ -32,6 +37,7 @@ use collector::Collector;
 use decode::Decoder;
 pub(crate) use error::BodyError;
 use lines::Lines;
+pub(crate) use uncached::visit_samples;
 
 use super::Batch;
 use crate::model::{DEFAULT_MAX_SERIES, Interest, Labels};
@@ -128,7 +134,8 @@ impl Body<'_> {
         let room = usize::try_from(self.limit - self.received).unwrap_or(usize::MAX);
         let allowed = &chunk[..chunk.len().min(room)];
         self.received += allowed.len() as u64;
-        self.decoder.feed(allowed, &mut |text| self.lines.feed(text, &mut self.collector))?;
+        let mut read = |line: &[u8], number| self.collector.read(line, number);
+        self.decoder.feed(allowed, &mut |text| self.lines.feed(text, &mut read))?;
         if allowed.len() < chunk.len() {
             return Err(BodyError::TooLarge { limit: self.limit });
         }
@@ -136,8 +143,9 @@ impl Body<'_> {
     }
 
     fn read_end(&mut self) -> Result<(), BodyError> {
-        self.decoder.finish(&mut |text| self.lines.feed(text, &mut self.collector))?;
-        self.lines.finish(&mut self.collector)?;
+        let mut read = |line: &[u8], number| self.collector.read(line, number);
+        self.decoder.finish(&mut |text| self.lines.feed(text, &mut read))?;
+        self.lines.finish(read)?;
         if let (0, Some(first)) = (self.collector.offered(), self.collector.first_flaw()) {
             return Err(BodyError::NoSamples { first_flaw: first.to_owned() });
         }

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::scan;
+
 /// Why a line is malformed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub(super) enum Fault {
@@ -51,6 +53,8 @@ pub(super) struct Series {
     /// Where the name ends, with its closing quote if it has one.
     pub(super) name_end: usize,
     pub(super) end: usize,
+    /// Whether any of its tokens has.
+    pub(super) has_escapes: bool,
 }
 
 /// The part of a line that follows its series.
@@ -61,12 +65,13 @@ pub(super) struct Reading {
 }
 
 /// Parses a trimmed line. `labels` receives the name and value of each label.
+#[inline]
 pub(super) fn sample(
     line: &[u8],
     labels: &mut Vec<(Token, Token)>,
 ) -> Result<(Series, Reading), Fault> {
     labels.clear();
-    let series = Cursor { line, at: 0 }.series(labels)?;
+    let series = Cursor::new(line).series(labels)?;
     let reading = reading(&line[series.end..])?;
     Ok((series, reading))
 }
@@ -75,6 +80,9 @@ pub(super) fn sample(
 #[inline]
 pub(super) fn reading(text: &[u8]) -> Result<Reading, Fault> {
     let text = skip_blanks(text);
+    if let Some(value) = scan::small_integer(text) {
+        return Ok(Reading { value, timestamp: None });
+    }
     if text.is_empty() {
         return Err(Fault::NoValue);
     }
@@ -110,7 +118,7 @@ fn number(text: &[u8], fault: Fault) -> Result<(f64, &[u8]), Fault> {
 
 /// The metric name that `text` starts with, bare or in quotes, and what follows it.
 pub(super) fn metric_name(text: &[u8]) -> Result<(Token, &[u8]), Fault> {
-    let mut cursor = Cursor { line: text, at: 0 };
+    let mut cursor = Cursor::new(text);
     let name = cursor.name(Fault::NoName)?;
     Ok((name, &text[cursor.at..]))
 }
@@ -138,22 +146,18 @@ pub(super) fn skip_blanks(mut text: &[u8]) -> &[u8] {
     text
 }
 
-const IN_BARE_NAME: [bool; 256] = {
-    let mut table = [false; 256];
-    let mut byte = 0u8;
-    while byte < 128 {
-        table[byte as usize] = byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b':');
-        byte += 1;
-    }
-    table
-};
-
 struct Cursor<'a> {
     line: &'a [u8],
     at: usize,
+    has_escapes: bool,
 }
 
-impl Cursor<'_> {
+impl<'a> Cursor<'a> {
+    fn new(line: &'a [u8]) -> Self {
+        Self { line, at: 0, has_escapes: false }
+    }
+
+    #[inline]
     fn series(mut self, labels: &mut Vec<(Token, Token)>) -> Result<Series, Fault> {
         let mut name = None;
         if !self.take(b'{') {
@@ -163,7 +167,7 @@ impl Cursor<'_> {
                 return Err(Fault::NameCharacter);
             }
             if !self.take(b'{') {
-                return Ok(Series { name: bare, name_end: end, end });
+                return Ok(Series { name: bare, name_end: end, end, has_escapes: false });
             }
             name = Some((bare, end));
         }
@@ -188,7 +192,7 @@ impl Cursor<'_> {
             }
         }
         let (name, name_end) = name.ok_or(Fault::NoName)?;
-        Ok(Series { name, name_end, end: self.at })
+        Ok(Series { name, name_end, end: self.at, has_escapes: self.has_escapes })
     }
 
     #[inline]
@@ -211,7 +215,7 @@ impl Cursor<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn name(&mut self, missing: Fault) -> Result<Token, Fault> {
         if !self.take(b'"') {
             return self.bare_name().ok_or(missing);
@@ -219,27 +223,27 @@ impl Cursor<'_> {
         Some(self.quoted()?).filter(|name| !name.range.is_empty()).ok_or(missing)
     }
 
-    #[inline]
+    #[inline(always)]
     fn bare_name(&mut self) -> Option<Token> {
         let (start, rest) = (self.at, &self.line[self.at..]);
-        let length = rest.iter().take_while(|byte| IN_BARE_NAME[usize::from(**byte)]).count();
+        let length = scan::name_length(rest);
         self.at += length;
         (length > 0 && !rest[0].is_ascii_digit())
             .then_some(Token { range: start..self.at, has_escapes: false })
     }
 
     /// From after an opening quote to after the closing one.
-    #[inline]
+    #[inline(always)]
     fn quoted(&mut self) -> Result<Token, Fault> {
         let (start, mut has_escapes) = (self.at, false);
         loop {
             let rest = self.line.get(self.at..).unwrap_or_default();
-            let found = memchr::memchr2(b'"', b'\\', rest).ok_or(Fault::OpenQuote)?;
+            let found = scan::quote_or_backslash(rest).ok_or(Fault::OpenQuote)?;
             self.at += found + 1;
             if rest[found] == b'"' {
                 return Ok(Token { range: start..self.at - 1, has_escapes });
             }
-            has_escapes = true;
+            (has_escapes, self.has_escapes) = (true, true);
             self.at += 1;
         }
     }

@@ -187,8 +187,35 @@ fn a_clash_with_a_target_label_is_exported_unless_labels_are_honoured() {
         with(false, "api"),
         [r#"m{exported_exported_job="own",exported_job="older",instance="a",job="api"} 1.0"#]
     );
-    assert_eq!(with(true, "own"), [r#"m{exported_job="older",instance="a",job="own"} 1.0"#]);
+    assert_eq!(with(true, "own"), [r#"m{exported_job="older",job="own"} 1.0"#]);
     assert!(with(false, "own").is_empty() && with(true, "api").is_empty());
+}
+
+#[test]
+fn an_honoured_empty_label_keeps_the_targets_label_off() {
+    let mut reader = Reader::new(Labels::new([("instance", "gateway")]), true, Limits::default());
+    let batch = scrape(&mut reader, &everything(), "pushed{instance=\"\"} 1\nown 2\n").unwrap();
+    assert_eq!(shown(&batch), ["pushed 1.0", r#"own{instance="gateway"} 2.0"#]);
+}
+
+#[test]
+fn a_repeated_label_is_found_among_few_or_many_however_it_is_spelled() {
+    for count in [1, 20, 200] {
+        let labels: String = (0..count).map(|at| format!("l{at}x=\"1\",")).collect();
+        let flaws = |more| read(format!("ok 1\nm{{{labels}{more}}} 1")).flaws.count();
+        let more = ["", r#""l0x"="2""#, r#"__name__="n""#, r#""\z"="1","\\z"="2""#];
+        assert_eq!(more.map(flaws), [0, 1, 1, 1], "{count}");
+    }
+}
+
+#[test]
+fn the_uncached_parse_delivers_every_label_and_value() {
+    let body = b"# HELP m\nm{b=\"x\\ny\",a=\"\"} 1.5\nm{a=\"\xff\"} 2\n{\"n\"} 3";
+    let (mut labels, mut values) = (Vec::new(), Vec::new());
+    let label = |name: &str, value: &str| labels.push(format!("{name}={value}"));
+    assert_eq!(visit_samples(body.chunks(7), label, |value| values.push(value)), Ok(1));
+    assert_eq!(labels, ["__name__=m", "b=x\ny", "a=", "__name__=n"]);
+    assert_eq!(values, [1.5, 3.0]);
 }
 
 #[test]
@@ -290,6 +317,19 @@ fn series_that_went_away_are_forgotten_even_if_bodies_are_abandoned() {
     }
     scrape(&mut reader, &interest, "").unwrap();
     assert_eq!(reader.cache.capacity(), 0);
+}
+
+#[test]
+fn only_a_target_that_shuffles_its_series_pays_for_a_directory() {
+    let mut warm = reader(Limits::default());
+    let mut room_after = |step: usize| {
+        let body = many_series((0..1009).map(|at| at * step % 1009));
+        assert_eq!(scrape(&mut warm, &everything(), &body).unwrap().samples, read(body).samples);
+        warm.cache.capacity()
+    };
+    let [first, same, shuffled, again, settled] = [1, 1, 400, 300, 300].map(&mut room_after);
+    assert_eq!([same, settled], [first; 2]);
+    assert!(shuffled > first && again == shuffled, "{first} {shuffled} {again}");
 }
 
 #[test]

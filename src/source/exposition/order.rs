@@ -1,0 +1,77 @@
+//! Where among the known series a line is likely to be. These are hints, which the cache checks.
+
+use std::hash::BuildHasher;
+
+use foldhash::HashMap;
+
+/// A body is out of order if more than one of this many series is.
+const TOLERANCE: usize = 32;
+
+/// Finds series by their spelling, for a target that lists them in another order each time, as one
+/// does that walks a hash map. For any other target it stays empty.
+#[derive(Debug, Default)]
+pub(super) struct Directory {
+    indexes: HashMap<u32, u32>,
+    hasher: foldhash::fast::RandomState,
+}
+
+impl Directory {
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.indexes.is_empty()
+    }
+
+    #[inline]
+    pub(super) fn get(&self, spelling: &[u8]) -> Option<usize> {
+        self.indexes.get(&(self.hasher.hash_one(spelling) as u32)).map(|index| *index as usize)
+    }
+
+    pub(super) fn of<'a>(spellings: impl ExactSizeIterator<Item = &'a [u8]>) -> Self {
+        let mut directory = Self::default();
+        directory.indexes.reserve(spellings.len());
+        for (spelling, index) in spellings.zip(0..u32::MAX) {
+            directory.indexes.insert(directory.hasher.hash_one(spelling) as u32, index);
+        }
+        directory
+    }
+
+    #[cfg(test)]
+    pub(super) fn capacity(&self) -> usize {
+        self.indexes.capacity()
+    }
+}
+
+/// How the order of one body differs from what the cache knows.
+#[derive(Debug, Default)]
+pub(super) struct Order {
+    /// The index of the series that is likely to come next.
+    pub(super) next: usize,
+    pub(super) differs_from_cache: bool,
+    last_place: usize,
+    /// Series that came before their predecessor in the last body.
+    steps_back: usize,
+    /// Known series that no hint led to.
+    misses: usize,
+}
+
+impl Order {
+    /// Notes a series that is at `index` in the cache and was at `place` in the last body.
+    #[inline]
+    pub(super) fn follow(&mut self, index: usize, place: usize) {
+        self.differs_from_cache |= index < self.next;
+        self.steps_back += usize::from(place < self.last_place);
+        (self.next, self.last_place) = (index + 1, place);
+    }
+
+    /// Notes a miss. True, once in a body, when there are enough to pay for a new [`Directory`].
+    pub(super) fn miss(&mut self, known: usize) -> bool {
+        self.misses += 1;
+        self.misses == known / TOLERANCE + 1
+    }
+
+    /// Whether the next body is unlikely to keep this one's order. A shuffle steps back at every
+    /// other move, and a histogram moves some twenty series at once.
+    pub(super) fn is_shuffled(&self, known: usize) -> bool {
+        self.steps_back > known / (4 * TOLERANCE)
+    }
+}
