@@ -99,6 +99,11 @@ impl Labels {
         std::iter::from_fn(move || Some((unpack(&mut packed)?, unpack(&mut packed)?)))
     }
 
+    /// Reading it draws the labels into the processor's cache.
+    pub(crate) fn first_byte(&self) -> Option<u8> {
+        self.packed.bytes().next()
+    }
+
     pub(crate) fn get(&self, name: &str) -> Option<&str> {
         self.iter().find_map(|(candidate, value)| (candidate == name).then_some(value))
     }

@@ -1,6 +1,8 @@
 //! What a reader remembers of the last body, so that the next is cheap. It never changes a result.
 
 use std::hash::BuildHasher;
+use std::hint::black_box;
+use std::ops::Range;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -102,13 +104,25 @@ impl Cache {
 
     /// The index of the wanted series that is spelled so, if the directory has it.
     #[inline]
-    pub(super) fn look_up(&self, spelling: &[u8], kind: MetricKind) -> Option<usize> {
+    pub(super) fn look_up(&mut self, spelling: &[u8], kind: MetricKind) -> Option<usize> {
         if self.directory.is_empty() {
             return None;
         }
         let index = self.directory.get(spelling)?;
+        if let Some(block) = self.order.enter_block(index, self.wanted.len()) {
+            self.read_ahead(block);
+        }
         let (_, entry) = self.wanted.get_index(index)?;
         (entry.kind == kind && *entry.spelling == *spelling).then_some(index)
+    }
+
+    /// Draws neighbours into the processor's cache. A shuffle keeps a family together, so they are
+    /// due soon, and memory delivers them in a row several times faster than one by one.
+    fn read_ahead(&self, block: Range<usize>) {
+        for (series, entry) in self.wanted.get_range(block).unwrap_or_default() {
+            let cache_lines = entry.spelling.iter().step_by(64).chain(entry.spelling.last());
+            black_box((series.first_byte(), cache_lines.copied().max()));
+        }
     }
 
     /// The index of a wanted series that was seen before, which is now spelled so.

@@ -137,11 +137,11 @@ impl<'a> Collector<'a> {
         }
         // A guess, which an exemplar spoils. A wrong one matches nothing.
         let (spelling, rest) = line.split_at(memchr::memrchr(b'}', line)? + 1);
-        let reading = syntax::reading(rest).ok()?;
-        match self.cache.look_up(spelling, kind) {
-            Some(index) => Some(Found::Wanted { index, kind, reading }),
-            None => self.cache.recall_unwanted(spelling, kind).then_some(Found::Unwanted),
+        if let Some(index) = self.cache.look_up(spelling, kind) {
+            return Some(Found::Wanted { index, kind, reading: syntax::reading(rest).ok()? });
         }
+        (self.cache.recall_unwanted(spelling, kind) && syntax::reading(rest).is_ok())
+            .then_some(Found::Unwanted)
     }
 
     fn parse(&mut self, line: &[u8], run: Option<Run>) -> Result<Found, Fault> {

@@ -1,11 +1,15 @@
 //! Where among the known series a line is likely to be. These are hints, which the cache checks.
 
 use std::hash::BuildHasher;
+use std::ops::Range;
 
 use foldhash::HashMap;
 
 /// A body is out of order if more than one of this many series is.
 const TOLERANCE: usize = 32;
+
+/// How many neighbouring series are read ahead together.
+const BLOCK: usize = 64;
 
 /// Finds series by their spelling, for a target that lists them in another order each time, as one
 /// does that walks a hash map. For any other target it stays empty.
@@ -52,6 +56,7 @@ pub(super) struct Order {
     steps_back: usize,
     /// Known series that no hint led to.
     misses: usize,
+    blocks_entered: Vec<bool>,
 }
 
 impl Order {
@@ -61,6 +66,17 @@ impl Order {
         self.differs_from_cache |= index < self.next;
         self.steps_back += usize::from(place < self.last_place);
         (self.next, self.last_place) = (index + 1, place);
+    }
+
+    /// The indexes around `index`, if it is the first of them to be looked up in this body.
+    #[inline]
+    pub(super) fn enter_block(&mut self, index: usize, known: usize) -> Option<Range<usize>> {
+        if self.blocks_entered.is_empty() {
+            self.blocks_entered = vec![false; known / BLOCK];
+        }
+        let was_entered = std::mem::replace(self.blocks_entered.get_mut(index / BLOCK)?, true);
+        let start = index / BLOCK * BLOCK;
+        (!was_entered).then_some(start..start + BLOCK)
     }
 
     /// Notes a miss. True, once in a body, when there are enough to pay for a new [`Directory`].
