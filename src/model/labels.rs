@@ -36,9 +36,11 @@ impl Draft {
     /// Replaces the content. `sorted` must be in order of name, with no name twice.
     pub(crate) fn fill<'a>(&mut self, sorted: impl IntoIterator<Item = (&'a str, &'a str)>) {
         self.packed.clear();
-        for (name, value) in sorted.into_iter().filter(|(_, value)| !value.is_empty()) {
-            self.append(name);
-            self.append(value);
+        for (name, value) in sorted {
+            if !value.is_empty() {
+                self.append(name);
+                self.append(value);
+            }
         }
         self.hash = HASHER.hash_one(&self.packed);
     }

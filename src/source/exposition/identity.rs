@@ -21,19 +21,12 @@ struct Label {
 impl Label {
     #[inline]
     fn new(text: &str, name: Range<usize>, value: Range<usize>) -> Self {
-        let rank = match text.as_bytes()[name.start..].first_chunk() {
-            Some(word) if name.len() < 8 => {
-                u64::from_be_bytes(*word) & !(u64::MAX >> (8 * name.len()))
-            }
-            Some(word) => u64::from_be_bytes(*word),
-            None => {
-                let bytes = text[name.clone()].bytes().zip((0..8).rev());
-                bytes.map(|(byte, at)| u64::from(byte) << (8 * at)).sum()
-            }
-        };
+        let first = text.as_bytes()[name.clone()].iter().take(8);
+        let rank = first.zip((0..8).rev()).map(|(byte, at)| u64::from(*byte) << (8 * at)).sum();
         Self { rank, name, value }
     }
 
+    #[inline]
     fn name<'a>(&self, text: &'a str) -> &'a str {
         &text[self.name.clone()]
     }

@@ -29,7 +29,7 @@ impl Parser {
     #[inline]
     pub(super) fn parse<'a>(&'a mut self, line: &'a [u8]) -> Result<Line<'a>, Fault> {
         let (mut series, reading) = syntax::sample(line, &mut self.labels)?;
-        // Twice as fast as `str::from_utf8` on text of this length.
+        // Unlike `str::from_utf8`, this validates with SIMD.
         let spelling =
             UTF_8.decode_without_bom_handling_and_without_replacement(&line[..series.end]);
         let Some(Cow::Borrowed(spelling)) = spelling else { return Err(Fault::NotUtf8) };

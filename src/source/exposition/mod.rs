@@ -7,9 +7,9 @@
 //! |---|---|
 //! | continues a run of a name that no rule reads | a comparison of the name ([`family`]) |
 //! | is the series that came next in the last body | a comparison and its value ([`cache`]) |
-//! | is a known series of a target that shuffles them | a hash, a comparison and its value ([`order`]) |
+//! | is a known series in a shuffled body | a hash, a comparison and its value ([`order`]) |
 //! | is a series known to be unwanted | a hash and its value ([`cache`]) |
-//! | anything else | a full parse ([`line`](mod@line), [`identity`]), which allocates if the series is new |
+//! | anything else | a full parse ([`mod@line`], [`identity`]); a new series allocates |
 
 mod bound;
 mod cache;

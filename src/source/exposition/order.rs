@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-/// A body is out of order if more than one of this many series is.
+/// A directory pays for itself once one known series in this many has needed a full parse.
 const TOLERANCE: usize = 32;
 
 /// How many neighbouring series are read ahead together.
@@ -52,7 +52,7 @@ pub(super) struct Order {
     pub(super) next: usize,
     pub(super) differs_from_cache: bool,
     last_place: usize,
-    /// Series that came before their predecessor in the last body.
+    /// How often a series followed one that it preceded in the last body.
     steps_back: usize,
     /// Known series that no hint led to.
     misses: usize,

@@ -146,6 +146,18 @@ proptest! {
     }
 
     #[test]
+    fn a_reader_of_shuffled_bodies_agrees_with_a_fresh_one(
+        bodies in vec(line(), 0..120).prop_flat_map(|lines| vec(Just(lines).prop_shuffle(), 5)),
+        interest in interest(),
+    ) {
+        let mut warm = reader(false, Limits::default());
+        for body in bodies.iter().map(|lines| lines.join("\n").into_bytes()) {
+            let fresh = outcome(&mut reader(false, Limits::default()), &interest, body.chunks(500));
+            prop_assert_eq!(outcome(&mut warm, &interest, body.chunks(500)), fresh);
+        }
+    }
+
+    #[test]
     fn arbitrary_bytes_give_a_batch_or_a_short_error_and_no_panic(
         body in prop_oneof![vec(any::<u8>(), 0..2000), damaged_body()],
         interest in interest(),
