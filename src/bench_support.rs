@@ -3,9 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::model::{Interest, Labels, Matcher, NameMatch, Selector, Want};
+use crate::model::{Interest, Labels, Matcher, NameMatch, Selector, Timestamp, Want};
 use crate::source::Batch;
 use crate::source::exposition::{self, Limits, Reader};
+use crate::source::inprocess::{Recorder, RecorderOptions, Registry, quantile_of};
+use crate::store::{SourceId, SourceInfo, Store};
 
 /// As much as a socket delivers at once.
 const CHUNK_BYTES: usize = 64 << 10;
@@ -74,5 +76,53 @@ impl Parsed {
     /// The numbers of samples offered, samples kept and flaws.
     pub fn counts(&self) -> (usize, usize, usize) {
         (self.0.offered, self.0.samples.len(), self.0.flaws.count())
+    }
+}
+
+/// A recorder and the store behind it, with one histogram that a rule reads.
+pub struct Recording {
+    registry: Registry,
+    selector: Selector,
+    window: Duration,
+    store: Store,
+    source: SourceId,
+    now: Timestamp,
+}
+
+impl Recording {
+    const INTERVAL: Duration = Duration::from_secs(1);
+
+    /// Keeps `window` of the histogram `name`.
+    pub fn new(name: &str, window: Duration) -> Self {
+        let selector = Selector::named(name);
+        let interest = Interest::from_iter([Want { selector: selector.clone(), span: window }]);
+        let mut store = Store::new(Arc::new(interest), usize::MAX);
+        let source = store.add_source(SourceInfo {
+            shared: Labels::default(),
+            catalogue: None,
+            interval: Self::INTERVAL,
+            fresh_for: Self::INTERVAL,
+        });
+        let registry = Registry::new(RecorderOptions::default());
+        Self { registry, selector, window, store, source, now: Timestamp::ORIGIN }
+    }
+
+    /// What the service records into.
+    pub fn recorder(&self) -> Recorder {
+        self.registry.recorder()
+    }
+
+    /// Does one second's deferred work, and gives the window's p99.
+    ///
+    /// # Errors
+    ///
+    /// If the store refuses the reading.
+    pub fn evaluate(&mut self) -> Result<f64, Box<dyn std::error::Error>> {
+        self.now = self.now + Self::INTERVAL;
+        let batch = self.registry.collect(self.store.interest(), self.now);
+        self.store.ingest(self.source, &batch, self.now)?;
+        let histograms = self.store.select_recorded(&self.selector, self.window, self.now);
+        let slices: Vec<_> = histograms.flat_map(|(_, slices)| slices).collect();
+        Ok(quantile_of(&slices, 0.99))
     }
 }

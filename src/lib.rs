@@ -17,3 +17,8 @@ mod store;
 
 pub use engine::{Entry, Report, Transition};
 pub use model::{Cause, Criticality, OnUnknown, Probe, Status};
+pub use source::inprocess::{
+    ClientFuture, ClientLayer, ClientService, DownstreamCall, Queue, Queued, Reader, Readings,
+    Recorder, RecorderOptions, Request, RequestHandle, ServerFuture, ServerLayer, ServerService,
+    TrackedBody,
+};

@@ -10,6 +10,8 @@ mod judge;
 mod measure;
 mod percentile;
 mod reading;
+#[cfg(test)]
+mod recorded_tests;
 
 pub(crate) use bound::{Bound, Bounds, Operator};
 pub(crate) use judge::{Damper, Finding, Limits, SeriesFinding};

@@ -9,6 +9,7 @@ use super::{Context, Observation, Reading, Unknown};
 use crate::model::quantity::format_duration;
 use crate::model::{Cause, Labels, NAME_LABEL, OrderedMap, Selector};
 use crate::promql::Bucket;
+use crate::source::inprocess::{Distribution, MAX_VALUE, quantile_of};
 use crate::store::Series;
 
 /// A percentile of recent observations.
@@ -60,6 +61,36 @@ impl Percentile {
     }
 
     fn of(&self, family: &Selector, context: &Context<'_>) -> Measurement {
+        // A name that is both recorded here and scraped gives both readings: the worse decides.
+        let mut observations = self.of_recorded(family, context);
+        match self.of_scraped(family, context) {
+            Ok(scraped) => observations.extend(scraped),
+            Err(absence) if observations.is_empty() => return Err(absence),
+            Err(_) => {}
+        }
+        Ok(observations)
+    }
+
+    fn of_recorded(&self, family: &Selector, context: &Context<'_>) -> Vec<Observation> {
+        let mut groups = OrderedMap::<Labels, Vec<&Distribution>>::default();
+        let now = context.now.monotonic;
+        for (series, slices) in context.store.select_recorded(family, self.window, now) {
+            groups.entry(self.group_of(series)).or_default().extend(slices);
+        }
+        let observe = |(series, slices): (Labels, Vec<&Distribution>)| {
+            let observed = slices.iter().map(|slice| slice.records() as f64).sum();
+            let reading = self.too_little(observed, context).unwrap_or_else(|| {
+                match quantile_of(&slices, self.quantile) {
+                    f64::INFINITY => Reading::Exceeds(MAX_VALUE),
+                    value => Reading::of(value),
+                }
+            });
+            Observation { series, reading }
+        };
+        groups.into_iter().map(observe).collect()
+    }
+
+    fn of_scraped(&self, family: &Selector, context: &Context<'_>) -> Measurement {
         // Buckets come first: unlike a summary's quantiles, they can be merged and windowed.
         let observations = self.of_histograms(family, context);
         if observations.is_empty() { self.of_summaries(family, context) } else { Ok(observations) }

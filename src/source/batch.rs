@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::inprocess::Distribution;
 use crate::model::{Interest, Labels};
 
 /// The wanted samples of one complete reading. A wanted series that is absent has vanished.
@@ -11,6 +12,8 @@ pub(crate) struct Batch {
     pub(crate) interest: Arc<Interest>,
     /// At most one per series, with the source's own labels already attached.
     pub(crate) samples: Vec<Sample>,
+    /// For each wanted in-process histogram, what it recorded since the last reading, if anything.
+    pub(crate) recorded: Vec<(Labels, Distribution)>,
     /// How many samples the source offered, wanted or not.
     pub(crate) offered: usize,
     pub(crate) flaws: Flaws,
@@ -21,7 +24,8 @@ impl Batch {
     pub(crate) fn of(interest: &Arc<Interest>, mut samples: Vec<Sample>) -> Self {
         let offered = samples.len();
         samples.retain(|sample| interest.wants(&sample.series));
-        Self { interest: Arc::clone(interest), samples, offered, flaws: Flaws::default() }
+        let interest = Arc::clone(interest);
+        Self { interest, samples, recorded: Vec::new(), offered, flaws: Flaws::default() }
     }
 }
 

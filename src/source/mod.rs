@@ -2,6 +2,7 @@
 
 mod batch;
 pub(crate) mod exposition;
+pub(crate) mod inprocess;
 pub(crate) mod local;
 pub(crate) mod net;
 pub(crate) mod scrape;

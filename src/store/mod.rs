@@ -7,13 +7,15 @@ mod shelf;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 pub(crate) use series::{Point, Range, Series};
 use shelf::Shelf;
 pub(crate) use shelf::{Freshness, SourceInfo};
 
-use crate::model::{Interest, Selector, Timestamp};
+use crate::model::{Interest, Labels, Selector, Timestamp};
 use crate::source::Batch;
+use crate::source::inprocess::Distribution;
 
 /// Names a source for as long as it exists.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -85,7 +87,8 @@ impl Store {
         at: Timestamp,
     ) -> Result<(), TooManySeries> {
         let room = self.max_series.saturating_sub(self.kept);
-        let overflows = |shelf: &Shelf| batch.samples.len() > room && shelf.count_new(batch) > room;
+        let brought = batch.samples.len() + batch.recorded.len();
+        let overflows = |shelf: &Shelf| brought > room && shelf.count_new(batch) > room;
         if self.shelves.get(&source).is_some_and(overflows) {
             return Err(TooManySeries { limit: self.max_series });
         }
@@ -124,6 +127,16 @@ impl Store {
         now: Timestamp,
     ) -> impl Iterator<Item = Series<'a>> {
         self.shelves.get(&source).into_iter().flat_map(move |shelf| shelf.select(selector, now))
+    }
+
+    /// The matching in-process histograms, each with what it recorded in the last `window`.
+    pub(crate) fn select_recorded<'a>(
+        &'a self,
+        selector: &'a Selector,
+        window: Duration,
+        now: Timestamp,
+    ) -> impl Iterator<Item = (&'a Labels, impl Iterator<Item = &'a Distribution>)> {
+        self.shelves.values().flat_map(move |shelf| shelf.select_recorded(selector, window, now))
     }
 
     pub(crate) fn is_unread(&self, source: SourceId) -> bool {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::series::{History, Point, Series};
 use crate::model::{Interest, Labels, NameMatch, OrderedMap, Selector, Timestamp};
 use crate::source::Batch;
+use crate::source::inprocess::{Distribution, Window};
 
 /// What the store needs to know about a source.
 #[derive(Debug, Clone, PartialEq)]
@@ -42,33 +43,37 @@ enum State {
     Lost,
 }
 
-type Family = OrderedMap<Labels, History>;
+/// Series, by the name of their metric.
+type Families<T> = OrderedMap<Box<str>, OrderedMap<Labels, T>>;
 
 #[derive(Debug)]
 pub(super) struct Shelf {
     pub(super) info: SourceInfo,
     state: State,
-    families: OrderedMap<Box<str>, Family>,
+    families: Families<History>,
+    histograms: Families<Window>,
 }
 
 impl Shelf {
     pub(super) fn new(info: SourceInfo) -> Self {
-        Self { info, state: State::Unread, families: OrderedMap::default() }
+        let (families, histograms) = Default::default();
+        Self { info, state: State::Unread, families, histograms }
     }
 
     pub(super) fn len(&self) -> usize {
-        self.families.values().map(Family::len).sum()
+        count(&self.families) + count(&self.histograms)
     }
 
     /// How many series `batch` would add.
     pub(super) fn count_new(&self, batch: &Batch) -> usize {
-        let is_kept = |series: &Labels| {
-            self.families.get(series.name()).is_some_and(|family| family.contains_key(series))
-        };
-        batch.samples.iter().filter(|sample| !is_kept(&sample.series)).count()
+        let samples = batch.samples.iter().filter(|it| !holds(&self.families, &it.series));
+        let recorded = batch.recorded.iter().filter(|(it, _)| !holds(&self.histograms, it));
+        samples.count() + recorded.count()
     }
 
     pub(super) fn ingest(&mut self, batch: &Batch, at: Timestamp, interest: &Interest) {
+        // Unlike a sample, a record is delivered only once, so it counts even if it comes late.
+        self.ingest_recorded(batch, at, interest);
         let (previous, since) = match &self.state {
             // History only grows forward.
             State::Read { at: previous, .. } if *previous >= at => return,
@@ -89,7 +94,21 @@ impl Shelf {
             }
         }
         self.state = State::Read { at, since, interest: Arc::clone(&batch.interest) };
-        self.retain(|_, history| history.settle(at));
+        retain(&mut self.families, |_, history| history.settle(at));
+    }
+
+    /// A histogram never vanishes from its source, so only [`Self::narrow_to`] lets go of one.
+    fn ingest_recorded(&mut self, batch: &Batch, at: Timestamp, interest: &Interest) {
+        for (series, recorded) in &batch.recorded {
+            let name = series.name();
+            if let Some(window) = self.histograms.get_mut(name).and_then(|it| it.get_mut(series)) {
+                window.push(recorded, at);
+            } else if let Some(span) = interest.span(series) {
+                let mut window = Window::new(span);
+                window.push(recorded, at);
+                self.histograms.entry(name.into()).or_default().insert(series.clone(), window);
+            }
+        }
     }
 
     pub(super) fn lose(&mut self, at: Timestamp) {
@@ -105,19 +124,15 @@ impl Shelf {
     }
 
     pub(super) fn has_name(&self, selector: &Selector) -> bool {
-        self.families_named(selector).next().is_some()
+        named(&self.families, selector).next().is_some()
     }
 
     pub(super) fn narrow_to(&mut self, interest: &Interest) {
-        self.retain(|series, history| {
+        retain(&mut self.families, |series, history| {
             interest.span(series).map(|span| history.span = span).is_some()
         });
-    }
-
-    fn retain(&mut self, mut keep: impl FnMut(&Labels, &mut History) -> bool) {
-        self.families.retain(|_, family| {
-            family.retain(&mut keep);
-            !family.is_empty()
+        retain(&mut self.histograms, |series, window| {
+            interest.span(series).map(|span| window.span = span).is_some()
         });
     }
 
@@ -152,22 +167,53 @@ impl Shelf {
     ) -> impl Iterator<Item = Series<'a>> {
         let fresh_for = self.info.fresh_for;
         self.as_of(now).into_iter().flat_map(move |as_of| {
-            self.families_named(selector)
+            named(&self.families, selector)
                 .flatten()
                 .filter(|(labels, _)| selector.matches_labels(labels))
                 .map(move |(labels, history)| Series { labels, history, as_of, fresh_for })
         })
     }
 
-    fn families_named<'a>(&'a self, selector: &'a Selector) -> impl Iterator<Item = &'a Family> {
-        let candidates = match &selector.name {
-            NameMatch::Exact(name) if !name.contains('.') => {
-                self.families.get_index_of(name.as_str()).map_or(0..0, |index| index..index + 1)
-            }
-            _ => 0..self.families.len(),
-        };
-        let named =
-            self.families[candidates].iter().filter(|(name, _)| selector.matches_name(name));
-        named.map(|(_, family)| family)
+    pub(super) fn select_recorded<'a>(
+        &'a self,
+        selector: &'a Selector,
+        length: Duration,
+        now: Timestamp,
+    ) -> impl Iterator<Item = (&'a Labels, impl Iterator<Item = &'a Distribution>)> {
+        self.as_of(now).into_iter().flat_map(move |as_of| {
+            named(&self.histograms, selector)
+                .flatten()
+                .filter(|(labels, _)| selector.matches_labels(labels))
+                .map(move |(labels, window)| (labels, window.after(as_of - length)))
+        })
     }
+}
+
+fn count<T>(families: &Families<T>) -> usize {
+    families.values().map(OrderedMap::len).sum()
+}
+
+fn holds<T>(families: &Families<T>, series: &Labels) -> bool {
+    families.get(series.name()).is_some_and(|family| family.contains_key(series))
+}
+
+fn retain<T>(families: &mut Families<T>, mut keep: impl FnMut(&Labels, &mut T) -> bool) {
+    families.retain(|_, family| {
+        family.retain(&mut keep);
+        !family.is_empty()
+    });
+}
+
+fn named<'a, T>(
+    families: &'a Families<T>,
+    selector: &'a Selector,
+) -> impl Iterator<Item = &'a OrderedMap<Labels, T>> {
+    let candidates = match &selector.name {
+        NameMatch::Exact(name) if !name.contains('.') => {
+            families.get_index_of(name.as_str()).map_or(0..0, |index| index..index + 1)
+        }
+        _ => 0..families.len(),
+    };
+    let named = families[candidates].iter().filter(|(name, _)| selector.matches_name(name));
+    named.map(|(_, family)| family)
 }

@@ -77,6 +77,7 @@ impl<'a> Collector<'a> {
     pub(super) fn into_batch(mut self) -> Batch {
         self.cache.commit(self.samples.len());
         Batch {
+            recorded: Vec::new(),
             interest: Arc::clone(&self.interest),
             samples: std::mem::take(&mut self.samples),
             offered: self.offered,
