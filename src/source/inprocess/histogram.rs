@@ -113,7 +113,7 @@ impl Histogram {
             drained: Mutex::new(Drained {
                 totals: Totals::default(),
                 uncollected: Distribution::default(),
-                exposed: Window::new(EXPOSED_WINDOW),
+                exposed: Window::whole(EXPOSED_WINDOW),
             }),
         }
     }

@@ -5,8 +5,8 @@ use std::time::Duration;
 use super::Distribution;
 use crate::model::Timestamp;
 
-/// A slice is at most this many times shorter than its age. So a window of any length ends within
-/// a tenth of that length, and the number of slices grows only with the logarithm of the span.
+/// A slice is at least this many times shorter than its age. So a window of any length overshoots
+/// by a tenth at most, and the number of slices grows only with the logarithm of the span.
 const GRANULARITY: u32 = 10;
 
 /// The records that were collected from `first` to `last`.
@@ -22,13 +22,20 @@ struct Slice {
 pub(crate) struct Window {
     /// How far back it is read.
     pub(crate) span: Duration,
+    /// The shortest window that is read. Zero if that is not known.
+    shortest: Duration,
     /// Oldest first. None is empty.
     slices: Vec<Slice>,
 }
 
 impl Window {
     pub(crate) fn new(span: Duration) -> Self {
-        Self { span, slices: Vec::new() }
+        Self { span, shortest: Duration::ZERO, slices: Vec::new() }
+    }
+
+    /// One that is only ever read whole, and so needs fewer slices.
+    pub(super) fn whole(span: Duration) -> Self {
+        Self { shortest: span, ..Self::new(span) }
     }
 
     /// Adds what was collected `at`, and lets go of what has become too old.
@@ -41,7 +48,8 @@ impl Window {
         }
         self.slices.retain(|slice| at.since(slice.last) < self.span);
         self.slices.dedup_by(|newer, older| {
-            let fits = newer.last.since(older.first) <= at.since(newer.last) / GRANULARITY;
+            let longest = at.since(newer.last).max(self.shortest) / GRANULARITY;
+            let fits = newer.last.since(older.first) <= longest;
             if fits {
                 older.recorded.absorb(&newer.recorded);
                 older.last = newer.last;

@@ -95,7 +95,8 @@ proptest! {
         let interval = Duration::from_millis(7);
         let options = RecorderOptions::default().correct_coordinated_omission("h", interval);
         let seconds = |millis: u32| f64::from(millis) / 1e3;
-        let corrected = distribution(options, &millis.iter().map(|it| seconds(*it)).collect::<Vec<_>>());
+        let values: Vec<_> = millis.iter().copied().map(seconds).collect();
+        let corrected = distribution(options, &values);
         let omitted = millis.iter().flat_map(|it| (7..*it).rev().skip(6).step_by(7));
         // Subtraction may land a hair below the same number written out.
         let all: Vec<_> = omitted.chain(millis.clone()).map(|it| seconds(it) - 1e-12).collect();

@@ -165,7 +165,10 @@ proptest! {
 
     #[test]
     fn any_names_and_labels_give_clean_text_and_distinct_series(
-        calls in vec((0..3, select(NAMES), vec((select(NAMES), select(TEXTS)), 0..4), select(TEXTS)), 1..12),
+        calls in vec(
+            (0..3, select(NAMES), vec((select(NAMES), select(TEXTS)), 0..4), select(TEXTS)),
+            1..12,
+        ),
     ) {
         let registry = registry();
         for (kind, name, labels, help) in calls {

@@ -48,7 +48,8 @@ proptest! {
             drop(request);
             sleep(200).await;
         });
-        let is_covered = |at: &u64| calls.iter().any(|(from, length)| (*from..from + length).contains(at));
+        let is_covered =
+            |at: &u64| calls.iter().any(|(from, length)| (*from..from + length).contains(at));
         let covered = (0..duration).filter(is_covered).count() as u64;
         prop_assert_eq!(times(&registry), [duration, covered, duration - covered]);
         prop_assert_eq!(registry.pending(), 0);
