@@ -1,0 +1,130 @@
+//! The real programs that healthgate works with. `.ci/install-peers` provides them.
+
+use std::io::{Read, Write};
+use std::net::{SocketAddr, TcpStream};
+use std::os::unix::net::UnixStream;
+use std::process::Stdio;
+
+use super::process::Process;
+use super::{Outcome, PATIENCE, Port, Sandbox, Signal, eventually, http, job};
+
+struct Peer {
+    process: Process,
+    port: Port,
+    files: Sandbox,
+}
+
+impl Peer {
+    fn start(files: Sandbox, port: Port, program: &str, arguments: &str) -> Self {
+        let mut process = Process::spawn(&mut files.command(program, arguments), Stdio::null());
+        process.await_start(|_| TcpStream::connect(port.address).ok());
+        Self { process, port, files }
+    }
+}
+
+/// Exposes whatever it is given, through the textfile collector.
+pub(crate) struct NodeExporter(Peer);
+
+impl NodeExporter {
+    pub(crate) fn start(metrics: &str) -> Self {
+        let (files, port) = (Sandbox::new(), Port::reserve());
+        files.write("test.prom", metrics);
+        let arguments = format!(
+            "--web.listen-address={} --collector.disable-defaults --collector.textfile \
+             --collector.textfile.directory=.",
+            port.address
+        );
+        Self(Peer::start(files, port, "prometheus-node-exporter", &arguments))
+    }
+
+    pub(crate) fn address(&self) -> SocketAddr {
+        self.0.port.address
+    }
+
+    pub(crate) fn expose(&self, metrics: &str) {
+        self.0.files.write("test.prom", metrics);
+    }
+
+    pub(crate) fn kill(&mut self) {
+        self.0.process.signal(Signal::KILL);
+        self.0.process.wait();
+    }
+}
+
+/// Balances over one server.
+pub(crate) struct Haproxy(Peer);
+
+impl Haproxy {
+    /// `checker` answers the health checks on behalf of `server`.
+    pub(crate) fn start(server: SocketAddr, checker: SocketAddr) -> Self {
+        let (files, port) = (Sandbox::new(), Port::reserve());
+        let config = format!(
+            "global
+               maxconn 64
+               stats socket unix@stats.sock
+             listen service
+               bind {}
+               mode http
+               timeout connect 30s
+               timeout client 30s
+               timeout server 30s
+               timeout check 30s
+               option httpchk /health
+               server only {server} check addr {} port {} inter 200ms rise 1 fall 1\n",
+            port.address,
+            checker.ip(),
+            checker.port()
+        );
+        files.write("haproxy.cfg", config);
+        Self(Peer::start(files, port, "haproxy", "-db -f haproxy.cfg"))
+    }
+
+    /// A customer's request.
+    pub(crate) fn get(&self, path: &str) -> http::Response {
+        http::get(self.0.port.address, path)
+    }
+
+    /// The server's values in these columns of `show stat`.
+    pub(crate) fn stats<const N: usize>(&self, columns: [&str; N]) -> [String; N] {
+        let connect = || UnixStream::connect(self.0.files.path("stats.sock"));
+        let (mut socket, mut table) = (eventually(connect, Result::is_ok).unwrap(), String::new());
+        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        socket.write_all(b"show stat\n").unwrap();
+        socket.read_to_string(&mut table).unwrap();
+        let row = |start| table.lines().find(|it| it.starts_with(start)).unwrap().split(',');
+        columns.map(|column| {
+            let mut cells = row("# ").zip(row("service,only,"));
+            cells.find(|(name, _)| *name == column).unwrap().1.to_owned()
+        })
+    }
+}
+
+/// Scrapes one target.
+pub(crate) struct Prometheus(Peer);
+
+impl Prometheus {
+    pub(crate) fn start(target: SocketAddr) -> Self {
+        let (files, port) = (Sandbox::new(), Port::reserve());
+        files.write("prometheus.yml", job(target, "scrape_interval: 500ms"));
+        let arguments = format!(
+            "--config.file=prometheus.yml --storage.tsdb.path=data --web.listen-address={}",
+            port.address
+        );
+        let peer = Peer::start(files, port, "prometheus", &arguments);
+        eventually(|| http::get(peer.port.address, "/-/ready").status, |status| *status == 200);
+        Self(peer)
+    }
+
+    /// The values of an instant query's series.
+    pub(crate) fn query(&self, query: &str) -> Vec<f64> {
+        let query: String = url::form_urlencoded::byte_serialize(query.as_bytes()).collect();
+        let reply = http::get(self.0.port.address, &format!("/api/v1/query?query={query}")).json();
+        let series = reply["data"]["result"].as_array().unwrap_or_else(|| panic!("{reply}"));
+        series.iter().map(|it| it["value"][1].as_str().unwrap().parse().unwrap()).collect()
+    }
+}
+
+pub(crate) fn promtool(arguments: &str, input: &str) -> Outcome {
+    let files = Sandbox::new();
+    files.finish(files.command("promtool", arguments), input)
+}

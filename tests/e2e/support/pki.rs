@@ -1,0 +1,50 @@
+//! Certificates made up for one test.
+
+use std::sync::Arc;
+
+use rcgen::{BasicConstraints, Certificate, CertificateParams, CertifiedIssuer, IsCa, KeyPair};
+use rustls::server::WebPkiClientVerifier;
+use rustls::{RootCertStore, ServerConfig};
+
+use super::Sandbox;
+
+pub(crate) struct Authority(CertifiedIssuer<'static, KeyPair>);
+
+impl Authority {
+    pub(crate) fn new() -> Self {
+        let mut parameters = CertificateParams::default();
+        parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+        Self(CertifiedIssuer::self_signed(parameters, KeyPair::generate().unwrap()).unwrap())
+    }
+
+    /// Writes its own certificate as `ca.pem`.
+    pub(crate) fn write_root(&self, files: &Sandbox) {
+        files.write("ca.pem", self.0.pem());
+    }
+
+    /// Writes `client.pem` and `client.key`.
+    pub(crate) fn write_client(&self, files: &Sandbox) {
+        let (certificate, key) = self.issue("client");
+        files.write("client.pem", certificate.pem());
+        files.write("client.key", key.serialize_pem());
+    }
+
+    /// A server called `name`. With `clients`, it demands a certificate from that authority.
+    pub(crate) fn server(&self, name: &str, clients: Option<&Self>) -> ServerConfig {
+        let verifier = clients.map_or_else(WebPkiClientVerifier::no_client_auth, |authority| {
+            let mut roots = RootCertStore::empty();
+            roots.add(authority.0.der().clone()).unwrap();
+            WebPkiClientVerifier::builder(Arc::new(roots)).build().unwrap()
+        });
+        let (certificate, key) = self.issue(name);
+        let (chain, key) = (vec![certificate.into()], key.serialize_der().try_into().unwrap());
+        let builder = ServerConfig::builder().with_client_cert_verifier(verifier);
+        builder.with_single_cert(chain, key).unwrap()
+    }
+
+    fn issue(&self, name: &str) -> (Certificate, KeyPair) {
+        let key = KeyPair::generate().unwrap();
+        let parameters = CertificateParams::new([name.to_owned()]).unwrap();
+        (parameters.signed_by(&key, &self.0).unwrap(), key)
+    }
+}
