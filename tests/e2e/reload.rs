@@ -136,10 +136,14 @@ fn an_unchanged_rule_keeps_its_state() {
 /// A new rule reaches every replica at once.
 #[test]
 fn a_new_rule_that_has_yet_to_be_read_takes_no_healthy_instance_out() {
-    let (mut daemon, _target) = start();
+    let (daemon, target) = start();
+    target.reply(Reply::withheld());
     let rules = "rules:\n  - {name: staffed, metric: workers, above: 0, on_unknown: down}";
     daemon.files.write("rules/more.yaml", rules);
-    daemon.await_entry("staffed", |it| it["status"] == "UP");
-    daemon.stop(Signal::TERM);
-    assert_omits(format!("{:?}", daemon.transitions("health")), &["DOWN"]);
+    daemon.await_entry("staffed", |it| it["data"]["cause"] == "pending");
+    assert_eq!(daemon.get("/health").status, 200);
+
+    target.reply(Reply::queue(50));
+    daemon.await_entry("staffed", |it| it["data"]["cause"] == "missing");
+    assert_eq!(daemon.get("/health").status, 503);
 }

@@ -8,7 +8,8 @@ use crate::support::{
 };
 
 fn scrape(reply: Reply, settings: &str) -> Value {
-    Sandbox::new().scrape(&Target::start(reply), settings)
+    let target = Target::start(reply);
+    Sandbox::new().scrape(&target, settings)
 }
 
 fn queue_depth(diagnostics: &Value) -> &Value {

@@ -31,15 +31,21 @@ impl Authority {
 
     /// A server called `name`. With `clients`, it demands a certificate from that authority.
     pub(crate) fn server(&self, name: &str, clients: Option<&Self>) -> ServerConfig {
+        #[allow(deprecated, reason = "ring is the provider that the crate is built with")]
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
         let verifier = clients.map_or_else(WebPkiClientVerifier::no_client_auth, |authority| {
             let mut roots = RootCertStore::empty();
             roots.add(authority.0.der().clone()).unwrap();
-            WebPkiClientVerifier::builder(Arc::new(roots)).build().unwrap()
+            WebPkiClientVerifier::builder_with_provider(roots.into(), Arc::clone(&provider))
+                .build()
+                .unwrap()
         });
         let (certificate, key) = self.issue(name);
         let (chain, key) = (vec![certificate.into()], key.serialize_der().try_into().unwrap());
-        let builder = ServerConfig::builder().with_client_cert_verifier(verifier);
-        builder.with_single_cert(chain, key).unwrap()
+        let builder = ServerConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .unwrap();
+        builder.with_client_cert_verifier(verifier).with_single_cert(chain, key).unwrap()
     }
 
     fn issue(&self, name: &str) -> (Certificate, KeyPair) {
