@@ -1,5 +1,6 @@
 //! Turns a service's own metrics into the health verdict that load balancers act on.
 
+mod api;
 #[doc(hidden)]
 pub mod bench_support;
 #[cfg(feature = "cli")]
@@ -15,8 +16,11 @@ mod runtime;
 mod source;
 mod store;
 
+pub use api::{Bound, Builder, Check, HealthGate, Rule, StartError, Threshold, Transitions};
 pub use engine::{Entry, Report, Transition};
 pub use model::{Cause, Criticality, OnUnknown, Probe, Status};
+pub use output::http::HealthService;
+pub use source::check::{Datum, Depth, HealthCheck, Outcome};
 pub use source::inprocess::{
     ClientFuture, ClientLayer, ClientService, DownstreamCall, Queue, Queued, Reader, Readings,
     Recorder, RecorderOptions, Request, RequestHandle, ServerFuture, ServerLayer, ServerService,

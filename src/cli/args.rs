@@ -46,6 +46,10 @@ pub(super) enum Command {
     ///
     /// Reports every problem with its file, line and fix. Exits 1 if there is an error.
     Check(Check),
+    /// Show the state of a running instance
+    ///
+    /// Exits 0 if its /health passes, 2 if that fails, and 1 if it could not be asked.
+    Status(Status),
 }
 
 #[derive(Args)]
@@ -119,6 +123,34 @@ pub(super) struct Check {
     /// Exit 1 on warnings too
     #[arg(long)]
     pub(super) deny_warnings: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Status {
+    /// Where the instance listens, with its `http.path` if that is not /health
+    #[arg(default_value = super::remote::DEFAULT_URL)]
+    pub(super) url: String,
+    /// Show only the rule or check of this name [repeatable]
+    #[arg(long = "name", value_name = "NAME")]
+    pub(super) names: Vec<String>,
+    /// Print the diagnostics JSON instead of a table
+    #[arg(long)]
+    pub(super) json: bool,
+    #[command(flatten)]
+    pub(super) access: Access,
+}
+
+#[derive(Args)]
+pub(super) struct Access {
+    /// The bearer token; other users can see arguments, so prefer the variable or --token-file
+    #[arg(long, env = "HEALTHGATE_TOKEN", hide_env_values = true)]
+    pub(super) token: Option<String>,
+    /// Read the bearer token from this file
+    #[arg(long, value_name = "FILE")]
+    pub(super) token_file: Option<PathBuf>,
+    /// Trust the certificate authorities in this PEM file
+    #[arg(long, value_name = "FILE")]
+    pub(super) ca_file: Option<PathBuf>,
 }
 
 fn value<T: FromStr<Err = Complaint>>(text: &str) -> Result<T, String> {

@@ -5,8 +5,8 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use super::problems::{print_all, print_error};
-use super::{Outcome, args, print};
-use crate::config::{Config, Problems, Request, Severity, Span};
+use super::{Outcome, args, print, request};
+use crate::config::{Config, Problems, Severity, Span};
 use crate::engine::Input;
 use crate::model::text::{counted, nearest, quoted_list};
 use crate::model::{Labels, Selector};
@@ -21,22 +21,14 @@ pub(super) async fn run(args: args::Check) -> Outcome {
             "name a config file, or a rule file with --rules",
         ));
     }
-    let request = Request {
-        config: args.config,
-        rule_files: args.rules.files,
-        targets: args.targets,
-        targets_may_be_files: true,
-        listen: None,
-    };
-    let mut loaded = request.load();
+    let mut loaded = request(args.config, args.rules, args.targets).load();
     if let Some(config) = loaded.config.as_ref().filter(|_| args.live) {
         check_live(config, &loaded.subjects, &mut loaded.problems).await;
     }
 
     print_all(&loaded.problems);
     let errors = loaded.problems.error_count();
-    let warnings =
-        loaded.problems.sorted().iter().filter(|it| it.severity == Severity::Warning).count();
+    let warnings = loaded.problems.lines(Severity::Warning).len();
     let passes = errors == 0 && (warnings == 0 || !args.deny_warnings);
     let tally = match &loaded.config {
         Some(config) if passes => format!("OK: {}", config.plan),
@@ -54,12 +46,13 @@ pub(super) async fn run(args: args::Check) -> Outcome {
 async fn survey(config: &Config, problems: &mut Problems) -> Vec<Sample> {
     let mut config = config.clone();
     config.plan.keeps_everything = true;
+    config.plan.checks.clear();
     let mut samples = Vec::new();
     let report = evaluate_once(&config, Duration::ZERO, |input| match input {
         Input::Scraped { scrape, .. } => {
             samples.extend(scrape.result.iter().flat_map(|it| it.samples.clone()))
         }
-        Input::Collected { batch, .. } => samples.extend_from_slice(&batch.samples),
+        Input::Collected { result: Ok(batch), .. } => samples.extend_from_slice(&batch.samples),
         _ => {}
     })
     .await;

@@ -1,8 +1,7 @@
 //! `healthgate eval`: one verdict.
 
 use super::problems::{accept, print_error};
-use super::{Outcome, args, print, table};
-use crate::config::Request;
+use super::{Outcome, args, print, request, table};
 use crate::engine::{Entry, Report};
 use crate::model::{Cause, Status};
 use crate::output::diagnostics;
@@ -20,14 +19,8 @@ pub(super) async fn run(args: args::Eval) -> Outcome {
             "drop --for, or name a URL or a file",
         ));
     }
-    let request = Request {
-        config: args.config,
-        rule_files: args.rules.files,
-        targets: args.targets,
-        targets_may_be_files: true,
-        listen: None,
-    };
-    let config = accept(request.load())?;
+    let mut config = accept(request(args.config, args.rules, args.targets).load())?;
+    config.plan.checks.retain(|check| !check.is_only_smoketest());
     let report = evaluate_once(&config, length, |_| {}).await;
 
     for target in report.jobs().flat_map(|job| &job.targets) {
@@ -47,9 +40,12 @@ pub(super) async fn run(args: args::Eval) -> Outcome {
     if args.json {
         print(&format!("{}\n", String::from_utf8_lossy(&body)));
     } else {
-        print(&table::render(&body).unwrap_or_default());
+        print(&table::Table::read(&body).map(|table| table.render()).unwrap_or_default());
         if length.is_zero()
-            && report.entries().iter().any(|entry| entry.cause() == Some(Cause::Pending))
+            && report
+                .entries()
+                .iter()
+                .any(|entry| entry.finding().is_some() && entry.cause() == Some(Cause::Pending))
         {
             print("\nA rate needs two scrapes: add --for 10s.\n");
         }

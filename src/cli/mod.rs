@@ -5,13 +5,18 @@ mod check;
 mod eval;
 mod logging;
 mod problems;
+mod remote;
 mod run;
+mod status;
 mod table;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use args::{Cli, Command};
 use clap::Parser;
+
+use crate::config::{MainSource, Request};
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
@@ -39,6 +44,7 @@ pub fn main() -> ExitCode {
             Command::Run(args) => run::run(args).await,
             Command::Eval(args) => eval::run(args).await,
             Command::Check(args) => check::run(args).await,
+            Command::Status(args) => status::run(args).await,
         }
     });
     runtime.shutdown_background();
@@ -49,6 +55,16 @@ pub fn main() -> ExitCode {
 struct Reported;
 
 type Outcome = Result<ExitCode, Reported>;
+
+fn request(config: Option<PathBuf>, rules: args::RuleFiles, targets: Vec<String>) -> Request {
+    Request {
+        config: config.map(MainSource::File),
+        rule_files: rules.files,
+        targets,
+        targets_may_be_files: true,
+        ..Request::default()
+    }
+}
 
 /// clap's own exit code, 2, means DOWN to whoever runs `eval`.
 fn usage_error(error: &clap::Error) -> ExitCode {

@@ -2,16 +2,14 @@
 
 use std::io;
 use std::process::ExitCode;
-use std::sync::Arc;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::problems::{print_all, print_error};
-use super::{Outcome, Reported, args, logging};
-use crate::config::Request;
-use crate::output::{connections, http};
-use crate::runtime::Runtime;
+use super::{Outcome, Reported, args, logging, request};
+use crate::config::{Request, Severity};
+use crate::runtime;
 
 /// Enough for every listener's connections and a large fleet's scrapes.
 const WANTED_DESCRIPTORS: u64 = 65_536;
@@ -25,37 +23,32 @@ pub(super) async fn run(args::Run { config, options }: args::Run) -> Outcome {
     let mut terminate = signal(SignalKind::terminate()).map_err(cannot_start)?;
     let mut interrupt = signal(SignalKind::interrupt()).map_err(cannot_start)?;
 
-    let (rule_files, targets, listen) = (options.rules.files, options.targets, options.listen);
-    let request = Request { config, rule_files, targets, listen, targets_may_be_files: false };
+    let request = Request {
+        listen: options.listen,
+        targets_may_be_files: false,
+        ..request(config, options.rules, options.targets)
+    };
     let loaded = request.load();
     let Some(config) = loaded.config else {
         print_all(&loaded.problems);
         return Err(Reported);
     };
     raise_descriptor_limit();
-    let fixed = config.fixed.clone();
-    let listener = connections::bind(fixed.listen).map_err(|error| {
-        print_error(
-            &format!("cannot listen on {}: {error}", fixed.listen),
-            "choose another address with --listen",
-        )
-    })?;
-    let address = listener.local_addr().map_err(cannot_start)?;
 
     let _log = logging::start(options.log_format, options.log_level);
-    loaded.problems.sorted().iter().for_each(|warning| tracing::warn!("{warning}"));
-    let version = env!("CARGO_PKG_VERSION");
-    tracing::info!(version, %address, "healthgate {version} listening on http://{address}/health with {}", config.plan);
-
-    let runtime = Runtime::start(request, config, loaded.files).map_err(cannot_start)?;
-    let routes = http::Routes {
-        backend: Arc::new(runtime.handle.clone()),
-        is_loopback: address.ip().is_loopback(),
-    };
-    tokio::spawn(http::serve(listener, fixed.limits, routes));
+    loaded.problems.lines(Severity::Warning).iter().for_each(|warning| tracing::warn!("{warning}"));
+    let scheme = if config.fixed.has_tls { "https" } else { "http" };
+    let (path, plan, version) =
+        (config.http.path.clone(), config.plan.to_string(), env!("CARGO_PKG_VERSION"));
+    let running = runtime::start(request, config, loaded.files, None).map_err(|error| {
+        print_error(&error.to_string(), "if the address is in use, choose another with --listen")
+    })?;
+    if let Some(address) = running.address {
+        tracing::info!(version, %address, "healthgate {version} listening on {scheme}://{address}{path} with {plan}");
+    }
     loop {
         tokio::select! {
-            _ = hangup.recv() => runtime.handle.reload(),
+            _ = hangup.recv() => running.handle.reload(),
             _ = terminate.recv() => break,
             _ = interrupt.recv() => break,
         }

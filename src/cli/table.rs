@@ -3,14 +3,14 @@
 use anstyle::{AnsiColor, Style};
 use serde::Deserialize;
 
-use crate::model::text::shorten;
+use crate::model::text::{join_parts, shorten};
 
 const MAX_CELL_CHARS: usize = 400;
 
 /// The part of the body that the table shows. Whatever a newer instance adds is passed over.
 #[derive(Deserialize)]
-struct Diagnostics {
-    status: String,
+pub(super) struct Table {
+    pub(super) status: String,
     checks: Vec<Check>,
     #[serde(default)]
     errors: Vec<String>,
@@ -35,35 +35,41 @@ struct Data {
     runbook: String,
 }
 
-pub(super) fn render(body: &[u8]) -> serde_json::Result<String> {
-    let Diagnostics { status, mut checks, errors } = serde_json::from_slice(body)?;
-    checks.sort_by_key(|check| {
-        ["DOWN", "DEGRADED", "UNKNOWN"]
-            .iter()
-            .position(|it| *it == check.status)
-            .unwrap_or(usize::MAX)
-    });
-
-    let header = ["STATUS", "NAME", "VALUE", "EXPECTED", "NOTE"].map(str::to_owned);
-    let rows: Vec<_> = [header].into_iter().chain(checks.into_iter().map(row)).collect();
-    let width =
-        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let [status_width, name_width, value_width, expected_width] = std::array::from_fn(width);
-
-    let mut table = String::new();
-    for [status, name, value, expected, note] in &rows {
-        let style = style_of(status);
-        let line = format!(
-            "{style}{status:status_width$}{style:#}  {name:name_width$}  {value:value_width$}  {expected:expected_width$}  {note}"
-        );
-        table += line.trim_end();
-        table.push('\n');
+impl Table {
+    pub(super) fn read(body: &[u8]) -> serde_json::Result<Self> {
+        serde_json::from_slice(body)
     }
-    for error in errors {
-        table += &format!("\n{}\n", shorten(&error, 2 * MAX_CELL_CHARS));
+
+    pub(super) fn render(self) -> String {
+        let Self { status, mut checks, errors } = self;
+        checks.sort_by_key(|check| {
+            ["DOWN", "DEGRADED", "UNKNOWN"]
+                .iter()
+                .position(|it| *it == check.status)
+                .unwrap_or(usize::MAX)
+        });
+
+        let header = ["STATUS", "NAME", "VALUE", "EXPECTED", "NOTE"].map(str::to_owned);
+        let rows: Vec<_> = [header].into_iter().chain(checks.into_iter().map(row)).collect();
+        let width =
+            |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+        let [status_width, name_width, value_width, expected_width] = std::array::from_fn(width);
+
+        let mut table = String::new();
+        for [status, name, value, expected, note] in &rows {
+            let style = style_of(status);
+            let line = format!(
+                "{style}{status:status_width$}{style:#}  {name:name_width$}  {value:value_width$}  {expected:expected_width$}  {note}"
+            );
+            table += line.trim_end();
+            table.push('\n');
+        }
+        for error in errors {
+            table += &format!("\n{}\n", shorten(&error, 2 * MAX_CELL_CHARS));
+        }
+        let (style, status) = (style_of(&status), shorten(&status, MAX_CELL_CHARS));
+        table + &format!("\nhealth: {style}{status}{style:#}\n")
     }
-    let (style, status) = (style_of(&status), shorten(&status, MAX_CELL_CHARS));
-    Ok(table + &format!("\nhealth: {style}{status}{style:#}\n"))
 }
 
 fn row(Check { name, status, data }: Check) -> [String; 5] {
@@ -79,7 +85,7 @@ fn row(Check { name, status, data }: Check) -> [String; 5] {
         ""
     };
     let notes = [soft, &data.detail, if is_failing { &data.runbook } else { "" }];
-    let note = notes.into_iter().filter(|note| !note.is_empty()).collect::<Vec<_>>().join("; ");
+    let note = join_parts(notes);
     [status, name, value, data.expected, note].map(|cell| shorten(&cell, MAX_CELL_CHARS))
 }
 

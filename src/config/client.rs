@@ -9,8 +9,8 @@ use crate::model::{Secret, SecretSource};
 use crate::source::net::{Auth, ClientSettings, Endpoint, Proxy, TlsSettings};
 use crate::source::read_secret;
 
-#[derive(Debug, Default, Deserialize)]
-pub(super) struct ClientSpec {
+#[derive(Debug, Clone, Default, Deserialize)]
+pub(crate) struct ClientSpec {
     basic_auth: Option<Located<BasicAuthSpec>>,
     authorization: Option<Located<AuthorizationSpec>>,
     bearer_token: Option<Secret>,
@@ -24,7 +24,7 @@ pub(super) struct ClientSpec {
     proxy_from_environment: bool,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 struct BasicAuthSpec {
     username: Option<Secret>,
     username_file: Option<Located<PathBuf>>,
@@ -32,7 +32,7 @@ struct BasicAuthSpec {
     password_file: Option<Located<PathBuf>>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 struct AuthorizationSpec {
     #[serde(rename = "type")]
     scheme: Option<String>,
@@ -40,7 +40,7 @@ struct AuthorizationSpec {
     credentials_file: Option<Located<PathBuf>>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 pub(super) struct TlsSpec {
     ca: Option<Secret>,
     ca_file: Option<Located<PathBuf>>,

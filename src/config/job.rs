@@ -12,9 +12,9 @@ use super::{Located, Problems, Span};
 use crate::model::quantity::format_duration;
 use crate::model::text::excerpt;
 use crate::model::{Complaint, Criticality, Labels, OrderedMap, Probe};
-use crate::source::local;
 use crate::source::net::Endpoint;
 use crate::source::scrape::{Job, Location, Target};
+use crate::source::{inprocess, local};
 
 const DEFAULT_PATH: &str = "/metrics";
 
@@ -64,13 +64,14 @@ impl Located<JobSpec> {
     pub(super) fn build(&self, base: &Path, problems: &mut Problems) -> Job {
         let name = &self.job_name;
         problems.accept(name.span, check_name(name));
-        if name.value == local::JOB {
+        if [local::JOB, inprocess::JOB].contains(&name.as_str()) {
             problems.error(
                 name.span,
-                "the job `local` is the built-in resources",
+                format!("the job `{}` is built-in", name.value),
                 "choose another name",
             );
         }
+        problems.needs_client(name.span, "scraping");
 
         let mut job = Job::new(name);
         job.interval = self.scrape_interval.map_or(job.interval, |interval| interval.0);
@@ -86,7 +87,8 @@ impl Located<JobSpec> {
         }
         job.fail_after = self.fail_after.map_or(job.fail_after, |count| count.0);
         job.role.criticality = self.criticality.unwrap_or(job.role.criticality);
-        job.role.probes = build_probes(self.probes.as_ref(), problems).unwrap_or(job.role.probes);
+        job.role.probes =
+            build_probes(self.probes.as_ref(), false, problems).unwrap_or(job.role.probes);
         job.honor_labels = self.honor_labels;
         // To Prometheus, 0 is no limit. Here it is the default.
         job.limits.samples = Some(self.sample_limit).filter(|limit| *limit > 0);

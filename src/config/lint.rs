@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Problems, Span};
 use crate::model::quantity::{Dimension, format_duration};
-use crate::model::{Labels, Selector};
+use crate::model::{Criticality, Labels, Probe, Selector};
 use crate::rules::{Measure, Rule};
 use crate::source::local;
 use crate::source::scrape::Job;
@@ -49,6 +49,47 @@ pub(super) fn lint(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Pr
         }
     }
     lint_ranges(rule, span, jobs, problems);
+    lint_liveness(rule, span, problems);
+}
+
+/// Parts of names that tell of latency or load.
+const LOAD_WORDS: &[&str] = &[
+    "latency",
+    "duration",
+    "overhead",
+    "cpu",
+    "load",
+    "pressure",
+    "in_flight",
+    "inflight",
+    "pending",
+    "queue",
+    "requests",
+];
+
+fn lint_liveness(rule: &Rule, span: Span, problems: &mut Problems) {
+    let tells_of_load = |name: &str| {
+        !name.contains("oldest")
+            && LOAD_WORDS.iter().any(|word| name.to_ascii_lowercase().contains(word))
+    };
+    let is_about_load = matches!(rule.measure, Measure::Percentile(_))
+        || rule
+            .measure
+            .wants()
+            .iter()
+            .filter_map(|want| want.selector.written_name())
+            .any(tells_of_load);
+    if is_about_load
+        && rule.role.probes.contains(&Probe::Live)
+        && rule.role.criticality == Criticality::Hard
+    {
+        let why = "a latency or load rule in `live` restarts busy instances, which makes the others busier";
+        problems.warn(
+            span,
+            why,
+            "use `probes: [health]`, so that a busy instance only gets no more traffic",
+        );
+    }
 }
 
 fn lint_scale(rule: &Rule, name: &str, span: Span, problems: &mut Problems) {

@@ -6,16 +6,21 @@ use std::sync::Arc;
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 
+use super::client::Secrets;
 use super::criteria::{self, Criterion};
 use super::files::{Files, Text};
 use super::main_file::MainFile;
 use super::rule::RuleSpec;
 use super::yaml::{self, Environment, Node};
-use super::{Config, Loaded, Located, Problems, Request, Span, job, lint, packs};
-use crate::engine::Plan;
+use super::{
+    Config, FromCode, Loaded, Located, MainSource, Problems, Request, Span, job, lint, packs,
+};
+use crate::engine::{Origin, Plan};
 use crate::model::OrderedMap;
 use crate::model::text::excerpt;
 use crate::rules::Rule;
+use crate::source::check::Check;
+use crate::source::local::Process;
 use crate::source::scrape::Job;
 
 #[derive(Default, Deserialize)]
@@ -67,31 +72,28 @@ impl<'a> Loader<'a> {
     }
 
     pub(super) fn load(mut self, request: &Request) -> Loaded {
-        let base = request.config.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
+        let base = match &request.config {
+            Some(MainSource::File(path)) => path.parent().unwrap_or(Path::new("")),
+            _ => Path::new(""),
+        };
         let main = request
             .config
-            .as_deref()
-            .and_then(|path| self.read_main_file(path))
+            .as_ref()
+            .and_then(|source| self.read_main_file(source))
             .unwrap_or_default();
-        self.add_rules(&main.rules);
-        for pattern in &main.rule_files {
-            self.read_rule_files(base, pattern);
-        }
-        let is_bare =
-            request.config.is_none() && request.targets.is_empty() && request.rule_files.is_empty();
-        let default_pack = is_bare.then(|| packs::DEFAULT.to_owned());
-        for pattern in request.rule_files.iter().cloned().chain(default_pack) {
-            self.read_rule_files(Path::new(""), &pattern.into());
-        }
+        self.gather_rules(&main, base, request);
 
-        let mut plan = Plan::default();
-        plan.evaluation_interval =
-            main.evaluation_interval.map_or(plan.evaluation_interval, |it| it.0);
+        let code = request.code.as_deref();
+        let mut plan = Plan { latch_ready: main.http.latch_ready, ..Plan::default() };
+        let interval = code.and_then(|code| code.evaluation_interval).or(main.evaluation_interval);
+        plan.evaluation_interval = interval.map_or(plan.evaluation_interval, |it| it.0);
         plan.max_series = main.limits.max_series.map_or(plan.max_series, |it| it.0 as usize);
         plan.jobs = self.jobs(&main, base, request, plan.max_series);
         let subjects = self.finish_rules(&mut plan);
+        plan.checks = self.checks(&main, base, code, &plan);
+        plan.warmup = main.warmup(&plan, &mut self.problems);
         if plan.is_empty() && self.problems.error_count() == 0 {
-            let fix = "add `rules`, `rule_files` or `scrape_configs`";
+            let fix = "add `rules`, `rule_files`, `checks` or `scrape_configs`";
             self.problems.warn(
                 Span::default(),
                 "there is nothing to judge, so every probe is always UP",
@@ -99,10 +101,76 @@ impl<'a> Loader<'a> {
             );
         }
 
-        let resources = main.resources.build(base, &mut self.problems);
-        let config = Config { plan, resources, fixed: main.fixed(request.listen) };
+        let mut resources = main.resources.build(base, &mut self.problems);
+        if let Some(code) = code {
+            plan.embedded = [Origin::Recorder]
+                .into_iter()
+                .chain((0..code.readers).map(Origin::Reader))
+                .collect();
+            resources.process.get_or_insert(Process::Own);
+        }
+        let http = main.http.build(
+            &main.auth,
+            &mut self.files,
+            &mut Secrets { base, problems: &mut self.problems },
+        );
+        let config = Config {
+            plan,
+            resources,
+            fixed: main.fixed(request, &http, &mut self.problems),
+            http: Arc::new(http),
+        };
         let config = (self.problems.error_count() == 0).then_some(config);
         Loaded { config, problems: self.problems, files: self.files, subjects }
+    }
+
+    fn gather_rules(&mut self, main: &MainFile, base: &Path, request: &Request) {
+        self.add_rules(&main.rules);
+        for pattern in &main.rule_files {
+            self.read_rule_files(base, pattern);
+        }
+        let is_bare = request.config.is_none()
+            && request.code.is_none()
+            && request.targets.is_empty()
+            && request.rule_files.is_empty();
+        for pattern in
+            request.rule_files.iter().cloned().chain(is_bare.then(|| packs::DEFAULT.to_owned()))
+        {
+            self.read_rule_files(Path::new(""), &pattern.into());
+        }
+        request.code.iter().for_each(|code| self.add_rules(&code.rules));
+    }
+
+    fn checks(
+        &mut self,
+        main: &MainFile,
+        base: &Path,
+        code: Option<&FromCode>,
+        plan: &Plan,
+    ) -> Vec<Arc<Check>> {
+        let others = plan
+            .rules
+            .iter()
+            .map(|rule| rule.name.clone())
+            .chain(plan.jobs.iter().map(|job| job.rule_name()));
+        let mut taken: foldhash::HashSet<_> = others.collect();
+        let written = main.checks.iter().map(|spec| (spec.name.span, spec.name.value.clone()));
+        self.refuse_duplicates(
+            "check",
+            taken.iter().map(|name| (Span::default(), name.clone())).chain(written).collect(),
+        );
+
+        let secrets = &mut Secrets { base, problems: &mut self.problems };
+        let specs = main.checks.iter().chain(code.into_iter().flat_map(|code| &code.checks));
+        let make_unique = |mut check: Check| {
+            let mut count = 1;
+            while !taken.insert(check.key.clone()) {
+                count += 1;
+                check.key = format!("{}#{count}", check.name);
+            }
+            Arc::new(check)
+        };
+        specs.filter_map(|spec| spec.build(secrets)).map(make_unique).collect()
     }
 
     fn jobs(
@@ -181,10 +249,22 @@ impl<'a> Loader<'a> {
         }
     }
 
-    fn read_main_file(&mut self, path: &Path) -> Option<MainFile> {
-        let document = self.read(path, Span::default())?;
+    fn read_main_file(&mut self, source: &MainSource) -> Option<MainFile> {
+        let document = match source {
+            MainSource::File(path) => self.read(path, Span::default()),
+            MainSource::Text(text) => {
+                self.parse("config_yaml", Text { text: text.clone(), is_lossy: false })
+            }
+        }?;
         self.add_criteria(&document);
-        if document.is_foreign(&["rules", "rule_files", "scrape_configs", "resources", "listen"]) {
+        if document.is_foreign(&[
+            "rules",
+            "rule_files",
+            "scrape_configs",
+            "checks",
+            "resources",
+            "listen",
+        ]) {
             return None;
         }
         self.decode_only_root(&document)

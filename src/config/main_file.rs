@@ -2,17 +2,23 @@
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
+use super::http::{AuthSpec, HttpSpec};
 use super::job::JobSpec;
 use super::rule::RuleSpec;
 use super::values::{Count, Listen, Period};
-use super::{Fixed, Located, Problems};
+use super::{CheckSpec, Fixed, Located, Problems, Request, Span};
+use crate::engine::{Plan, Warmup};
+use crate::model::Probe;
 use crate::output::ConnectionLimits;
+use crate::output::http::HttpSettings;
 use crate::source::local::{Process, Resources};
 
+const DEFAULT_WARMUP_TIMEOUT: Duration = Duration::from_secs(60);
 const DEFAULT_LISTEN: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8877);
 
 #[derive(Debug, Default, Deserialize)]
@@ -25,8 +31,18 @@ pub(super) struct MainFile {
     pub(super) rules: Vec<Located<RuleSpec>>,
     /// Read by [`super::criteria`].
     criterias: IgnoredAny,
+    pub(super) checks: Vec<Located<CheckSpec>>,
+    pub(super) warmup: Option<Located<WarmupSpec>>,
+    pub(super) http: HttpSpec,
+    pub(super) auth: AuthSpec,
     pub(super) resources: ResourcesSpec,
     pub(super) limits: LimitsSpec,
+}
+
+#[derive(Debug, Deserialize)]
+pub(super) struct WarmupSpec {
+    runs: Count,
+    timeout: Option<Period>,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -50,11 +66,41 @@ struct ProcessSpec {
 }
 
 impl MainFile {
-    /// `listen` is the command line's, which wins.
-    pub(super) fn fixed(&self, listen: Option<Listen>) -> Fixed {
+    pub(super) fn warmup(&self, plan: &Plan, problems: &mut Problems) -> Option<Warmup> {
+        let spec = self.warmup.as_ref()?;
+        if problems.error_count() == 0
+            && !plan.checks.iter().any(|check| Probe::Smoketest.counts(&check.role.probes))
+        {
+            problems.error(
+                spec.span,
+                "`warmup` runs smoketests, and there are none",
+                "add a check with `probes: [smoketest]`",
+            );
+        }
+        Some(Warmup {
+            runs: spec.runs.0,
+            timeout: spec.timeout.map_or(DEFAULT_WARMUP_TIMEOUT, |it| it.0),
+        })
+    }
+
+    pub(super) fn fixed(
+        &self,
+        request: &Request,
+        http: &HttpSettings,
+        problems: &mut Problems,
+    ) -> Fixed {
+        let listen = request.listen.or(self.listen).map(|listen| listen.0);
+        if listen.is_some() && cfg!(not(feature = "server")) {
+            problems.error(
+                Span::default(),
+                "`listen` needs healthgate's `server` feature",
+                "enable it in Cargo.toml",
+            );
+        }
         let defaults = ConnectionLimits::default();
         Fixed {
-            listen: listen.or(self.listen).map_or(DEFAULT_LISTEN, |listen| listen.0),
+            listen: listen.or(request.code.is_none().then_some(DEFAULT_LISTEN)),
+            has_tls: http.identity.is_some(),
             limits: ConnectionLimits {
                 max_connections: self
                     .limits

@@ -1,8 +1,11 @@
 //! Reads configuration and rule files into validated settings, or into a list of problems.
 
+mod check;
+mod check_kind;
 mod client;
 mod criteria;
 mod files;
+mod http;
 mod job;
 mod lint;
 mod loader;
@@ -18,25 +21,49 @@ mod yaml;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::sync::Arc;
 
+pub(crate) use check::{CheckSpec, TimingSpec};
+pub(crate) use check_kind::{KindSpec, MemberSpec};
 pub(crate) use files::Files;
 pub(crate) use problem::{Place, Problem, Problems, Severity, Span};
-use yaml::Located;
+pub(crate) use rule::{BoundsSpec, RuleSpec};
+pub(crate) use yaml::Located;
 
 use crate::engine::Plan;
 use crate::output::ConnectionLimits;
+use crate::output::http::HttpSettings;
 use crate::source::local::Resources;
 
 /// What to load.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Request {
-    pub(crate) config: Option<PathBuf>,
+    pub(crate) config: Option<MainSource>,
     /// Paths, patterns or packs, relative to the working directory.
     pub(crate) rule_files: Vec<String>,
     pub(crate) targets: Vec<String>,
     pub(crate) targets_may_be_files: bool,
     /// Overrides the file's `listen`.
     pub(crate) listen: Option<values::Listen>,
+    /// Present when healthgate is embedded.
+    pub(crate) code: Option<Arc<FromCode>>,
+}
+
+/// Where the configuration is.
+#[derive(Debug, Clone)]
+pub(crate) enum MainSource {
+    File(PathBuf),
+    Text(String),
+}
+
+/// What an embedding service has set up in code.
+#[derive(Debug, Default)]
+pub(crate) struct FromCode {
+    pub(crate) rules: Vec<Located<RuleSpec>>,
+    pub(crate) checks: Vec<Located<CheckSpec>>,
+    /// Overrides the file's.
+    pub(crate) evaluation_interval: Option<values::Period>,
+    pub(crate) readers: usize,
 }
 
 /// Everything that the files say, validated.
@@ -44,13 +71,16 @@ pub(crate) struct Request {
 pub(crate) struct Config {
     pub(crate) plan: Plan,
     pub(crate) resources: Resources,
+    pub(crate) http: Arc<HttpSettings>,
     pub(crate) fixed: Fixed,
 }
 
 /// What only takes effect at the start.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Fixed {
-    pub(crate) listen: SocketAddr,
+    /// The daemon always has one.
+    pub(crate) listen: Option<SocketAddr>,
+    pub(crate) has_tls: bool,
     pub(crate) limits: ConnectionLimits,
 }
 
@@ -59,6 +89,7 @@ impl Fixed {
     pub(crate) fn first_difference(&self, other: &Self) -> Option<&'static str> {
         let differences = [
             ("listen", self.listen != other.listen),
+            ("http.tls", self.has_tls != other.has_tls),
             ("limits.max_connections", self.limits.max_connections != other.limits.max_connections),
             ("limits.header_timeout", self.limits.header_timeout != other.limits.header_timeout),
         ];

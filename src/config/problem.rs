@@ -111,6 +111,26 @@ impl Problems {
         found.into_iter().map(|(_, problem)| problem.clone()).collect()
     }
 
+    /// Those of one severity, each on one line.
+    pub(crate) fn lines(&self, severity: Severity) -> Vec<String> {
+        self.sorted()
+            .iter()
+            .filter(|problem| problem.severity == severity)
+            .map(Problem::to_string)
+            .collect()
+    }
+
+    /// Refuses what only a build with the `client` feature can do.
+    pub(super) fn needs_client(&mut self, span: Span, what: &str) {
+        if cfg!(not(feature = "client")) {
+            self.error(
+                span,
+                format!("{what} needs healthgate's `client` feature"),
+                "enable it in Cargo.toml",
+            );
+        }
+    }
+
     /// `file:line`, for pointing from one place to another.
     pub(super) fn refer_to(&self, span: Span) -> String {
         self.place(span)

@@ -67,7 +67,7 @@ impl Located<RuleSpec> {
         let errors = problems.error_count();
         problems.accept(self.name.span, check_name(&self.name));
         let measure = self.measure(problems);
-        let probes = build_probes(self.probes.as_ref(), problems);
+        let probes = build_probes(self.probes.as_ref(), false, problems);
         // With a key left out, the bounds that remain may only seem wrong.
         let limits = (!self.is_damaged).then(|| self.limits(problems))?;
         let defaults = Role::default();
@@ -247,6 +247,7 @@ pub(super) fn check_name(name: &str) -> Result<(), Complaint> {
 
 pub(super) fn build_probes(
     probes: Option<&Located<Vec<Probe>>>,
+    is_check: bool,
     problems: &mut Problems,
 ) -> Option<Vec<Probe>> {
     let probes = probes?;
@@ -255,6 +256,13 @@ pub(super) fn build_probes(
             probes.span,
             "`probes` is empty",
             "to steer nothing, write `probes: [diagnostics]`",
+        );
+    }
+    if !is_check && probes.contains(&Probe::Smoketest) {
+        problems.error(
+            probes.span,
+            "only a check can be a smoketest",
+            "remove `smoketest` from `probes`",
         );
     }
     Some(probes.value.clone())

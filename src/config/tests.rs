@@ -14,7 +14,10 @@ fn load_files(files: &[(&str, &[u8])]) -> Loaded {
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, bytes).unwrap();
     }
-    let request = Request { config: Some(directory.path().join(files[0].0)), ..Request::default() };
+    let request = Request {
+        config: Some(super::MainSource::File(directory.path().join(files[0].0))),
+        ..Request::default()
+    };
     let variable = |name: &str| match name {
         "LIMIT" => Some("250ms".to_owned()),
         "SECRET" => Some("hunter2".to_owned()),

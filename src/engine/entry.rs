@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::JobReport;
 use super::journal::Tenure;
-use crate::model::quantity::format_duration;
-use crate::model::text::shorten;
+use super::{CheckState, JobReport};
+use crate::model::quantity::{Dimension, format_duration};
+use crate::model::text::{join_parts, shorten};
 use crate::model::{Cause, Probe, Role, Status};
 use crate::rules::{Finding, Reading, Rule};
 
@@ -15,6 +15,7 @@ use crate::rules::{Finding, Reading, Rule};
 pub struct Entry {
     name: String,
     status: Status,
+    pub(super) effect: Status,
     pub(crate) detail: Detail,
     pub(crate) tenure: Option<Tenure>,
 }
@@ -24,28 +25,31 @@ pub struct Entry {
 pub(crate) enum Detail {
     Rule(Arc<Rule>, Finding),
     Scrape(JobReport),
+    Check(CheckState),
     /// Stands in for all entries of a report that has expired.
     Expired,
 }
 
 impl Entry {
+    fn new(name: String, status: Status, detail: Detail) -> Self {
+        let entry = Self { name, status, effect: status, detail, tenure: None };
+        Self { effect: entry.role().map_or(status, |role| role.effect(status)), ..entry }
+    }
+
     pub(super) fn of_rule(rule: &Arc<Rule>, finding: Finding) -> Self {
-        let (name, status) = (rule.name.clone(), finding.status);
-        Self { name, status, detail: Detail::Rule(Arc::clone(rule), finding), tenure: None }
+        Self::new(rule.name.clone(), finding.status, Detail::Rule(Arc::clone(rule), finding))
     }
 
     pub(super) fn of_job(job: JobReport) -> Self {
-        Self {
-            name: job.job.rule_name(),
-            status: job.status(),
-            detail: Detail::Scrape(job),
-            tenure: None,
-        }
+        Self::new(job.job.rule_name(), job.status(), Detail::Scrape(job))
+    }
+
+    pub(super) fn of_check(state: CheckState) -> Self {
+        Self::new(state.check.name.clone(), state.status, Detail::Check(state))
     }
 
     pub(super) fn of_expiry() -> Self {
-        let name = "healthgate:evaluator".to_owned();
-        Self { name, status: Status::Down, detail: Detail::Expired, tenure: None }
+        Self::new("healthgate:evaluator".to_owned(), Status::Down, Detail::Expired)
     }
 
     /// The name that it was given, or `scrape:JOB` for a job's built-in rule.
@@ -69,6 +73,7 @@ impl Entry {
             _ if self.status != Status::Unknown => None,
             Detail::Rule(_, finding) => finding.unknown.as_ref().map(|unknown| unknown.cause),
             Detail::Scrape(job) => Some(job.cause()),
+            Detail::Check(state) => state.cause,
             Detail::Expired => None,
         }
     }
@@ -85,13 +90,18 @@ impl Entry {
         let against =
             self.expected().filter(|_| observed.is_some()).map(|it| format!("expected {it}"));
         let head: Vec<_> = [observed, against].into_iter().flatten().collect();
-        let parts = [head.join(", "), self.note()];
-        parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("; ")
+        join_parts([head.join(", ").as_str(), &self.note()])
+    }
+
+    /// Its name, made unique within the report.
+    pub(crate) fn key(&self) -> &str {
+        if let Detail::Check(state) = &self.detail { &state.check.key } else { &self.name }
     }
 
     pub(crate) fn kind(&self) -> &'static str {
         match &self.detail {
             Detail::Rule(..) | Detail::Scrape(_) | Detail::Expired => "rule",
+            Detail::Check(_) => "check",
         }
     }
 
@@ -99,13 +109,14 @@ impl Entry {
         match &self.detail {
             Detail::Rule(rule, _) => Some(&rule.role),
             Detail::Scrape(job) => Some(&job.job.role),
+            Detail::Check(state) => Some(&state.check.role),
             Detail::Expired => None,
         }
     }
 
     /// What it contributes to its probes.
     pub(crate) fn effect(&self) -> Status {
-        self.role().map_or(self.status, |role| role.effect(self.status))
+        self.effect
     }
 
     pub(crate) fn finding(&self) -> Option<&Finding> {
@@ -137,6 +148,10 @@ impl Entry {
             Detail::Scrape(job) => {
                 Some(format!("{}/{} up", job.count(Status::Up), job.targets.len()))
             }
+            Detail::Check(state) => state.last.as_ref().map(|run| match run.outcome.reason {
+                Some(reason) => format!("{reason:?}"),
+                None => format!("took {}", Dimension::Seconds.format(run.took.as_secs_f64())),
+            }),
             Detail::Expired => None,
         }
     }
@@ -146,6 +161,7 @@ impl Entry {
         match &self.detail {
             Detail::Rule(rule, finding) => rule_note(rule, finding),
             Detail::Scrape(job) => job.note(),
+            Detail::Check(state) => state.note(),
             Detail::Expired => "evaluation has stopped, and the last report has expired".to_owned(),
         }
     }

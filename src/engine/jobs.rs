@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::probes::Startup;
 use super::{JobReport, Mode, ScrapeReport, TargetReport};
-use crate::model::{Criticality, Labels, OrderedMap, Probe, Status, Timestamp};
+use crate::model::{Labels, OrderedMap, Status, Timestamp};
 use crate::source::net::{Failure, Fault};
 use crate::source::scrape::{Job, Scrape, Target};
 use crate::store::{SourceId, SourceInfo, Store};
@@ -101,8 +101,7 @@ impl JobState {
 
     /// How far this job has come towards letting the probes leave STARTING.
     pub(super) fn startup(&self) -> Startup {
-        let role = &self.job.role;
-        if role.criticality == Criticality::Soft || !Probe::Health.counts(&role.probes) {
+        if !self.job.role.can_eject() {
             Startup::Done
         } else if self.targets.values().any(|target| target.last.is_none()) {
             Startup::Untried

@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 
 use super::Entry;
 use super::probes::Verdicts;
-use crate::model::{Now, OrderedMap, Probe, Status};
+use crate::model::{Cause, Now, OrderedMap, Probe, Status};
 
 /// How many transitions diagnostics can show.
 const REMEMBERED: usize = 100;
@@ -64,6 +64,7 @@ impl Transition {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Tenure {
     status: Status,
+    was_read: bool,
     pub(crate) since: Now,
     pub(crate) transitions: u64,
 }
@@ -73,10 +74,18 @@ impl Tenure {
     fn advance(&mut self, status: Status, now: Now) -> Option<Status> {
         let from = self.status;
         (from != status).then(|| {
-            *self = Self { status, since: now, transitions: self.transitions + 1 };
+            *self = Self { status, since: now, transitions: self.transitions + 1, ..*self };
             from
         })
     }
+}
+
+/// What one evaluation brought.
+pub(super) struct News {
+    pub(super) transitions: Vec<Transition>,
+    /// The indices of entries that were read for the first time, and turned out to be UNKNOWN.
+    /// That is no transition, but a misspelt metric must not go unmentioned.
+    pub(super) unknowns: Vec<usize>,
 }
 
 #[derive(Debug, Default)]
@@ -88,23 +97,18 @@ pub(super) struct Journal {
 
 impl Journal {
     /// Gives each entry its tenure, and returns what changed since the last call.
-    pub(super) fn record(
-        &mut self,
-        entries: &mut [Entry],
-        verdicts: &Verdicts,
-        now: Now,
-    ) -> Vec<Transition> {
-        let first = |status| Tenure { status, since: now, transitions: 0 };
-        let mut transitions = Vec::new();
+    pub(super) fn record(&mut self, entries: &mut [Entry], verdicts: &Verdicts, now: Now) -> News {
+        let first = |status| Tenure { status, was_read: false, since: now, transitions: 0 };
+        let (mut transitions, mut unknowns) = (Vec::new(), Vec::new());
 
         let mut previous = std::mem::take(&mut self.entries);
-        for entry in entries.iter_mut() {
-            let (name, mut tenure) = previous
-                .swap_remove_entry(entry.name())
-                .unwrap_or_else(|| (entry.name().to_owned(), first(Status::Unknown)));
+        for (index, entry) in entries.iter_mut().enumerate() {
+            let (key, mut tenure) = previous
+                .swap_remove_entry(entry.key())
+                .unwrap_or_else(|| (entry.key().to_owned(), first(Status::Unknown)));
             transitions.extend(tenure.advance(entry.status(), now).map(|from| Transition {
                 kind: entry.kind(),
-                name: name.clone(),
+                name: entry.name().to_owned(),
                 probe: None,
                 from,
                 to: entry.status(),
@@ -113,8 +117,13 @@ impl Journal {
                 expected: entry.expected(),
                 summary: entry.summary(),
             }));
+            let is_read = entry.cause() != Some(Cause::Pending);
+            if is_read && !tenure.was_read && tenure.transitions == 0 {
+                unknowns.push(index);
+            }
+            tenure.was_read |= is_read;
             entry.tenure = Some(tenure);
-            self.entries.insert(name, tenure);
+            self.entries.insert(key, tenure);
         }
 
         for &(probe, to) in verdicts {
@@ -136,7 +145,7 @@ impl Journal {
             self.recent =
                 transitions.iter().rev().chain(&*self.recent).take(REMEMBERED).cloned().collect();
         }
-        transitions
+        News { transitions, unknowns }
     }
 
     pub(super) fn transitions_of(&self, probe: Probe) -> u64 {

@@ -1,96 +1,46 @@
 //! Takes in readings and gives out immutable [`Report`]s.
 //!
-//! The engine does no IO and reads no clock. The daemon, `eval` and the tests all drive it alike:
+//! The engine does no IO and reads no clock. The daemon, `eval` and the library all drive it alike:
 //! they hand it [`Input`]s, and ask it to [`Engine::evaluate`] at a time of their choice.
 
+mod checks;
 mod entry;
 mod job_report;
 mod jobs;
 mod journal;
+mod origins;
+mod plan;
 mod probes;
 mod report;
+mod rule_state;
 #[cfg(test)]
 mod tests;
 
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use checks::CheckState;
 pub(crate) use entry::Detail;
 pub use entry::Entry;
 pub(crate) use job_report::{JobReport, ScrapeReport, TargetReport};
 use jobs::JobState;
 use journal::Journal;
 pub use journal::Transition;
+pub(crate) use origins::Origin;
+use origins::Origins;
+pub(crate) use plan::{Plan, Warmup};
+pub(crate) use probes::combine;
 use probes::{Probes, Startup};
 use report::Reloads;
 pub use report::Report;
+use rule_state::RuleState;
 
-use crate::model::text::counted;
-use crate::model::{DEFAULT_MAX_SERIES, Interest, Labels, Now, OrderedMap, Status, Timestamp};
-use crate::rules::{Context, Damper, Rule};
+use crate::model::{Now, OrderedMap, Timestamp};
+use crate::rules::Context;
+use crate::source::Batch;
+use crate::source::check::{Check, CheckRun};
 use crate::source::scrape::{Job, Scrape, Target};
-use crate::source::{Batch, Flaws, local};
-use crate::store::{SourceId, SourceInfo, Store};
-
-/// What to judge.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Plan {
-    pub(crate) rules: Vec<Arc<Rule>>,
-    pub(crate) jobs: Vec<Arc<Job>>,
-    pub(crate) evaluation_interval: Duration,
-    pub(crate) max_series: usize,
-    /// For surveying what the sources expose, whatever the rules read.
-    pub(crate) keeps_everything: bool,
-}
-
-impl Default for Plan {
-    fn default() -> Self {
-        let evaluation_interval = Duration::from_secs(1);
-        Self {
-            rules: Vec::new(),
-            jobs: Vec::new(),
-            evaluation_interval,
-            max_series: DEFAULT_MAX_SERIES,
-            keeps_everything: false,
-        }
-    }
-}
-
-impl Plan {
-    pub(crate) fn is_empty(&self) -> bool {
-        self.rules.is_empty() && self.jobs.is_empty()
-    }
-
-    /// Everything that the rules read.
-    pub(crate) fn interest(&self) -> Interest {
-        if self.keeps_everything {
-            return Interest::everything();
-        }
-        self.rules.iter().flat_map(|rule| rule.measure.wants()).collect()
-    }
-
-    /// How long a report, or a reading of the built-in resources, counts if none follows it.
-    pub(crate) fn expiry(&self) -> Duration {
-        (self.evaluation_interval * 10).max(Duration::from_secs(10))
-    }
-
-    fn local_source(&self, mode: Mode) -> SourceInfo {
-        SourceInfo {
-            shared: Labels::new([("job", local::JOB)]),
-            catalogue: Some(local::METRICS),
-            interval: self.evaluation_interval,
-            fresh_for: mode.limit_age(self.expiry()),
-        }
-    }
-}
-
-/// `3 rules, 1 job`
-impl fmt::Display for Plan {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}, {}", counted(self.rules.len(), "rule"), counted(self.jobs.len(), "job"))
-    }
-}
+use crate::store::{SourceId, Store};
 
 /// For how long the engine will be driven.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -118,45 +68,52 @@ pub(crate) enum Input {
         scrape: Scrape,
     },
     Collected {
-        batch: Batch,
+        origin: Origin,
+        result: Result<Batch, String>,
         at: Timestamp,
     },
+    Checked {
+        check: Arc<Check>,
+        run: CheckRun,
+    },
+    WarmedUp,
     Reloaded(Plan),
     /// The problems that kept new files from taking effect.
     ReloadRefused(Vec<String>),
 }
 
-/// The store, and the memory of every rule, job and probe.
+/// The store, and the memory of every rule, job, check and probe.
 #[derive(Debug)]
 pub(crate) struct Engine {
     mode: Mode,
     plan: Plan,
     store: Store,
-    /// One for each of the plan's rules.
-    dampers: Vec<Damper>,
+    rules: OrderedMap<String, RuleState>,
     jobs: OrderedMap<String, JobState>,
-    local: SourceId,
-    local_flaws: Arc<Flaws>,
+    /// By key.
+    checks: OrderedMap<String, CheckState>,
+    origins: Origins,
     probes: Probes,
     journal: Journal,
     reloads: Reloads,
+    is_warming_up: bool,
     created: Timestamp,
 }
 
 impl Engine {
     pub(crate) fn new(plan: Plan, mode: Mode, now: Timestamp) -> Self {
-        let mut store = Store::new(Arc::default(), plan.max_series);
         let mut engine = Self {
             mode,
-            local: store.add_source(plan.local_source(mode)),
             plan: Plan::default(),
-            store,
-            dampers: Vec::new(),
+            store: Store::new(Arc::default(), plan.max_series),
+            rules: OrderedMap::default(),
             jobs: OrderedMap::default(),
-            local_flaws: Arc::default(),
+            checks: OrderedMap::default(),
+            origins: Origins::default(),
             probes: Probes::default(),
             journal: Journal::default(),
             reloads: Reloads::default(),
+            is_warming_up: plan.warmup.is_some() && mode == Mode::Continuous,
             created: now,
         };
         engine.adopt(plan);
@@ -167,6 +124,7 @@ impl Engine {
         &self.plan
     }
 
+    /// An input may come just after a reload has removed what it is about; it is then dropped.
     pub(crate) fn apply(&mut self, input: Input) {
         match input {
             Input::Scraped { job, target, scrape } => {
@@ -174,12 +132,17 @@ impl Engine {
                     state.record(&target, scrape, &mut self.store);
                 }
             }
-            Input::Collected { mut batch, at } => {
-                if let Err(error) = self.store.ingest(self.local, &batch, at) {
-                    batch.flaws.note(|| error.to_string());
-                }
-                self.local_flaws = Arc::new(batch.flaws);
+            Input::Collected { origin, result, at } => {
+                self.origins.record(origin, result, at, &mut self.store)
             }
+            Input::Checked { check, run } => {
+                if let Some(state) =
+                    self.checks.get_mut(&check.key).filter(|it| it.check.kind == check.kind)
+                {
+                    state.record(run, self.mode);
+                }
+            }
+            Input::WarmedUp => self.is_warming_up = false,
             Input::Reloaded(plan) => {
                 self.reloads.succeeded += 1;
                 self.reloads.problems = Arc::default();
@@ -195,70 +158,92 @@ impl Engine {
     /// Switches to `plan`, keeping the windows and states of what it leaves unchanged.
     fn adopt(&mut self, plan: Plan) {
         self.store.reconfigure(Arc::new(plan.interest()), plan.max_series);
-        self.store.update_source(self.local, plan.local_source(self.mode));
+        self.origins.adopt(&plan, self.mode, &mut self.store);
 
-        let old_rules: OrderedMap<_, _> = std::iter::zip(&self.plan.rules, &self.dampers)
-            .map(|(rule, damper)| (&rule.name, (rule, *damper)))
+        let is_reload = self.reloads.succeeded > 0;
+        let mut old = std::mem::take(&mut self.rules);
+        let rules = plan
+            .rules
+            .iter()
+            .map(|it| (it.name.clone(), RuleState::new(it, old.swap_remove(&it.name), is_reload)));
+        self.rules = rules.collect();
+
+        let mut old = std::mem::take(&mut self.checks);
+        self.checks = plan
+            .checks
+            .iter()
+            .map(|it| (it.key.clone(), CheckState::new(it, old.swap_remove(&it.key))))
             .collect();
-        let inherit = |rule: &Arc<Rule>| match old_rules.get(&rule.name) {
-            Some((old, damper)) if old.judges_like(rule) => *damper,
-            _ => Damper::default(),
-        };
-        self.dampers = plan.rules.iter().map(inherit).collect();
 
-        let mut old_jobs = std::mem::take(&mut self.jobs);
+        let mut old = std::mem::take(&mut self.jobs);
         for job in &plan.jobs {
             let mut state =
-                old_jobs.swap_remove(&job.name).unwrap_or_else(|| JobState::new(job, self.mode));
+                old.swap_remove(&job.name).unwrap_or_else(|| JobState::new(job, self.mode));
             state.adopt(job, &mut self.store);
             self.jobs.insert(job.name.clone(), state);
         }
-        old_jobs.values().flat_map(JobState::sources).for_each(|it| self.store.remove_source(it));
+        old.values().flat_map(JobState::sources).for_each(|it| self.store.remove_source(it));
         self.plan = plan;
     }
 
     /// Judges everything as of `now`.
     pub(crate) fn evaluate(&mut self, now: Now) -> Report {
-        let mut entries = self.judge_rules(now);
-        let jobs = self.jobs.values().map(|job| job.report(now.monotonic));
-        entries.extend(jobs.map(Entry::of_job));
-        let probes = self.probes.decide(&entries, self.startup(now.monotonic));
-        let new_transitions = self.journal.record(&mut entries, &probes, now);
+        let context = Context {
+            precedence: &self.precedence(),
+            store: &self.store,
+            now,
+            is_brief: self.mode != Mode::Continuous,
+            lone_reading: self.mode == Mode::LoneReading,
+        };
+        let rules = self.rules.values_mut().map(|rule| rule.judge(&context, self.mode));
+        let jobs = self.jobs.values().map(|job| Entry::of_job(job.report(now.monotonic)));
+        let checks = self
+            .checks
+            .values()
+            .map(|check| Entry::of_check(check.as_of(now.monotonic, self.mode)));
+        let mut entries: Vec<_> = rules.chain(jobs).chain(checks).collect();
+
+        let probes =
+            self.probes.decide(&entries, self.startup(now.monotonic), self.plan.latch_ready);
+        let news = self.journal.record(&mut entries, &probes, now);
         Report {
             at: now,
             expires_at: now.monotonic + self.plan.expiry(),
             entries,
             probes,
+            latched: self.probes.latched(),
             probe_transitions: probes.map(|(probe, _)| self.journal.transitions_of(probe)),
-            new_transitions,
+            new_transitions: news.transitions,
+            new_unknowns: news.unknowns,
             recent_transitions: self.journal.recent(),
-            local_flaws: Arc::clone(&self.local_flaws),
+            troubles: self.origins.troubles(),
             reloads: self.reloads.clone(),
             kept_series: self.store.len(),
         }
     }
 
-    fn judge_rules(&mut self, now: Now) -> Vec<Entry> {
-        let jobs = self.jobs.values().map(|job| job.sources().collect());
-        let precedence: Vec<_> = jobs.chain([vec![self.local]]).collect();
-        let lone_reading = self.mode == Mode::LoneReading;
-        let context = Context { store: &self.store, now, precedence: &precedence, lone_reading };
-        let judge = |(rule, damper): (&Arc<Rule>, &mut Damper)| {
-            let mut finding = damper.judge(&rule.limits, rule.measure(&context), now.monotonic);
-            if self.mode != Mode::Continuous && finding.is_going_down() {
-                finding.status = Status::Degraded;
-            }
-            Entry::of_rule(rule, finding)
+    /// In-process sources, then each job's, then the built-in resources.
+    fn precedence(&self) -> Vec<Vec<SourceId>> {
+        let origins = |is_local| {
+            self.origins
+                .sources()
+                .filter(move |(it, _)| (*it == Origin::Local) == is_local)
+                .map(|(_, source)| vec![source])
         };
-        std::iter::zip(&self.plan.rules, &mut self.dampers).map(judge).collect()
+        let jobs = self.jobs.values().map(|job| job.sources().collect());
+        origins(false).chain(jobs).chain(origins(true)).collect()
     }
 
     fn startup(&self, now: Timestamp) -> Startup {
-        // A collection that hangs, as on a dead network mount, must not hold the start for ever.
-        let awaits_local = now.since(self.created) < self.plan.expiry()
-            && self.store.is_unread(self.local)
-            && local::is_wanted(self.store.interest());
-        let local = if awaits_local { Startup::Untried } else { Startup::Done };
-        self.jobs.values().map(JobState::startup).fold(local, Ord::min)
+        // A reading that hangs, as on a dead network mount, must not hold the start for ever.
+        let awaits_origin = now.since(self.created) < self.plan.expiry()
+            && self.origins.sources().any(|(_, source)| self.store.is_unread(source));
+        let own = match (awaits_origin, self.is_warming_up) {
+            (true, _) => Startup::Untried,
+            (false, true) => Startup::Unanswered,
+            (false, false) => Startup::Done,
+        };
+        let checks = self.checks.values().map(CheckState::startup);
+        self.jobs.values().map(JobState::startup).chain(checks).fold(own, Ord::min)
     }
 }

@@ -7,7 +7,7 @@ use crate::model::{Cause, Probe, Status};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Startup {
     Untried,
-    /// A hard job has been tried, but has never answered.
+    /// A hard job or check has yet to answer, or warm-up is under way. What is DOWN shows as DOWN.
     Unanswered,
     Done,
 }
@@ -20,39 +20,56 @@ pub(super) type Verdicts = [(Probe, Status); 4];
 pub(super) struct Probes {
     /// Never unset: a job that a reload adds must not take a serving instance out.
     startup_done: bool,
-    started: bool,
+    /// The probes that have passed, and no longer consult their entries.
+    latched: Vec<Probe>,
 }
 
 impl Probes {
-    pub(super) fn decide(&mut self, entries: &[Entry], startup: Startup) -> Verdicts {
+    pub(super) fn decide(
+        &mut self,
+        entries: &[Entry],
+        startup: Startup,
+        latch_ready: bool,
+    ) -> Verdicts {
         self.startup_done |= startup == Startup::Done;
         let startup = if self.startup_done { Startup::Done } else { startup };
-        Probe::STEERING.map(|probe| (probe, self.decide_one(probe, entries, startup)))
+        let latches =
+            |probe: &Probe| *probe == Probe::Started || (*probe == Probe::Ready && latch_ready);
+        self.latched.retain(latches);
+        Probe::STEERING.map(|probe| {
+            if self.latched.contains(&probe) {
+                return (probe, Status::Up);
+            }
+            let status = consult(probe, entries, startup);
+            if latches(&probe) && matches!(status, Status::Up | Status::Degraded) {
+                self.latched.push(probe);
+            }
+            (probe, status)
+        })
     }
 
-    fn decide_one(&mut self, probe: Probe, entries: &[Entry], startup: Startup) -> Status {
-        if probe == Probe::Started && self.started {
-            return Status::Up;
-        }
-        let effect = |entry: &Entry| match entry.cause() {
-            // `on_unknown: down` must not have a process restarted before its first reading.
-            Some(Cause::Pending) if probe == Probe::Live => Status::Unknown,
-            _ => entry.effect(),
-        };
-        let status = combine(entries.iter().filter(|entry| entry.counts_in(probe)).map(effect));
-        let status = match startup {
-            _ if probe == Probe::Live => status,
-            Startup::Untried => Status::Starting,
-            Startup::Unanswered if status.passes() => Status::Starting,
-            _ => status,
-        };
-        self.started |= probe == Probe::Started && matches!(status, Status::Up | Status::Degraded);
-        status
+    pub(super) fn latched(&self) -> Vec<Probe> {
+        self.latched.clone()
+    }
+}
+
+fn consult(probe: Probe, entries: &[Entry], startup: Startup) -> Status {
+    let effect = |entry: &Entry| match entry.cause() {
+        // `on_unknown: down` must not have a process restarted before its first reading.
+        Some(Cause::Pending) if probe == Probe::Live => Status::Unknown,
+        _ => entry.effect(),
+    };
+    let status = combine(entries.iter().filter(|entry| entry.counts_in(probe)).map(effect));
+    match startup {
+        _ if probe == Probe::Live => status,
+        Startup::Untried => Status::Starting,
+        Startup::Unanswered if status.passes() => Status::Starting,
+        _ => status,
     }
 }
 
 /// The status of a probe whose entries have these effects, in any order.
-fn combine(effects: impl Iterator<Item = Status>) -> Status {
+pub(crate) fn combine(effects: impl Iterator<Item = Status>) -> Status {
     let weight = |status: &Status| match status {
         Status::Unknown => 0,
         Status::Up => 1,

@@ -4,9 +4,8 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use super::probes::Verdicts;
-use super::{Detail, Entry, JobReport, Transition};
+use super::{Detail, Entry, JobReport, Origin, Transition, combine};
 use crate::model::{Now, Probe, Status, Timestamp};
-use crate::source::Flaws;
 
 /// The state of everything at one moment.
 #[derive(Debug, Clone)]
@@ -16,14 +15,17 @@ pub struct Report {
     pub(crate) expires_at: Timestamp,
     pub(crate) entries: Vec<Entry>,
     pub(crate) probes: Verdicts,
+    pub(crate) latched: Vec<Probe>,
     /// How often each of `probes` has changed.
     pub(crate) probe_transitions: [u64; 4],
     /// What changed since the report before.
     pub(crate) new_transitions: Vec<Transition>,
+    /// The indices of entries whose first reading has just left them UNKNOWN.
+    pub(crate) new_unknowns: Vec<usize>,
     /// The newest first.
     pub(crate) recent_transitions: Arc<[Transition]>,
-    /// The built-in resources that could not be read.
-    pub(crate) local_flaws: Arc<Flaws>,
+    /// What went wrong in the sources within this process.
+    pub(crate) troubles: Vec<(Origin, Arc<[String]>)>,
     pub(crate) reloads: Reloads,
     pub(crate) kept_series: usize,
 }
@@ -32,7 +34,24 @@ impl Report {
     /// The answer of one probe. That of [`Probe::Diagnostics`] is that of [`Probe::Health`].
     pub fn status(&self, probe: Probe) -> Status {
         let [(_, health), ..] = self.probes;
-        self.probes.iter().find(|(it, _)| *it == probe).map_or(health, |(_, status)| *status)
+        match self.probes.iter().find(|(it, _)| *it == probe) {
+            Some((_, status)) => *status,
+            None if probe == Probe::Smoketest => combine(self.entries_of(probe).map(Entry::effect)),
+            None => health,
+        }
+    }
+
+    /// The entries to show with a probe's answer. A latched probe shows none that contradict it.
+    pub(crate) fn entries_of(&self, probe: Probe) -> impl Iterator<Item = &Entry> {
+        let is_latched = self.latched.contains(&probe);
+        self.entries
+            .iter()
+            .filter(move |entry| entry.counts_in(probe) && (!is_latched || entry.effect().passes()))
+    }
+
+    /// Whether new results could change a probe's answer.
+    pub(crate) fn consults_entries(&self, probe: Probe) -> bool {
+        !self.latched.contains(&probe)
     }
 
     /// Every rule and check.
@@ -67,6 +86,7 @@ impl Report {
         Self {
             entries: vec![Entry::of_expiry()],
             probes: Probe::STEERING.map(|probe| (probe, Status::Down)),
+            latched: Vec::new(),
             ..self.clone()
         }
     }

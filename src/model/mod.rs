@@ -17,7 +17,7 @@ pub(crate) use secret::{Secret, SecretSource};
 pub(crate) use selector::{Matcher, NameMatch, Selector, Test};
 pub(crate) use status::Role;
 pub use status::{Cause, Criticality, OnUnknown, Probe, Status};
-pub(crate) use time::{Now, Timestamp};
+pub(crate) use time::{Now, Timestamp, format_timestamp};
 
 /// A map that iterates in insertion order, so that sums and ties come out the same on every run.
 pub(crate) type OrderedMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;

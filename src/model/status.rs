@@ -64,13 +64,19 @@ impl Status {
     /// The states that a rule or a check can be in, the worst first.
     pub(crate) const OF_ENTRIES: &[Self] = &[Self::Down, Self::Degraded, Self::Unknown, Self::Up];
 
+    /// Reads a name in any letter case.
+    pub(crate) fn parse(text: &str) -> Option<Self> {
+        let word = text.trim().replace('-', "_");
+        Self::ALL.iter().copied().find(|status| status.as_str().eq_ignore_ascii_case(&word))
+    }
+
     /// Whether a probe in this state answers 200: true for UP, DEGRADED and UNKNOWN.
     pub fn passes(self) -> bool {
         matches!(self, Self::Up | Self::Degraded | Self::Unknown)
     }
 }
 
-/// Why a rule is [`Status::Unknown`].
+/// Why a rule or a check is [`Status::Unknown`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Cause {
@@ -118,6 +124,8 @@ pub enum Probe {
     Started,
     /// What is the state of everything? An entry that is only here steers nothing.
     Diagnostics,
+    /// Do real use cases work? Only checks count here, and they run when it is asked.
+    Smoketest,
 }
 
 wire_names!(Probe {
@@ -126,6 +134,7 @@ wire_names!(Probe {
     Live => "live",
     Started => "started",
     Diagnostics => "diagnostics",
+    Smoketest => "smoketest",
 });
 
 impl Probe {
@@ -187,6 +196,11 @@ impl Default for Role {
 }
 
 impl Role {
+    /// Whether an entry in this role can take the instance out.
+    pub(crate) fn can_eject(&self) -> bool {
+        self.criticality == Criticality::Hard && Probe::Health.counts(&self.probes)
+    }
+
     /// What an entry in `status` contributes to its probes.
     pub(crate) fn effect(&self, status: Status) -> Status {
         let status = match (status, self.on_unknown) {

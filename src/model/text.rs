@@ -45,6 +45,20 @@ pub(crate) fn nearest<'a>(
     scored.into_iter().map(|(_, candidate)| candidate).take(3).collect()
 }
 
+/// Those of `parts` that are not empty, with semicolons between them.
+pub(crate) fn join_parts<'a>(parts: impl IntoIterator<Item = &'a str>) -> String {
+    parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("; ")
+}
+
+/// What a caught panic said.
+pub(crate) fn describe_panic(payload: &dyn std::any::Any) -> String {
+    let owned = payload.downcast_ref::<String>().map(String::as_str);
+    format!(
+        "it panicked: {}",
+        excerpt(owned.or(payload.downcast_ref::<&str>().copied()).unwrap_or("?"))
+    )
+}
+
 /// `1 rule`, `2 rules`
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

@@ -1,7 +1,7 @@
 //! Time as a value, so that nothing but the runtime has to read a clock.
 
 use std::ops::{Add, Sub};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 /// A point on the monotonic clock, counted from an origin that the caller chooses.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -59,4 +59,11 @@ impl Now {
     pub(crate) fn virtual_at(elapsed: Duration) -> Self {
         Self { monotonic: Timestamp::ORIGIN + elapsed, wall: elapsed }
     }
+}
+
+/// A time since the Unix epoch as RFC 3339, in UTC.
+pub(crate) fn format_timestamp(wall: Duration) -> String {
+    // humantime cannot print a year of five digits, which a wild clock may claim.
+    const END_OF_9999: Duration = Duration::from_secs(253_402_300_799);
+    humantime::format_rfc3339_millis(SystemTime::UNIX_EPOCH + wall.min(END_OF_9999)).to_string()
 }

@@ -3,7 +3,7 @@
 use tracing::{info, warn};
 
 use crate::engine::{Report, Transition};
-use crate::model::Status;
+use crate::model::{Cause, Status};
 
 pub(crate) fn transitions(report: &Report) {
     for Transition { kind, name, from, to: status, value, expected, summary, .. } in
@@ -18,5 +18,9 @@ pub(crate) fn transitions(report: &Report) {
         } else {
             warn!(kind, name, from, to, value, expected, "{message}");
         }
+    }
+    for entry in report.new_unknowns.iter().filter_map(|index| report.entries().get(*index)) {
+        let (kind, name, cause) = (entry.kind(), entry.name(), entry.cause().map(Cause::as_str));
+        warn!(kind, name, cause, "{kind} {name} is UNKNOWN: {}", entry.summary());
     }
 }

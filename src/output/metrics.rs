@@ -19,6 +19,13 @@ struct Metric(&'static str, &'static str);
 
 const BUILD_INFO: Metric =
     Metric("healthgate_build_info", "Always 1; the label holds the version.");
+const CHECK_DURATION: Metric =
+    Metric("healthgate_check_duration_seconds", "How long a check's latest run took.");
+const CHECK_RUNS: Metric = Metric("healthgate_check_runs_total", "Finished runs of a check.");
+const CHECK_STATUS: Metric =
+    Metric("healthgate_check_status", "1 for the status that a check has, else 0.");
+const CHECK_TRANSITIONS: Metric =
+    Metric("healthgate_check_transitions_total", "Changes of a check's status.");
 const EVALUATED_AT: Metric =
     Metric("healthgate_last_evaluation_timestamp_seconds", "When the latest report was made.");
 const KEPT_SERIES: Metric =
@@ -71,19 +78,26 @@ struct Sheet(PrometheusRecorder);
 
 impl Sheet {
     fn entry(&self, entry: &Entry) {
-        let rule = ("rule", entry.name());
-        self.states(RULE_STATUS, rule, Status::OF_ENTRIES, entry.status());
-        self.counter(
-            RULE_TRANSITIONS,
-            &[rule],
-            entry.tenure.map_or(0, |tenure| tenure.transitions),
-        );
+        let subject = (entry.kind(), entry.key());
+        let (status, transitions) = match entry.detail {
+            Detail::Check(_) => (CHECK_STATUS, CHECK_TRANSITIONS),
+            _ => (RULE_STATUS, RULE_TRANSITIONS),
+        };
+        self.states(status, subject, Status::OF_ENTRIES, entry.status());
+        self.counter(transitions, &[subject], entry.tenure.map_or(0, |tenure| tenure.transitions));
         if let Some(value) = entry.value() {
-            self.gauge(RULE_VALUE, &[rule], value);
+            self.gauge(RULE_VALUE, &[subject], value);
         }
         match &entry.detail {
-            Detail::Rule(it, _) => self.thresholds(rule, &it.limits),
+            Detail::Rule(rule, _) => self.thresholds(subject, &rule.limits),
             Detail::Scrape(job) => self.job(job),
+            Detail::Check(state) => {
+                self.counter(CHECK_RUNS, &[subject], state.runs);
+                state
+                    .last
+                    .iter()
+                    .for_each(|run| self.gauge(CHECK_DURATION, &[subject], run.took.as_secs_f64()));
+            }
             Detail::Expired => {}
         }
     }

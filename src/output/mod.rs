@@ -1,8 +1,10 @@
 //! Everything that shows a [`Report`](crate::engine::Report) to the outside. Outputs only read it.
 
+mod backend;
 #[cfg(feature = "server")]
 pub(crate) mod connections;
 pub(crate) mod diagnostics;
+mod formats;
 pub(crate) mod http;
 mod json;
 pub(crate) mod log;
@@ -11,6 +13,7 @@ mod snapshot;
 
 use std::time::Duration;
 
+pub(crate) use backend::Backend;
 pub(crate) use snapshot::Snapshot;
 
 /// What each listener puts up with.

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::error::EvalError;
 use super::tree::{Expr, Lookup, Operator, RangeFunction, Scalar, Side, ValueFunction, Vector};
-use super::{Elements, histogram, matching, math, over_time};
+use super::{Elements, Unwatched, histogram, matching, math, over_time};
 use crate::model::{Labels, Now, OrderedMap};
 use crate::store::{Series, Store};
 
@@ -13,8 +13,7 @@ type Evaluated<T> = Result<T, EvalError>;
 pub(super) struct Evaluation<'a> {
     pub(super) store: &'a Store,
     pub(super) now: Now,
-    /// See [`Query::project`](super::Query::project).
-    pub(super) projects: bool,
+    pub(super) unwatched: Unwatched,
 }
 
 impl Evaluation<'_> {
@@ -47,9 +46,17 @@ impl Evaluation<'_> {
                 let function = function.bind(|parameter| self.scalar(parameter))?;
                 let elements = self.each(lookup, |series| {
                     let range = series.range(lookup.offset, *length);
-                    let value = over_time::apply(function, range, lookup.offset)?;
-                    let scales = self.projects && function.grows_with_range();
-                    Some(if scales { value / range.watched_share() } else { value })
+                    let apply = |range| over_time::apply(function, range, lookup.offset);
+                    match self.unwatched {
+                        _ if self.unwatched == Unwatched::Empty || range.is_watched() => {
+                            apply(range)
+                        }
+                        _ if function == RangeFunction::Rate => apply(range.watched_part()),
+                        Unwatched::Unbounded if function.adds_up() => {
+                            apply(range).map(|_| f64::INFINITY)
+                        }
+                        _ => apply(range),
+                    }
                 });
                 if function == RangeFunction::Last { Ok(elements) } else { drop_names(elements) }
             }

@@ -66,15 +66,25 @@ impl Query {
     }
 
     /// The result, in an order that follows from the store's. A scalar is one unlabelled element.
-    pub(crate) fn evaluate(&self, store: &Store, now: Now) -> Result<Elements, EvalError> {
-        Evaluation { store, now, projects: false }.of(&self.root)
+    pub(crate) fn evaluate(
+        &self,
+        store: &Store,
+        now: Now,
+        unwatched: Unwatched,
+    ) -> Result<Elements, EvalError> {
+        Evaluation { store, now, unwatched }.of(&self.root)
     }
+}
 
-    /// As [`Self::evaluate`], but what grows with the length of a range is scaled up for the part
-    /// of it that lies before the first reading.
-    pub(crate) fn project(&self, store: &Store, now: Now) -> Result<Elements, EvalError> {
-        Evaluation { store, now, projects: true }.of(&self.root)
-    }
+/// What to make of the part of a range that lies before its series was first read.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Unwatched {
+    /// Nothing happened there, as Prometheus has it.
+    Empty,
+    /// `rate` is taken over the rest.
+    LeftOut,
+    /// As `LeftOut`, and what adds up over a range, as `increase` does, may be any amount.
+    Unbounded,
 }
 
 /// Reads a rule's `metric`: a plain instant selector, whose name may have dots in it.

@@ -63,14 +63,15 @@ pub(super) enum RangeFunction<P> {
 }
 
 impl<P> RangeFunction<P> {
-    /// Whether points in only a part of the range give only that part of the result.
-    pub(super) fn grows_with_range(&self) -> bool {
-        let adds_up = matches!(self, Self::Aggregate(Aggregation::Sum | Aggregation::Count));
-        adds_up
-            || matches!(
-                self,
-                Self::Rate | Self::Increase | Self::Delta | Self::Changes | Self::Resets
-            )
+    /// Whether more points can only make the result larger.
+    pub(super) fn adds_up(&self) -> bool {
+        matches!(
+            self,
+            Self::Increase
+                | Self::Changes
+                | Self::Resets
+                | Self::Aggregate(Aggregation::Sum | Aggregation::Count)
+        )
     }
 
     pub(super) fn bind<E>(

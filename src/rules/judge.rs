@@ -111,6 +111,12 @@ impl Limits {
 }
 
 impl Damper {
+    /// What was DOWN is DOWN again at once if it breaches the new bounds too, and otherwise free.
+    pub(crate) fn for_new_limits(self) -> Self {
+        let long_ago = Timestamp::ORIGIN - Duration::MAX;
+        Self { down: false, contradicted_since: self.down.then_some(long_ago) }
+    }
+
     pub(crate) fn judge(
         &mut self,
         limits: &Limits,
@@ -186,7 +192,7 @@ fn why_unknown(limits: &Limits, worst: Option<&SeriesFinding>) -> Unknown {
         Some(Reading::Exceeds(least)) => Unknown::new(
             Cause::AboveBuckets,
             format!(
-                "it is only known to exceed the last bucket, {}; add buckets beyond the bound",
+                "it is only known to exceed the histogram's last bucket, {}",
                 limits.dimension().format(*least)
             ),
         ),

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::reading::Measurement;
 use super::{Observation, Percentile, Reading, Unknown};
 use crate::model::{Cause, Matcher, Now, Selector, Want};
-use crate::promql::Query;
+use crate::promql::{Query, Unwatched};
 use crate::source::local;
 use crate::store::{Freshness, Series, SourceId, Store};
 
@@ -31,6 +31,8 @@ pub(crate) struct Context<'a> {
     pub(crate) now: Now,
     /// The sources of each job, in the order in which criteria search them.
     pub(crate) precedence: &'a [Vec<SourceId>],
+    /// No range will get to fill, so rates are taken over the time that there was.
+    pub(crate) is_brief: bool,
     /// No second reading will come, so a histogram's totals stand in for its window.
     pub(crate) lone_reading: bool,
 }
@@ -162,7 +164,8 @@ fn evaluate(query: &Query, context: &Context<'_>) -> Measurement {
         return Err(context.explain_absence(selector));
     }
 
-    let result = query.evaluate(context.store, context.now);
+    let unwatched = if context.is_brief { Unwatched::LeftOut } else { Unwatched::Empty };
+    let result = query.evaluate(context.store, context.now, unwatched);
     let values = result.map_err(|error| Unknown::new(Cause::Error, error.to_string()))?;
     if !values.is_empty() {
         let observe = |(series, value)| Observation { series, reading: Reading::of(value) };

@@ -13,6 +13,8 @@ mod reading;
 #[cfg(test)]
 mod recorded_tests;
 
+use std::time::Duration;
+
 pub(crate) use bound::{Bound, Bounds, Operator};
 pub(crate) use judge::{Damper, Finding, Limits, SeriesFinding};
 pub(crate) use measure::{Context, Measure};
@@ -20,8 +22,8 @@ pub(crate) use percentile::Percentile;
 use reading::Measurement;
 pub(crate) use reading::{Observation, Reading, Unknown};
 
-use crate::model::{Cause, Role};
-use crate::promql::Query;
+use crate::model::{Cause, OrderedMap, Role, Want};
+use crate::promql::{Query, Unwatched};
 
 /// A validated rule: what healthy looks like for one figure.
 #[derive(Debug, Clone, PartialEq)]
@@ -38,35 +40,48 @@ impl Rule {
     pub(crate) fn measure(&self, context: &Context<'_>) -> Measurement {
         let mut observations = self.measure.measure(context)?;
         if let Measure::Expr { query, .. } = &self.measure {
-            self.withhold_early_breaches(query, &mut observations, context);
+            self.withhold_early_verdicts(query, &mut observations, context);
         }
         Ok(observations)
     }
 
     /// Over a range that reaches back before the first scrape, Prometheus's `rate` is a fraction
-    /// of the true one. A breach that is only due to that would eject a fleet on every restart.
-    fn withhold_early_breaches(
+    /// of the true one. Going by that would eject or admit a whole fleet on every restart, so a
+    /// verdict that the unwatched part of a range could overturn is withheld.
+    fn withhold_early_verdicts(
         &self,
         query: &Query,
         observations: &mut [Observation],
         context: &Context<'_>,
     ) {
-        let breaches = |it: &Observation| self.limits.bounds.are_breached_by(&it.reading);
-        if query.ranges().is_empty() || !observations.iter().any(breaches) {
+        let is_young = |want: &Want| {
+            context
+                .select(&want.selector)
+                .any(|it| !it.range(Duration::ZERO, want.span).is_watched())
+        };
+        if !query.wants().iter().filter(|want| !want.span.is_zero()).any(is_young) {
             return;
         }
-        let Ok(projected) = query.project(context.store, context.now) else { return };
-        let healthy = projected.into_iter().filter(|(_, value)| self.limits.bounds.admit(*value));
-        let healthy: foldhash::HashSet<_> = healthy.map(|(series, _)| series).collect();
-        for early in
-            observations.iter_mut().filter(|it| breaches(it) && healthy.contains(&it.series))
-        {
-            early.reading = Reading::unknown(Cause::Pending, "the range has not filled yet");
+        let Ok(others) = query.evaluate(context.store, context.now, Unwatched::Unbounded) else {
+            return;
+        };
+        let others: OrderedMap<_, _> = others.into_iter().collect();
+        let bounds = &self.limits.bounds;
+        for observation in observations {
+            let (Some(value), Some(&other)) =
+                (observation.reading.number(), others.get(&observation.series))
+            else {
+                continue;
+            };
+            let is_overturned = if bounds.admit(value) {
+                other.is_finite() && !bounds.admit(other)
+            } else {
+                !other.is_nan() && bounds.admit(other)
+            };
+            if is_overturned {
+                observation.reading =
+                    Reading::unknown(Cause::Pending, "the range has not filled yet");
+            }
         }
-    }
-
-    /// Whether `other` would have judged the past alike, so that it can take over this one's state.
-    pub(crate) fn judges_like(&self, other: &Self) -> bool {
-        self.measure == other.measure && self.limits == other.limits
     }
 }

@@ -57,7 +57,13 @@ impl Service {
 
     fn read(&self, measure: &Measure) -> Vec<Reading> {
         let now = Now::virtual_at(self.elapsed);
-        let context = Context { store: &self.store, now, precedence: &[], lone_reading: false };
+        let context = Context {
+            store: &self.store,
+            now,
+            precedence: &[],
+            is_brief: false,
+            lone_reading: false,
+        };
         match measure.measure(&context) {
             Ok(observations) => observations.into_iter().map(|it| it.reading).collect(),
             Err(unknown) => vec![Reading::Unknown(unknown)],

@@ -2,50 +2,77 @@
 
 use std::sync::Arc;
 
-use tokio::sync::{mpsc, watch};
+use tokio::sync::{broadcast, mpsc, oneshot, watch};
 use tokio::time::{Instant, timeout_at};
 
 use super::clock::Clock;
-use crate::engine::{Engine, Input};
+use super::inbox::Message;
+use crate::engine::{Engine, Transition};
+use crate::output::http::HttpSettings;
 use crate::output::{Snapshot, log};
 
 /// After an evaluation, inputs wait this many times its length before they trigger another. A
 /// sidecar so reacts at once, and a watcher of a thousand targets does not evaluate for each.
 const REST: u32 = 9;
 
-pub(super) fn evaluate(engine: &mut Engine, clock: Clock) -> Arc<Snapshot> {
-    let report = engine.evaluate(clock.now());
-    log::transitions(&report);
-    Arc::new(Snapshot::new(report))
+pub(super) struct Evaluator {
+    pub(super) engine: Engine,
+    pub(super) clock: Clock,
+    pub(super) settings: Arc<HttpSettings>,
+    pub(super) transitions: broadcast::Sender<Transition>,
 }
 
-/// If this dies or hangs, the last report expires and fails every probe, liveness included.
-pub(super) async fn run(
-    mut engine: Engine,
-    clock: Clock,
-    mut inputs: mpsc::Receiver<Input>,
-    publisher: watch::Sender<Arc<Snapshot>>,
-) {
-    loop {
-        let began = Instant::now();
-        let snapshot = evaluate(&mut engine, clock);
-        let interval = engine.plan().evaluation_interval;
-        let mut due =
-            began + snapshot.report.next_flip().map_or(interval, |flip| flip.min(interval));
-        publisher.send_replace(snapshot);
-        let rested = Instant::now() + began.elapsed() * REST;
+impl Evaluator {
+    pub(super) fn evaluate(&mut self) -> Arc<Snapshot> {
+        let report = self.engine.evaluate(self.clock.now());
+        log::transitions(&report);
+        Arc::new(Snapshot::new(report, Arc::clone(&self.settings)))
+    }
 
-        while let Ok(input) = timeout_at(due, inputs.recv()).await {
-            let Some(input) = input else { return };
-            engine.apply(input);
-            due = due.min(rested);
-            if Instant::now() >= due {
-                break;
+    /// If this dies or hangs, the last report expires and fails every probe, liveness included.
+    pub(super) async fn run(
+        mut self,
+        mut messages: mpsc::Receiver<Message>,
+        publisher: watch::Sender<Arc<Snapshot>>,
+    ) {
+        let mut waiting = Vec::new();
+        loop {
+            let began = Instant::now();
+            let snapshot = self.evaluate();
+            let interval = self.engine.plan().evaluation_interval;
+            let mut due =
+                began + snapshot.report.next_flip().map_or(interval, |flip| flip.min(interval));
+            publisher.send_replace(Arc::clone(&snapshot));
+            // After publishing, so that whoever hears of a transition finds it in the report.
+            for transition in &snapshot.report.new_transitions {
+                let _ = self.transitions.send(transition.clone());
+            }
+            waiting.clear();
+            let rested = Instant::now() + began.elapsed() * REST;
+
+            while let Ok(message) = timeout_at(due, messages.recv()).await {
+                let Some(message) = message else { return };
+                self.take(message, &mut waiting);
+                due = due.min(rested);
+                if !waiting.is_empty() || Instant::now() >= due {
+                    break;
+                }
+            }
+            // What is already there belongs in this report.
+            for _ in 0..messages.len() {
+                messages
+                    .try_recv()
+                    .into_iter()
+                    .for_each(|message| self.take(message, &mut waiting));
             }
         }
-        // What is already there belongs in this report.
-        for _ in 0..inputs.len() {
-            inputs.try_recv().into_iter().for_each(|input| engine.apply(input));
+    }
+
+    fn take(&mut self, message: Message, waiting: &mut Vec<oneshot::Sender<()>>) {
+        match message {
+            Message::Input(input) => self.engine.apply(input),
+            Message::Settings(settings) => self.settings = settings,
+            Message::Publish(done) => waiting.push(done),
         }
     }
 }

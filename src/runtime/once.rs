@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use tokio::sync::mpsc;
 use tokio::time::{Instant, interval_at};
 
-use super::{Clock, Extent, QUEUED_INPUTS, Sources};
+use super::inbox::Message;
+use super::{Clock, Extent, Inbox, Sources};
 use crate::config::Config;
 use crate::engine::{Engine, Input, Mode, Report};
 
@@ -18,8 +18,8 @@ pub(crate) async fn evaluate_once(
     let clock = Clock::start();
     let mode = if length.is_zero() { Mode::LoneReading } else { Mode::Brief };
     let mut engine = Engine::new(config.plan.clone(), mode, clock.now().monotonic);
-    let (inputs, mut received) = mpsc::channel(QUEUED_INPUTS);
-    let mut sources = Sources::new(clock, inputs, Extent::For(length));
+    let (inbox, mut received) = Inbox::new();
+    let mut sources = Sources::new(clock, inbox, Extent::For(length), None);
     sources.follow(config);
     tokio::spawn(sources.finished());
 
@@ -28,10 +28,11 @@ pub(crate) async fn evaluate_once(
     loop {
         tokio::select! {
             input = received.recv() => match input {
-                Some(input) => {
+                Some(Message::Input(input)) => {
                     inspect(&input);
                     engine.apply(input);
                 }
+                Some(_) => {}
                 None => return engine.evaluate(clock.now()),
             },
             // These only move `for` and `recover` along.

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{Notify, mpsc};
+use tokio::sync::Notify;
 use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
+use super::inbox::{Inbox, Message};
 use super::sources::Sources;
 use crate::config::{Config, Files, Loaded, Request, Severity};
 use crate::engine::Input;
@@ -21,7 +22,7 @@ pub(super) struct Reloader {
     /// What was last read, whether or not it took effect.
     pub(super) files: Files,
     pub(super) sources: Sources,
-    pub(super) inputs: mpsc::Sender<Input>,
+    pub(super) inbox: Inbox,
     pub(super) requested: Arc<Notify>,
 }
 
@@ -42,6 +43,7 @@ impl Reloader {
                 Ok(config) => {
                     tracing::info!("reloaded: {}", config.plan);
                     self.config = config;
+                    self.inbox.post(Message::Settings(Arc::clone(&self.config.http))).await;
                     Input::Reloaded(self.config.plan.clone())
                 }
                 Err(problems) => {
@@ -52,9 +54,7 @@ impl Reloader {
                 }
             };
             // Before the sources change, so that the engine knows whatever they then report on.
-            if self.inputs.send(input).await.is_err() {
-                return;
-            }
+            self.inbox.send(input).await;
         }
     }
 
@@ -63,13 +63,14 @@ impl Reloader {
         Loaded { config, problems, files, .. }: Loaded,
     ) -> Result<Config, Vec<String>> {
         self.files = files;
-        let (errors, warnings): (Vec<_>, Vec<_>) =
-            problems.sorted().into_iter().partition(|problem| problem.severity == Severity::Error);
-        let config =
-            config.ok_or_else(|| errors.iter().map(ToString::to_string).collect::<Vec<_>>())?;
-        if config.plan.is_empty() && !self.config.plan.is_empty() {
+        let config = config.ok_or_else(|| problems.lines(Severity::Error))?;
+        // That is what a file looks like when it is cut off before its rules.
+        let (old, new) = (&self.config.plan, &config.plan);
+        if (old.has_rules_or_checks() && !new.has_rules_or_checks())
+            || (!old.is_empty() && new.is_empty())
+        {
             return Err(vec![
-                "nothing would be left to judge; if that is meant, restart healthgate".to_owned(),
+                "no rule or check would be left; if that is meant, restart healthgate".to_owned(),
             ]);
         }
         if let Some(key) = config.fixed.first_difference(&self.config.fixed) {
@@ -77,7 +78,7 @@ impl Reloader {
                 "`{key}` cannot change while running; undo that, or restart healthgate"
             )]);
         }
-        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        problems.lines(Severity::Warning).iter().for_each(|warning| tracing::warn!("{warning}"));
         Ok(config)
     }
 }

@@ -2,34 +2,64 @@
 
 use std::io;
 use std::panic::AssertUnwindSafe;
+use std::sync::mpsc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
+use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
 const RESTART_DELAY: Duration = Duration::from_secs(1);
 
-/// A thread with a runtime of its own. It winds down when this is dropped.
-pub(super) struct Worker {
-    _stop: oneshot::Sender<()>,
+/// How long dropping a worker waits for its thread.
+const STOP_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// The threads on which a worker's blocking calls run.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Pool {
+    pub(crate) threads: usize,
+    pub(crate) idle_timeout: Duration,
+}
+
+impl Pool {
+    /// Wide, so that a few hung name lookups or mounts hold up nothing else.
+    pub(super) const FOR_IO: Self = Self { threads: 128, idle_timeout: Duration::from_secs(10) };
+}
+
+/// A thread with a runtime of its own. Dropping this drops all its tasks.
+pub(crate) struct Worker {
+    pub(crate) runtime: Handle,
+    stop: Option<oneshot::Sender<()>>,
+    stopped: mpsc::Receiver<()>,
 }
 
 impl Worker {
-    pub(super) fn spawn(
-        name: &str,
-        work: impl Future<Output = ()> + Send + 'static,
-    ) -> io::Result<Self> {
-        let runtime =
-            tokio::runtime::Builder::new_current_thread().enable_all().thread_name(name).build()?;
-        let (stop, stopped) = oneshot::channel();
+    pub(crate) fn spawn(name: &str, pool: Pool) -> io::Result<Self> {
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .thread_name(name)
+            .max_blocking_threads(pool.threads)
+            .thread_keep_alive(pool.idle_timeout)
+            .build()?;
+        let ((stop, told_to_stop), (has_stopped, stopped)) =
+            (oneshot::channel(), mpsc::sync_channel(0));
+        let worker = Self { runtime: runtime.handle().clone(), stop: Some(stop), stopped };
         std::thread::Builder::new().name(name.to_owned()).spawn(move || {
-            runtime.spawn(work);
-            let _ = runtime.block_on(stopped);
+            let _ = runtime.block_on(told_to_stop);
             // Without waiting for blocking calls, which may be stuck for good.
             runtime.shutdown_background();
+            drop(has_stopped);
         })?;
-        Ok(Self { _stop: stop })
+        Ok(worker)
+    }
+}
+
+impl Drop for Worker {
+    /// Waits, so that a running command is killed before the process can exit.
+    fn drop(&mut self) {
+        drop(self.stop.take());
+        let _ = self.stopped.recv_timeout(STOP_TIMEOUT);
     }
 }
 
@@ -50,6 +80,7 @@ impl Task {
         }))
     }
 
+    #[cfg(feature = "cli")]
     pub(super) async fn finished(mut self) {
         let _ = (&mut self.0).await;
     }
@@ -61,7 +92,7 @@ impl Drop for Task {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "cli"))]
 mod tests {
     use std::sync::Arc;
     use std::sync::atomic::{AtomicU32, Ordering};

@@ -1,10 +1,12 @@
 //! Where samples come from. Every source delivers them as a [`Batch`].
 
 mod batch;
+pub(crate) mod check;
 pub(crate) mod exposition;
 pub(crate) mod inprocess;
 pub(crate) mod local;
 pub(crate) mod net;
+pub(crate) mod program;
 pub(crate) mod scrape;
 mod secret_file;
 

@@ -129,15 +129,14 @@ pub(crate) struct Range<'a> {
 }
 
 impl<'a> Range<'a> {
-    /// How much of the range the readings cover: above 0, and at most 1.
-    pub(crate) fn watched_share(&self) -> f64 {
-        if self.history.watched_since <= self.start {
-            return 1.0;
-        }
-        let last = self.points().next_back().map_or(self.end, |point| point.at);
-        let share =
-            last.seconds_since(self.history.watched_since) / self.end.seconds_since(self.start);
-        share.clamp(f64::EPSILON, 1.0)
+    /// Whether readings were being taken all through it.
+    pub(crate) fn is_watched(&self) -> bool {
+        self.history.watched_since <= self.start
+    }
+
+    /// The part that begins with the first reading.
+    pub(crate) fn watched_part(self) -> Self {
+        Self { start: self.start.max(self.history.watched_since - Duration::from_nanos(1)), ..self }
     }
 
     /// Oldest first.

@@ -97,8 +97,8 @@ struct Decoder<'a> {
     node: &'a Node,
     /// The key that the node stands under, for messages.
     key: &'a str,
-    /// The keys that an enclosing struct has taken from this same map.
-    outer: &'static [&'static str],
+    /// The keys that enclosing structs have taken from this same map.
+    outer: &'a [&'static str],
     refused: &'a HashSet<usize>,
     environment: Environment<'a>,
 }
@@ -319,27 +319,23 @@ impl<'de> de::Deserializer<'de> for Decoder<'_> {
         visitor: V,
     ) -> Result<V::Value, Error> {
         let has_rest = fields.contains(&OTHER_KEYS);
-        let is_field = |key: &str| key != OTHER_KEYS && fields.contains(&key);
+        let known: Vec<_> =
+            self.outer.iter().chain(fields).copied().filter(|it| *it != OTHER_KEYS).collect();
         let mut own = Vec::new();
         for (key, value) in self.entries()? {
-            if is_field(key.text()) {
+            if !known.contains(&key.text()) {
+                if !has_rest {
+                    return Err(
+                        Error::from(explain_unknown_key(key.text(), &known)).blame(value, key.span)
+                    );
+                }
+            } else if fields.contains(&key.text()) {
                 own.push((key.text(), self.child(key.text(), value)));
-            } else if !has_rest && (key.text() == OTHER_KEYS || !self.outer.contains(&key.text())) {
-                let known: Vec<_> = self
-                    .outer
-                    .iter()
-                    .chain(fields)
-                    .copied()
-                    .filter(|it| *it != OTHER_KEYS)
-                    .collect();
-                return Err(
-                    Error::from(explain_unknown_key(key.text(), &known)).blame(value, key.span)
-                );
             }
         }
         // First, so that a misspelt key is reported as that and not as a missing one.
-        let rest = has_rest.then_some((OTHER_KEYS, Self { outer: fields, ..self }));
-        self.visit_entries(rest.into_iter().chain(own), visitor)
+        let inner = Decoder { outer: &known, ..self };
+        inner.visit_entries(has_rest.then_some((OTHER_KEYS, inner)).into_iter().chain(own), visitor)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(

@@ -23,6 +23,12 @@ pub(crate) struct Located<T> {
 /// A value from code or from the command line, which has no place in a file.
 impl<T> From<T> for Located<T> {
     fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T> Located<T> {
+    pub(crate) fn new(value: T) -> Self {
         Self { value, span: Span::default(), is_damaged: false }
     }
 }

@@ -34,7 +34,7 @@ fn threads_falls_back_to_the_watched_process() {
     let samples = vec![Sample { series, value: 7.0, kind: MetricKind::Gauge }];
     let batch = Batch::of(&Arc::new(sim.engine.plan().interest()), samples);
     let at = sim.now().monotonic;
-    sim.apply(Input::Collected { batch, at })
+    sim.apply(Input::Collected { origin: crate::engine::Origin::Local, result: Ok(batch), at })
         .answer(0, Ok("process_threads 999"))
         .answer(1, Ok(""));
     assert_eq!(sim.entry("threads").value(), Some(7.0));

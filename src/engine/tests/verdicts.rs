@@ -194,7 +194,7 @@ fn before_the_first_scrape_only_liveness_passes() {
 #[test]
 fn the_last_up_expires_when_the_evaluator_freezes() {
     let mut sim = Sim::rule("metric: m, below: 1");
-    let snapshot = Arc::new(Snapshot::new(sim.scrape("m 0").report.clone()));
+    let snapshot = Arc::new(Snapshot::new(sim.scrape("m 0").report.clone(), Arc::default()));
     let read_after =
         |seconds| Arc::clone(&snapshot).as_of(sim.now().monotonic + Duration::from_secs(seconds));
     assert_eq!(read_after(10).report.status(Probe::Health), Up);

@@ -4,93 +4,223 @@
 //! |---|---|
 //! | `/health`, `/health/{ready,live,started}` | one probe |
 //! | `/health/diagnostics` | everything |
-//! | `/metrics` | the health metrics |
+//! | `/health/smoketest` | the smoketests, run now |
+//! | `/actuator/health[/GROUP][/NAME]` | a probe or an entry, as Spring Boot would put it |
+//! | `/metrics` | the health metrics, and the embedding service's |
+//! | `PUT /heartbeats/NAME` | renews a lease |
 
 use std::sync::Arc;
 
-use bytes::Bytes;
-use http::header::{ALLOW, CACHE_CONTROL, CONTENT_TYPE};
-use http::{HeaderValue, Method, Response, StatusCode};
+use http::header::{ACCEPT, ALLOW, CONTENT_LENGTH};
+use http::{HeaderValue, Method, StatusCode};
 
-use super::access::is_loopback_host;
-use crate::model::Probe;
-use crate::output::{Snapshot, diagnostics};
+use super::access::{Purpose, authorize};
+use super::message::{JSON, Refusal, Request, Response, reply};
+use super::route::Route;
+use super::{Details, Format, HttpSettings};
+use crate::engine::combine;
+use crate::model::{Probe, Status};
+use crate::output::formats::{Dialect, spring_component_body};
+use crate::output::{Backend, Snapshot, diagnostics};
 
-const JSON: &str = "application/json";
 const PROMETHEUS_TEXT: &str = "text/plain; version=0.0.4; charset=utf-8";
+const SPRING_V2: &str = "application/vnd.spring-boot.actuator.v2+json";
+const SPRING_V3: &str = "application/vnd.spring-boot.actuator.v3+json";
 
-/// What the routes need from whatever drives the engine.
-pub(crate) trait Backend: Send + Sync + 'static {
-    /// The latest report, or what is left of it once it has expired.
-    fn snapshot(&self) -> Arc<Snapshot>;
-}
-
-/// The parts of a request that the routes look at.
-pub(super) struct Request<'a> {
-    pub(super) method: &'a Method,
-    pub(super) path: &'a str,
-    pub(super) query: &'a str,
-    pub(super) host: Option<&'a str>,
-}
+type Answer = Result<Response, Refusal>;
 
 #[derive(Clone)]
 pub(crate) struct Routes {
     pub(crate) backend: Arc<dyn Backend>,
     /// Only this machine can connect.
-    pub(crate) is_loopback: bool,
+    pub(crate) is_local: bool,
+}
+
+/// One request, with the report that was the latest when it came.
+struct Exchange<'a> {
+    routes: &'a Routes,
+    request: &'a Request<'a>,
+    snapshot: Arc<Snapshot>,
 }
 
 impl Routes {
     /// `None` for a path that is not ours.
-    pub(super) fn answer(&self, request: &Request<'_>) -> Option<Response<Bytes>> {
-        let probe = match request.path.strip_suffix('/').unwrap_or(request.path) {
-            "/health" => Some(Probe::Health),
-            "/health/ready" => Some(Probe::Ready),
-            "/health/live" => Some(Probe::Live),
-            "/health/started" => Some(Probe::Started),
-            "/health/diagnostics" => Some(Probe::Diagnostics),
-            "/metrics" => None,
-            _ => return None,
-        };
-        // HAProxy checks with OPTIONS unless told otherwise.
-        if !matches!(*request.method, Method::GET | Method::HEAD | Method::OPTIONS) {
-            let mut response = refusal(StatusCode::METHOD_NOT_ALLOWED, "use GET, HEAD or OPTIONS");
-            response.headers_mut().insert(ALLOW, HeaderValue::from_static("GET, HEAD, OPTIONS"));
-            return Some(response);
-        }
+    pub(super) async fn answer(&self, request: &Request<'_>) -> Option<Response> {
         let snapshot = self.backend.snapshot();
-        Some(match probe {
-            None => reply(StatusCode::OK, PROMETHEUS_TEXT, snapshot.metrics()),
-            Some(Probe::Diagnostics) => self.diagnostics(&snapshot, request),
-            Some(probe) => {
-                let passes = snapshot.report.status(probe).passes();
-                let status = if passes { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
-                reply(status, JSON, snapshot.probe_body(probe))
-            }
-        })
-    }
-
-    fn diagnostics(&self, snapshot: &Snapshot, request: &Request<'_>) -> Response<Bytes> {
-        if !self.is_loopback || !request.host.is_some_and(is_loopback_host) {
-            return refusal(StatusCode::FORBIDDEN, "diagnostics are only served on loopback");
+        let route = Route::of(request.path, &snapshot.settings.path)?;
+        let answer = Exchange { routes: self, request, snapshot }.answer(route).await;
+        let mut response = answer.unwrap_or_else(Refusal::into_response);
+        if request.method == Method::HEAD {
+            // hyper drops the body by itself only for HTTP/1.
+            let length = std::mem::take(response.body_mut()).len();
+            response.headers_mut().insert(CONTENT_LENGTH, length.into());
         }
-        let parameters = url::form_urlencoded::parse(request.query.as_bytes());
-        let names: Vec<_> =
-            parameters.filter(|(key, _)| key == "name").map(|(_, name)| name).collect();
-        let is_shown = |name: &str| names.is_empty() || names.iter().any(|it| it == name);
-        reply(StatusCode::OK, JSON, diagnostics::body(&snapshot.report, is_shown).into())
+        Some(response)
     }
 }
 
-fn reply(status: StatusCode, content_type: &'static str, body: Bytes) -> Response<Bytes> {
-    let mut response = Response::new(body);
-    *response.status_mut() = status;
-    let headers = response.headers_mut();
-    headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
-    headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
-    response
+impl Exchange<'_> {
+    async fn answer(self, route: Route<'_>) -> Answer {
+        let methods = route.methods();
+        if !methods.split(", ").any(|method| method == self.request.method.as_str()) {
+            let refusal = Refusal::new(StatusCode::METHOD_NOT_ALLOWED, format!("use {methods}"));
+            return Err(Refusal { header: Some((ALLOW, methods)), ..refusal });
+        }
+        match route {
+            Route::Probe(Probe::Diagnostics) => self.diagnostics().await,
+            Route::Probe(Probe::Smoketest) => self.smoketest().await,
+            Route::Probe(probe) => {
+                let format = self.snapshot.settings.format;
+                Ok(self.probe(probe, format).await)
+            }
+            Route::Actuator(probe, None) => Ok(self.probe(probe, Format::Spring).await),
+            Route::Actuator(probe, Some(name)) => self.component(probe, &name).await,
+            Route::Metrics => Ok(self.metrics()),
+            Route::Heartbeat(name) => self.heartbeat(&name).await,
+        }
+    }
+
+    async fn authorize(&self, purpose: Purpose) -> Result<(), Refusal> {
+        authorize(purpose, &self.snapshot.settings.tokens, self.request, self.routes.is_local).await
+    }
+
+    async fn may_see_details(&self) -> bool {
+        match self.snapshot.settings.details {
+            Details::Always => true,
+            Details::Authorized => self.authorize(Purpose::Diagnostics).await.is_ok(),
+            Details::Never => false,
+        }
+    }
+
+    async fn consult(self, probe: Probe, names: &[String]) -> Arc<Snapshot> {
+        self.routes.backend.consult(self.snapshot, probe, names).await
+    }
+
+    fn negotiate(&self, format: Format) -> (Dialect, &'static str) {
+        let accepts = |media_type| self.request.header(ACCEPT).contains(media_type);
+        match format {
+            Format::Native => (Dialect::Native, JSON),
+            Format::MicroProfile => (Dialect::MicroProfile, JSON),
+            Format::Spring if accepts(SPRING_V3) => (Dialect::SpringV3, SPRING_V3),
+            Format::Spring if accepts(SPRING_V2) => (Dialect::SpringV2, SPRING_V2),
+            Format::Spring if accepts(JSON) => (Dialect::SpringV3, JSON),
+            Format::Spring => (Dialect::SpringV3, SPRING_V3),
+        }
+    }
+
+    async fn probe(self, probe: Probe, format: Format) -> Response {
+        let (dialect, media_type) = self.negotiate(format);
+        let has_details = self.may_see_details().await;
+        let snapshot = self.consult(probe, &[]).await;
+        let body = snapshot.probe_body(probe, dialect, has_details);
+        verdict(snapshot.report.status(probe), &snapshot.settings, media_type, body)
+    }
+
+    async fn component(self, probe: Probe, key: &str) -> Answer {
+        let not_found =
+            || Refusal::not_found("there is no such component, or components are hidden");
+        let entry = self.snapshot.report.entries_of(probe).find(|entry| entry.key() == key);
+        let names = [entry.ok_or_else(not_found)?.name().to_owned()];
+        if !self.may_see_details().await {
+            return Err(not_found());
+        }
+        let (_, media_type) = self.negotiate(Format::Spring);
+        let snapshot = self.consult(probe, &names).await;
+        let entry = snapshot
+            .report
+            .entries()
+            .iter()
+            .find(|entry| entry.key() == key)
+            .ok_or_else(not_found)?;
+        Ok(verdict(entry.status(), &snapshot.settings, media_type, spring_component_body(entry)))
+    }
+
+    async fn diagnostics(self) -> Answer {
+        self.authorize(Purpose::Diagnostics).await?;
+        let names = self.request.parameters("name");
+        let snapshot = self.consult(Probe::Diagnostics, &names).await;
+        Ok(reply(
+            StatusCode::OK,
+            JSON,
+            diagnostics::body(&snapshot.report, |name| is_chosen(&names, name)),
+        ))
+    }
+
+    async fn smoketest(self) -> Answer {
+        self.authorize(Purpose::Smoketest).await?;
+        let names = self.request.parameters("name");
+        let is_known = |name: &String| {
+            self.snapshot.report.entries_of(Probe::Smoketest).any(|it| it.name() == name)
+        };
+        if !names.iter().all(is_known) {
+            // An empty choice would pass, and so would a misspelt gate.
+            return Err(Refusal::not_found("there is no smoketest of that name"));
+        }
+        let snapshot = self.consult(Probe::Smoketest, &names).await;
+        let entries: Vec<_> = snapshot
+            .report
+            .entries_of(Probe::Smoketest)
+            .filter(|it| is_chosen(&names, it.name()))
+            .collect();
+        let status = combine(entries.iter().map(|entry| entry.effect()));
+        Ok(verdict(
+            status,
+            &snapshot.settings,
+            JSON,
+            diagnostics::detailed_probe_body(status, &entries),
+        ))
+    }
+
+    fn metrics(&self) -> Response {
+        match self.routes.backend.service_metrics() {
+            none if none.is_empty() => {
+                reply(StatusCode::OK, PROMETHEUS_TEXT, self.snapshot.metrics())
+            }
+            service => reply(
+                StatusCode::OK,
+                PROMETHEUS_TEXT,
+                [&self.snapshot.metrics(), service.as_bytes()].concat(),
+            ),
+        }
+    }
+
+    async fn heartbeat(self, name: &str) -> Answer {
+        self.authorize(Purpose::Heartbeat).await?;
+        let status = match self.request.parameters("status").first().map(|text| Status::parse(text))
+        {
+            None => Status::Up,
+            Some(Some(status @ (Status::Up | Status::Degraded | Status::Down))) => status,
+            Some(_) => {
+                return Err(Refusal::new(
+                    StatusCode::BAD_REQUEST,
+                    "`status` is UP, DEGRADED or DOWN",
+                ));
+            }
+        };
+        if !self.routes.backend.renew(name, status).await {
+            return Err(Refusal::not_found("there is no heartbeat check of that name"));
+        }
+        Ok(reply(StatusCode::OK, JSON, serde_json::json!({ "status": status }).to_string()))
+    }
 }
 
-fn refusal(status: StatusCode, why: &str) -> Response<Bytes> {
-    reply(status, JSON, serde_json::json!({ "error": why }).to_string().into())
+fn is_chosen(names: &[String], name: &str) -> bool {
+    names.is_empty() || names.iter().any(|chosen| chosen == name)
+}
+
+fn verdict(
+    status: Status,
+    settings: &HttpSettings,
+    media_type: &'static str,
+    body: impl Into<bytes::Bytes>,
+) -> Response {
+    let mut response = reply(
+        if status.passes() { StatusCode::OK } else { settings.down_status },
+        media_type,
+        body,
+    );
+    if status == Status::Degraded {
+        response.headers_mut().insert("x-envoy-degraded", HeaderValue::from_static("true"));
+    }
+    response
 }

@@ -26,6 +26,7 @@ pub(crate) async fn serve(listener: TcpListener, limits: ConnectionLimits, route
         .max_concurrent_streams(MAX_STREAMS)
         .max_header_list_size(MAX_HEADER_BYTES.into());
     let builder = Arc::new(builder);
+    let backend = Arc::clone(&routes.backend);
     let routes = TowerToHyperService::new(warp::service(filter(routes)));
 
     connections::accept(listener, limits, |connection| {
@@ -39,9 +40,21 @@ pub(crate) async fn serve(listener: TcpListener, limits: ConnectionLimits, route
                 response.await
             }
         });
+        let identity = backend.snapshot().settings.identity.clone();
         async move {
             // Probers hang up as soon as they have the status line, so errors here mean nothing.
-            let _ = builder.serve_connection(TokioIo::new(connection), service).await;
+            match identity {
+                None => drop(builder.serve_connection(TokioIo::new(connection), service).await),
+                // Boxed, so that plain connections do not carry the room for it.
+                Some(identity) => {
+                    Box::pin(async {
+                        if let Ok(stream) = identity.acceptor.accept(connection).await {
+                            drop(builder.serve_connection(TokioIo::new(stream), service).await);
+                        }
+                    })
+                    .await
+                }
+            }
         }
     })
     .await;

@@ -53,5 +53,9 @@ fn store(rows: &[Row<'_>], interest: Interest, now: Duration) -> Store {
 fn evaluate(rows: &[Row<'_>], text: &str, seconds: u64) -> Result<Elements, EvalError> {
     let query = Query::parse(text).unwrap_or_else(|error| panic!("{text}: {error}"));
     let now = Duration::from_secs(seconds);
-    query.evaluate(&store(rows, query.wants().into_iter().collect(), now), Now::virtual_at(now))
+    query.evaluate(
+        &store(rows, query.wants().into_iter().collect(), now),
+        Now::virtual_at(now),
+        super::Unwatched::Empty,
+    )
 }

@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use super::naming;
-use crate::model::text::{excerpt, shorten};
+use crate::model::text::{describe_panic, excerpt, shorten};
 use crate::model::{DEFAULT_MAX_SERIES, Interest, Labels};
 use crate::source::{Batch, MetricKind, Sample};
 
@@ -132,11 +132,8 @@ pub(crate) fn read(reader: &dyn Reader, interest: &Arc<Interest>) -> Result<Batc
     let mut readings = Readings { batch, kept: Default::default() };
     // Showing the error runs the service's code too.
     let attempt = || reader.read(&mut readings).map_err(|error| error.to_string());
-    let outcome = catch_unwind(AssertUnwindSafe(attempt)).unwrap_or_else(|panic| {
-        let text = panic.downcast_ref::<String>().map(String::as_str);
-        let text = text.or_else(|| panic.downcast_ref::<&str>().copied());
-        Err(format!("it panicked: {}", text.unwrap_or("no message")))
-    });
+    let outcome = catch_unwind(AssertUnwindSafe(attempt))
+        .unwrap_or_else(|panic| Err(describe_panic(&*panic)));
     outcome.map_err(|why| shorten(&why, MAX_ERROR_CHARS))?;
     if readings.overflows() {
         return Err(format!(

@@ -4,9 +4,9 @@ use std::error::Error;
 use std::io;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use http::header::AUTHORIZATION;
+use http::header::{AUTHORIZATION, HOST};
 use http::{HeaderValue, Method, StatusCode};
-use reqwest::{RequestBuilder, redirect};
+use reqwest::{RequestBuilder, Response, dns, redirect};
 use rustix::io::Errno;
 
 use super::tls::{self, Material};
@@ -33,6 +33,27 @@ impl HttpClient {
         Self(Arc::new(Shared { settings, built: Mutex::new(None) }))
     }
 
+    /// A client with the same settings, which shares this one's connections where it can.
+    pub(crate) fn for_another_host(&self) -> Self {
+        if self.0.alias().is_some() { Self::new(self.0.settings.clone()) } else { self.clone() }
+    }
+
+    pub(crate) async fn send(&self, request: RequestBuilder) -> Result<Response, Failure> {
+        request.send().await.map_err(|error| {
+            match (Failure::from_ref(&error), &self.0.settings.proxy) {
+                // A dead proxy is no verdict on the peer, and would take every replica out at once.
+                (failure, Proxy::Via { except: None, .. })
+                    if error.is_connect()
+                        && causes(&error).any(|it| it.is::<io::Error>())
+                        && failure.fault == Fault::Unreachable =>
+                {
+                    Failure::new(Fault::Local, format!("cannot reach the proxy: {failure}"))
+                }
+                (failure, _) => failure,
+            }
+        })
+    }
+
     /// Starts a request with today's credentials. The caller sets the deadline.
     pub(crate) async fn request(
         &self,
@@ -54,8 +75,24 @@ impl HttpClient {
 }
 
 impl Shared {
+    /// The name to ask for in the TLS handshake, in place of the URL's host. The library takes
+    /// that from the URL, so the name goes there and resolves to the real host.
+    fn alias(&self) -> Option<&str> {
+        let name = self.settings.tls.server_name.as_deref();
+        name.filter(|name| {
+            self.settings.proxy == Proxy::None && name.parse::<std::net::IpAddr>().is_err()
+        })
+    }
+
     fn prepare(&self, method: Method, endpoint: &Endpoint) -> Result<RequestBuilder, String> {
-        let request = self.client()?.request(method, endpoint.expose().clone());
+        let mut url = endpoint.expose().clone();
+        let client = self.client(url.host_str().unwrap_or_default())?;
+        let request = match self.alias().filter(|_| url.scheme() == "https") {
+            Some(alias) if url.set_host(Some(alias)).is_ok() => {
+                client.request(method, url).header(HOST, endpoint.authority())
+            }
+            _ => client.request(method, url),
+        };
         Ok(match &self.settings.auth {
             None => request,
             Some(Auth::Basic { username, password }) => {
@@ -75,27 +112,31 @@ impl Shared {
         })
     }
 
-    fn client(&self) -> Result<reqwest::Client, String> {
+    fn client(&self, host: &str) -> Result<reqwest::Client, String> {
         let material = Material::read(&self.settings.tls)?;
         let mut built = self.built.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, client)) = built.as_ref().filter(|(known, _)| *known == material) {
             return Ok(client.clone());
         }
-        let client = self.build(&material)?;
+        let client = self.build(&material, host)?;
         *built = Some((material, client.clone()));
         Ok(client)
     }
 
-    fn build(&self, material: &Material) -> Result<reqwest::Client, String> {
+    fn build(&self, material: &Material, host: &str) -> Result<reqwest::Client, String> {
         let describe = |error: reqwest::Error| error.without_url().to_string();
         let builder = reqwest::Client::builder()
             .user_agent(USER_AGENT)
-            .gzip(self.settings.compression)
+            .referer(false)
             .tls_backend_preconfigured(tls::client_config(&self.settings.tls, material)?)
             .redirect(match self.settings.follow_redirects {
-                true => redirect::Policy::custom(within_one_host),
+                true => redirect::Policy::custom(within_one_server),
                 false => redirect::Policy::none(),
             });
+        let builder = match self.alias() {
+            Some(_) => builder.dns_resolver(RealHost(host.trim_matches(['[', ']']).to_owned())),
+            None => builder,
+        };
         let builder = match &self.settings.proxy {
             Proxy::None => builder.no_proxy(),
             Proxy::FromEnvironment => builder,
@@ -110,11 +151,36 @@ impl Shared {
     }
 }
 
-/// Another host's answer says nothing about this one, and must not get its credentials.
-fn within_one_host(attempt: redirect::Attempt<'_>) -> redirect::Action {
+/// Resolves every name as this host.
+struct RealHost(String);
+
+impl dns::Resolve for RealHost {
+    fn resolve(&self, _alias: dns::Name) -> dns::Resolving {
+        let host = self.0.clone();
+        Box::pin(
+            async move { Ok(Box::new(tokio::net::lookup_host((host, 0)).await?) as dns::Addrs) },
+        )
+    }
+}
+
+/// Up to `limit` bytes of a reply's body.
+pub(crate) async fn read_start(mut response: Response, limit: usize) -> Result<Vec<u8>, Failure> {
+    let mut body = Vec::new();
+    while body.len() < limit
+        && let Some(chunk) = response.chunk().await?
+    {
+        body.extend_from_slice(&chunk[..chunk.len().min(limit - body.len())]);
+    }
+    Ok(body)
+}
+
+/// Another server's answer says nothing about this one, and must not get its credentials.
+fn within_one_server(attempt: redirect::Attempt<'_>) -> redirect::Action {
     let next = attempt.url();
     let stays = attempt.previous().iter().all(|previous| {
-        previous.host() == next.host() && (previous.scheme() == "http" || next.scheme() == "https")
+        let is_upgrade =
+            previous.port().is_none() && next.port().is_none() && next.scheme() == "https";
+        previous.origin() == next.origin() || (previous.host() == next.host() && is_upgrade)
     });
     if stays && attempt.previous().len() <= MAX_REDIRECTS {
         attempt.follow()
@@ -128,7 +194,7 @@ impl Failure {
     pub(crate) fn status(status: StatusCode) -> Self {
         let fault = if status.is_server_error() { Fault::ServerError } else { Fault::Unusable };
         let hint = match status.as_u16() {
-            300..=399 => "; only redirects within one host are followed",
+            300..=399 => "; only redirects within one host and port are followed",
             401 | 403 => "; check `basic_auth` or `authorization`",
             404 => "; check the path",
             _ => "",
@@ -137,33 +203,21 @@ impl Failure {
     }
 
     /// A request that got no complete reply.
-    pub(crate) fn transport(error: &(dyn Error + 'static)) -> Self {
-        // `io::Error::source` skips the error that it wraps, and rustls's are wrapped so.
-        let causes: Vec<_> = std::iter::successors(Some(error), |&error| {
-            match error.downcast_ref::<io::Error>().and_then(io::Error::get_ref) {
-                Some(wrapped) => Some(wrapped as &(dyn Error + 'static)),
-                None => error.source(),
-            }
-        })
-        .collect();
+    fn from_ref(error: &reqwest::Error) -> Self {
         // Only the root cause is quoted: the outer errors repeat the URL.
-        let root = causes.last().copied().unwrap_or(error);
-        let root_io = root.downcast_ref::<io::Error>();
-        let is_broken_gzip =
-            causes.iter().filter_map(|it| it.downcast_ref::<io::Error>()).any(|it| {
-                matches!(it.kind(), io::ErrorKind::InvalidData | io::ErrorKind::InvalidInput)
-            }) && error.downcast_ref::<reqwest::Error>().is_some_and(reqwest::Error::is_decode);
-
+        let root = causes(error).last().unwrap_or(error);
+        let errno = root.downcast_ref::<io::Error>().and_then(Errno::from_io_error);
         if root.is::<rustls::Error>() {
             Self::new(
                 Fault::Unusable,
                 format!("TLS failed: {root}; check `scheme` and `tls_config`"),
             )
-        } else if is_broken_gzip {
-            Self::new(Fault::Unusable, format!("the body cannot be decoded: {root}"))
-        } else if let Some(Errno::MFILE | Errno::NFILE | Errno::NOMEM | Errno::NOBUFS) =
-            root_io.and_then(Errno::from_io_error)
-        {
+        } else if root.downcast_ref::<hyper::Error>().is_some_and(hyper::Error::is_parse) {
+            Self::new(
+                Fault::Unusable,
+                format!("the reply is not HTTP: {root}; check the port and `scheme`"),
+            )
+        } else if let Some(Errno::MFILE | Errno::NFILE | Errno::NOMEM | Errno::NOBUFS) = errno {
             Self::new(Fault::Local, root)
         } else if root.is::<reqwest::Error>() {
             Self::new(Fault::Unreachable, "the request failed")
@@ -173,8 +227,18 @@ impl Failure {
     }
 }
 
+/// `io::Error::source` skips the error that it wraps, and rustls's are wrapped so.
+fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
+    std::iter::successors(Some(error), |&error| {
+        match error.downcast_ref::<io::Error>().and_then(io::Error::get_ref) {
+            Some(wrapped) => Some(wrapped as &(dyn Error + 'static)),
+            None => error.source(),
+        }
+    })
+}
+
 impl From<reqwest::Error> for Failure {
     fn from(error: reqwest::Error) -> Self {
-        Self::transport(&error)
+        Self::from_ref(&error)
     }
 }

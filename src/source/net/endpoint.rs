@@ -23,10 +23,6 @@ impl Endpoint {
         format!("{}:{}", host.unwrap_or_default(), port.unwrap_or_default())
     }
 
-    pub(crate) fn is_tls(&self) -> bool {
-        self.0.scheme() == "https"
-    }
-
     pub(crate) fn with_path(mut self, path: &str) -> Self {
         self.0.set_path(path);
         self

@@ -53,6 +53,14 @@ impl Failure {
         Self { fault, message: shorten(&message.to_string(), 500) }
     }
 
+    /// Gives `exchange` until `limit`.
+    pub(crate) async fn within<T>(
+        limit: Duration,
+        exchange: impl Future<Output = Result<T, Self>>,
+    ) -> Result<T, Self> {
+        tokio::time::timeout(limit, exchange).await.unwrap_or_else(|_| Err(Self::timeout(limit)))
+    }
+
     pub(crate) fn timeout(limit: Duration) -> Self {
         Self::new(Fault::Timeout, format!("timed out after {}", format_duration(limit)))
     }

@@ -9,7 +9,7 @@ pub(crate) struct ClientSettings {
     pub(crate) auth: Option<Auth>,
     pub(crate) tls: TlsSettings,
     pub(crate) proxy: Proxy,
-    /// Even then, only within one host.
+    /// Even then, only within one host and port.
     pub(crate) follow_redirects: bool,
     pub(crate) compression: bool,
 }

@@ -2,12 +2,14 @@
 
 use std::sync::{Arc, LazyLock};
 
-use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::client::{WebPkiServerVerifier, verify_server_name};
 use rustls::crypto::{self, CryptoProvider};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::{
+    CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
+};
 
 use super::TlsSettings;
 use crate::model::Secret;
@@ -60,10 +62,13 @@ pub(crate) fn client_config(
         None => Trust::System,
         Some(pem) => {
             let mut roots = RootCertStore::empty();
-            for certificate in certificates(pem, "the CA")? {
-                roots.add(certificate).map_err(|error| format!("the CA is not usable: {error}"))?;
+            let certificates = certificates(pem, "the CA")?;
+            for certificate in &certificates {
+                roots
+                    .add(certificate.clone())
+                    .map_err(|error| format!("the CA is not usable: {error}"))?;
             }
-            Trust::Roots(verifier_for(roots)?)
+            Trust::Roots(verifier_for(roots)?, certificates)
         }
     };
     let name = settings.server_name.clone().map(ServerName::try_from).transpose();
@@ -77,8 +82,25 @@ pub(crate) fn client_config(
         None => Ok(builder.with_no_client_auth()),
         Some((chain, key)) => builder
             .with_client_auth_cert(certificates(chain, "the certificate")?, private_key(key)?)
-            .map_err(|error| format!("the certificate and key are not usable together: {error}")),
+            .map_err(mismatched_key),
     }
+}
+
+/// For a listener that speaks HTTP/2 and HTTP/1.1.
+#[cfg(feature = "server")]
+pub(crate) fn server_config(chain: &Secret, key: &Secret) -> Result<rustls::ServerConfig, String> {
+    let mut config = rustls::ServerConfig::builder_with_provider(Arc::clone(&PROVIDER))
+        .with_safe_default_protocol_versions()
+        .map_err(|error| error.to_string())?
+        .with_no_client_auth()
+        .with_single_cert(certificates(chain, "the certificate")?, private_key(key)?)
+        .map_err(mismatched_key)?;
+    config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
+    Ok(config)
+}
+
+fn mismatched_key(error: rustls::Error) -> String {
+    format!("the certificate and key are not usable together: {error}")
 }
 
 // The PEM parser's errors quote their input, so they are not passed on.
@@ -102,7 +124,7 @@ fn verifier_for(roots: RootCertStore) -> Result<Arc<WebPkiServerVerifier>, Strin
 #[derive(Debug)]
 enum Trust {
     System,
-    Roots(Arc<WebPkiServerVerifier>),
+    Roots(Arc<WebPkiServerVerifier>, Vec<CertificateDer<'static>>),
     Anyone,
 }
 
@@ -122,13 +144,23 @@ impl ServerCertVerifier for Verifier {
         ocsp: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
-        let verifier = match &self.trust {
+        let (verifier, roots) = match &self.trust {
             Trust::Anyone => return Ok(ServerCertVerified::assertion()),
-            Trust::Roots(verifier) => verifier,
-            Trust::System => SYSTEM_ROOTS.as_ref().map_err(Clone::clone)?,
+            Trust::Roots(verifier, roots) => (verifier, &roots[..]),
+            Trust::System => (SYSTEM_ROOTS.as_ref().map_err(Clone::clone)?, &[][..]),
         };
         let name = self.name.as_ref().unwrap_or(name_in_url);
-        verifier.verify_server_cert(end_entity, intermediates, name, ocsp, now)
+        match verifier.verify_server_cert(end_entity, intermediates, name, ocsp, now) {
+            // `openssl req -x509` marks its certificate as a CA, which webpki refuses in a server.
+            // Where the user trusts that very certificate, only its name remains to be checked.
+            Err(rustls::Error::InvalidCertificate(CertificateError::Other(_)))
+                if roots.contains(end_entity) =>
+            {
+                verify_server_name(&end_entity.try_into()?, name)
+                    .map(|()| ServerCertVerified::assertion())
+            }
+            verdict => verdict,
+        }
     }
 
     fn verify_tls12_signature(

@@ -1,16 +1,18 @@
 //! Streaming one target's reply into the parser.
 
+use std::io::Write;
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::header::{ACCEPT, CONTENT_TYPE};
+use flate2::write::MultiGzDecoder;
+use http::header::{ACCEPT, ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE};
 use http::{Method, StatusCode};
 use tokio::io::{AsyncRead, AsyncReadExt};
 
 use super::{Job, Location, Target};
 use crate::model::Interest;
 use crate::source::Batch;
-use crate::source::exposition::{BodyError, Reader};
+use crate::source::exposition::{Body, BodyError, Reader};
 use crate::source::net::{Endpoint, Failure, Fault, HttpClient};
 
 /// Prometheus 3's preferences, so that a rule sees the names that its author sees there.
@@ -22,6 +24,7 @@ const ACCEPTED: &str = "application/openmetrics-text;version=1.0.0;escaping=allo
 pub(crate) struct Scraper {
     location: Location,
     timeout: Duration,
+    compression: bool,
     client: HttpClient,
     reader: Reader,
 }
@@ -29,15 +32,19 @@ pub(crate) struct Scraper {
 impl Scraper {
     pub(crate) fn new(job: &Job, target: &Target, client: HttpClient) -> Self {
         let reader = Reader::new(target.labels.clone(), job.honor_labels, job.limits);
-        Self { location: target.location.clone(), timeout: job.timeout, client, reader }
+        Self {
+            location: target.location.clone(),
+            timeout: job.timeout,
+            compression: job.client.compression,
+            client,
+            reader,
+        }
     }
 
     pub(crate) async fn scrape(&mut self, interest: &Arc<Interest>) -> Result<Batch, Failure> {
         match self.location.clone() {
             Location::Http(endpoint) => {
-                let timeout = self.timeout;
-                let fetch = tokio::time::timeout(timeout, self.fetch(&endpoint, interest));
-                fetch.await.unwrap_or_else(|_| Err(Failure::timeout(timeout)))
+                Failure::within(self.timeout, self.fetch(&endpoint, interest)).await
             }
             Location::File(path) => {
                 self.read(tokio::fs::File::open(path).await.map_err(unreadable)?, interest).await
@@ -52,21 +59,22 @@ impl Scraper {
         interest: &Arc<Interest>,
     ) -> Result<Batch, Failure> {
         let request = self.client.request(Method::GET, endpoint).await?;
-        let mut response = request
+        let request = request
             .header(ACCEPT, ACCEPTED)
-            .header("x-prometheus-scrape-timeout-seconds", self.timeout.as_secs_f64().to_string())
-            .send()
-            .await?;
+            .header(ACCEPT_ENCODING, if self.compression { "gzip" } else { "identity" })
+            .header("x-prometheus-scrape-timeout-seconds", self.timeout.as_secs_f64().to_string());
+        let mut response = self.client.send(request).await?;
         if response.status() != StatusCode::OK {
             return Err(Failure::status(response.status()));
         }
-        let content_type = response.headers().get(CONTENT_TYPE).and_then(|it| it.to_str().ok());
-        let mut body = self.reader.begin(interest, content_type);
-        while let Some(chunk) = response.chunk().await? {
-            body.feed(&chunk).map_err(unusable)?;
-            // A compressed body yields chunks without touching the socket, and so without a pause
-            // for the deadline or for other targets.
-            tokio::task::consume_budget().await;
+        let header = |name| response.headers().get(name).and_then(|it| it.to_str().ok());
+        let mut body = self.reader.begin(interest, header(CONTENT_TYPE));
+        if header(CONTENT_ENCODING).is_some_and(|encoding| encoding.eq_ignore_ascii_case("gzip")) {
+            inflate(&mut response, &mut body).await?;
+        } else {
+            while let Some(chunk) = response.chunk().await? {
+                body.feed(&chunk).map_err(unusable)?;
+            }
         }
         body.finish().map_err(unusable)
     }
@@ -85,6 +93,24 @@ impl Scraper {
             }
         }
     }
+}
+
+async fn inflate(response: &mut reqwest::Response, body: &mut Body<'_>) -> Result<(), Failure> {
+    /// Gzip expands at most about a thousandfold, so this much becomes at most a few MiB.
+    const STEP_BYTES: usize = 4096;
+    let corrupt =
+        |error| Failure::new(Fault::Unusable, format!("the gzip body cannot be decoded: {error}"));
+    let mut decoder = MultiGzDecoder::new(Vec::new());
+    while let Some(chunk) = response.chunk().await? {
+        for step in chunk.chunks(STEP_BYTES) {
+            decoder.write_all(step).map_err(corrupt)?;
+            body.feed(decoder.get_ref()).map_err(unusable)?;
+            decoder.get_mut().clear();
+            // Or a body that expands without end would leave no pause for the deadline.
+            tokio::task::consume_budget().await;
+        }
+    }
+    body.feed(&decoder.finish().map_err(corrupt)?).map_err(unusable)
 }
 
 fn unusable(error: BodyError) -> Failure {

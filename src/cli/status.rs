@@ -1,0 +1,37 @@
+//! `healthgate status`: a running instance's diagnostics, for people.
+
+use std::process::ExitCode;
+
+use http::Method;
+
+use super::problems::print_error;
+use super::remote::Remote;
+use super::{Outcome, args, print, table};
+use crate::model::Status;
+
+pub(super) async fn run(args: args::Status) -> Outcome {
+    let mut remote = Remote::new(&args.url, args.access)?;
+    let path = match remote.endpoint.expose().path().trim_end_matches('/') {
+        "" => "/health/diagnostics".to_owned(),
+        path => format!("{}/diagnostics", path.trim_end_matches("/diagnostics")),
+    };
+    remote.endpoint = args
+        .names
+        .iter()
+        .fold(remote.endpoint.with_path(&path), |it, name| it.with_parameter("name", name));
+
+    let body = remote.demand(Method::GET).await?;
+    let table = table::Table::read(&body).map_err(|_| {
+        print_error(
+            &format!("{} did not answer with diagnostics", remote.endpoint),
+            "name the URL of a healthgate instance",
+        )
+    })?;
+    let passes = Status::parse(&table.status).is_some_and(Status::passes);
+    print(&if args.json {
+        format!("{}\n", String::from_utf8_lossy(&body))
+    } else {
+        table.render()
+    });
+    Ok(if passes { ExitCode::SUCCESS } else { ExitCode::from(2) })
+}

@@ -1,0 +1,103 @@
+//! The state of each check, with flapping damped both ways.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Mode;
+use super::probes::Startup;
+use crate::model::{Cause, Status, Timestamp};
+use crate::source::check::{Check, CheckRun, Timing};
+
+/// How late a background check's result may be before the last one stops counting.
+const GRACE: Duration = Duration::from_secs(10);
+
+/// What is known of one check. The engine keeps it, and each report has a copy.
+#[derive(Debug, Clone)]
+pub(crate) struct CheckState {
+    pub(crate) check: Arc<Check>,
+    pub(crate) status: Status,
+    /// Present exactly when the status is UNKNOWN.
+    pub(crate) cause: Option<Cause>,
+    pub(crate) last: Option<Arc<CheckRun>>,
+    /// Results in a row that were on the other side of DOWN than `status`.
+    pub(crate) dissent: u32,
+    pub(crate) runs: u64,
+}
+
+impl CheckState {
+    /// Takes over from `old`, if that did the same thing.
+    pub(super) fn new(check: &Arc<Check>, old: Option<Self>) -> Self {
+        let check = Arc::clone(check);
+        match old.filter(|old| old.check.kind == check.kind) {
+            Some(old) => Self { check, ..old },
+            None => Self {
+                check,
+                status: Status::Unknown,
+                cause: Some(Cause::Pending),
+                last: None,
+                dissent: 0,
+                runs: 0,
+            },
+        }
+    }
+
+    fn is_pending(&self) -> bool {
+        self.cause == Some(Cause::Pending)
+    }
+
+    pub(super) fn record(&mut self, run: CheckRun, mode: Mode) {
+        let needed = match (self.status == Status::Down, run.outcome.status == Status::Down) {
+            // One verdict, or one smoketest, has no later run to wait for.
+            _ if self.check.is_only_smoketest()
+                || (mode != Mode::Continuous && self.is_pending()) =>
+            {
+                1
+            }
+            (false, true) => self.check.fail_after,
+            (true, false) => self.check.recover_after,
+            _ => 1,
+        };
+        self.dissent += 1;
+        if self.dissent >= needed {
+            (self.status, self.cause, self.dissent) = (run.outcome.status, run.outcome.cause, 0);
+        }
+        self.runs += 1;
+        self.last = Some(Arc::new(run));
+    }
+
+    pub(super) fn startup(&self) -> Startup {
+        if self.is_pending() && self.check.role.can_eject() {
+            Startup::Unanswered
+        } else {
+            Startup::Done
+        }
+    }
+
+    /// Itself, unless its results have stopped coming.
+    pub(super) fn as_of(&self, now: Timestamp, mode: Mode) -> Self {
+        let is_overdue = match (self.check.timing, &self.last) {
+            (Timing::Background(interval), Some(last)) => {
+                now.since(last.ended.monotonic)
+                    > mode.limit_age(interval + self.check.timeout + GRACE)
+            }
+            _ => false,
+        };
+        if is_overdue && self.status != Status::Down {
+            return Self { status: Status::Unknown, cause: Some(Cause::Stale), ..self.clone() };
+        }
+        self.clone()
+    }
+
+    pub(super) fn note(&self) -> String {
+        let Some(last) = &self.last else { return "not run yet".to_owned() };
+        let damping = match (self.dissent, self.status) {
+            _ if self.cause == Some(Cause::Stale) => "its results have stopped coming".to_owned(),
+            (0, _) => String::new(),
+            (passed, Status::Down) => {
+                format!("passed {passed} of {} times to recover", self.check.recover_after)
+            }
+            (failed, _) => format!("failed {failed} of {} times to go DOWN", self.check.fail_after),
+        };
+        crate::model::text::join_parts([damping.as_str(), &last.outcome.detail])
+    }
+}
