@@ -7,7 +7,7 @@ use std::{fmt, io};
 
 use super::{Check, Complaints, HealthGate, Rule};
 use crate::config::{FromCode, MainSource, Request, Severity};
-use crate::runtime::{self, Embedding, Pool, Worker};
+use crate::runtime::{self, Embedding, Pool, spawn_worker};
 use crate::source::check::{Executors, Kind};
 use crate::source::inprocess::{Reader, RecorderOptions, Registry};
 
@@ -150,16 +150,16 @@ impl Builder {
 
         let mut kinds = config.plan.checks.iter().flat_map(|check| check.kind.leaves());
         let has_code = kinds.any(|kind| matches!(kind, Kind::Custom(_)));
-        let pool = has_code.then(|| Worker::spawn("healthgate-check", self.pool)).transpose()?;
-        let executors = pool.as_ref().map(|pool| Executors {
-            futures: tokio::runtime::Handle::try_current().unwrap_or_else(|_| pool.runtime.clone()),
-            blocking: pool.runtime.clone(),
+        let pool = has_code.then(|| spawn_worker("healthgate-check", self.pool)).transpose()?;
+        let executors = pool.as_ref().map(|(pool, _)| Executors {
+            futures: tokio::runtime::Handle::try_current().unwrap_or_else(|_| pool.clone()),
+            blocking: pool.clone(),
         });
 
         let registry = Registry::new(self.recorder);
         let embedding = Embedding { registry: registry.clone(), readers: self.readers, executors };
         let mut running = runtime::start(request, config, loaded.files, Some(embedding))?;
-        running.workers.extend(pool);
+        running.stoppers.extend(pool.map(|(_, stopper)| stopper));
         Ok(HealthGate::new(running, registry))
     }
 }

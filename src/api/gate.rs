@@ -11,11 +11,11 @@ use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
 
 use super::Builder;
-use crate::engine::{Report, Transition};
+use crate::engine::{Drainer, Report, Transition};
 use crate::model::{Probe, Status};
 use crate::output::Backend;
 use crate::output::http::{self, HealthService, Routes};
-use crate::runtime::{Handle, Running, Worker};
+use crate::runtime::{Handle, Running, Stopper};
 use crate::source::inprocess::{Queue, Recorder, Registry, Request, ServerLayer};
 
 /// A running engine. Clones are cheap, and share it.
@@ -26,7 +26,7 @@ use crate::source::inprocess::{Queue, Recorder, Registry, Request, ServerLayer};
 pub struct HealthGate {
     handle: Arc<Handle>,
     registry: Registry,
-    workers: Arc<Mutex<Vec<Worker>>>,
+    stoppers: Arc<Mutex<Vec<Stopper>>>,
     local_addr: Option<SocketAddr>,
 }
 
@@ -37,12 +37,12 @@ impl HealthGate {
     }
 
     pub(super) fn new(
-        Running { mut handle, workers, address }: Running,
+        Running { mut handle, stoppers, address }: Running,
         registry: Registry,
     ) -> Self {
-        let workers = Arc::new(Mutex::new(workers));
-        handle.owner = Some(workers.clone());
-        Self { handle: Arc::new(handle), registry, workers, local_addr: address }
+        let stoppers = Arc::new(Mutex::new(stoppers));
+        handle.owner = Some(stoppers.clone());
+        Self { handle: Arc::new(handle), registry, stoppers, local_addr: address }
     }
 
     /// The latest report. It never waits, and never gives a stale UP: if evaluation has stopped,
@@ -94,7 +94,7 @@ impl HealthGate {
     pub fn layer(&self) -> ServerLayer {
         let handle = Arc::clone(&self.handle);
         self.registry.server_layer(Arc::new(move |path| {
-            http::is_ours(path, &handle.snapshot().settings.path)
+            http::is_ours(path, &handle.snapshot().settings.http.path)
         }))
     }
 
@@ -134,10 +134,28 @@ impl HealthGate {
         self.local_addr
     }
 
-    /// Stops all scrapes, checks and listeners, and waits a moment for their threads to end.
+    /// A future for a server's graceful shutdown. Once `signal` has come, health and readiness
+    /// fail while liveness passes. It ends after `drain.delay`, as soon as no request or queued
+    /// message is pending, and at the latest after `drain.timeout`. Needs a tokio runtime.
+    ///
+    /// ```no_run
+    /// # async fn serve(gate: healthgate::HealthGate, sigterm: impl Future<Output = ()>) {
+    /// let time_to_stop = gate.drain_after(sigterm);
+    /// // axum::serve(listener, app).with_graceful_shutdown(time_to_stop).await
+    /// # }
+    /// ```
+    pub fn drain_after<F: Future>(&self, signal: F) -> impl Future<Output = ()> + use<F> {
+        let handle = Arc::clone(&self.handle);
+        async move {
+            drop(signal.await);
+            handle.drain(Drainer::Shutdown).await;
+        }
+    }
+
+    /// Cancels a Eureka registration, stops all scrapes, checks and listeners, and waits a moment for their threads to end.
     /// From then on every probe is DOWN.
     pub fn shutdown(&self) {
-        self.workers.lock().unwrap_or_else(PoisonError::into_inner).clear();
+        self.stoppers.lock().unwrap_or_else(PoisonError::into_inner).clear();
     }
 }
 

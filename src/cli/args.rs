@@ -5,8 +5,8 @@ use std::str::FromStr;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::config::values::{Delay, Listen};
-use crate::model::Complaint;
+use crate::config::values::{Delay, Listen, Period};
+use crate::model::{self, Complaint};
 
 /// Turns a service's own metrics into the health verdict that load balancers act on.
 ///
@@ -35,7 +35,7 @@ pub(super) enum Command {
     /// Scrape, evaluate and answer probes until stopped
     ///
     /// With no config, target or rules, it watches this host with built-in rules. The files are
-    /// read again when they change, and on SIGHUP.
+    /// read again when they change, and on SIGHUP. SIGTERM drains first; SIGINT stops at once.
     Run(Run),
     /// Give one verdict and exit
     ///
@@ -50,6 +50,15 @@ pub(super) enum Command {
     ///
     /// Exits 0 if its /health passes, 2 if that fails, and 1 if it could not be asked.
     Status(Status),
+    /// Wait until a health URL is UP, as a gate in a deployment
+    ///
+    /// Exits 0 once it is, and 1 on timeout, with the entries that fail. It understands
+    /// healthgate's, MicroProfile's and Spring Boot's bodies, and takes any other 2xx as UP.
+    Wait(Wait),
+    /// Take a running instance out of service, force it in, or clear that
+    ///
+    /// It needs the instance's `auth.admin_token`.
+    Override(Override),
 }
 
 #[derive(Args)]
@@ -128,7 +137,7 @@ pub(super) struct Check {
 #[derive(Args)]
 pub(super) struct Status {
     /// Where the instance listens, with its `http.path` if that is not /health
-    #[arg(default_value = super::remote::DEFAULT_URL)]
+    #[arg(env = "HEALTHGATE_URL", default_value = super::remote::DEFAULT_URL)]
     pub(super) url: String,
     /// Show only the rule or check of this name [repeatable]
     #[arg(long = "name", value_name = "NAME")]
@@ -138,6 +147,66 @@ pub(super) struct Status {
     pub(super) json: bool,
     #[command(flatten)]
     pub(super) access: Access,
+}
+
+#[derive(Args)]
+pub(super) struct Wait {
+    /// The health URL; without a path, /health
+    pub(super) url: String,
+    /// Give up after this long
+    #[arg(long, value_name = "DURATION", default_value = "5m", value_parser = value::<Delay>)]
+    pub(super) timeout: Delay,
+    /// It must stay UP for this long
+    #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = value::<Delay>)]
+    pub(super) stable: Delay,
+    /// The time between requests
+    #[arg(long, value_name = "DURATION", default_value = "500ms", value_parser = value::<Period>)]
+    pub(super) interval: Period,
+    /// Accept DEGRADED and UNKNOWN too, as a load balancer does
+    #[arg(long)]
+    pub(super) allow_degraded: bool,
+    #[command(flatten)]
+    pub(super) access: Access,
+}
+
+#[derive(Args)]
+pub(super) struct Override {
+    /// What /health and /health/ready are to answer
+    #[arg(ignore_case = true)]
+    pub(super) status: OverrideStatus,
+    /// Where the instance listens
+    #[arg(long, env = "HEALTHGATE_URL", default_value = super::remote::DEFAULT_URL)]
+    pub(super) url: String,
+    /// Why, for the log and for whoever looks next
+    #[arg(long)]
+    pub(super) reason: Option<String>,
+    /// End it by itself after this long
+    #[arg(long = "for", value_name = "DURATION", value_parser = value::<Period>)]
+    pub(super) ttl: Option<Period>,
+    #[command(flatten)]
+    pub(super) access: Access,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+#[value(rename_all = "SCREAMING_SNAKE_CASE")]
+pub(super) enum OverrideStatus {
+    #[value(alias = "out-of-service")]
+    OutOfService,
+    Down,
+    Up,
+    #[value(name = "clear")]
+    Clear,
+}
+
+impl OverrideStatus {
+    pub(super) fn as_status(self) -> Option<model::Status> {
+        match self {
+            Self::OutOfService => Some(model::Status::OutOfService),
+            Self::Down => Some(model::Status::Down),
+            Self::Up => Some(model::Status::Up),
+            Self::Clear => None,
+        }
+    }
 }
 
 #[derive(Args)]

@@ -4,11 +4,13 @@ mod args;
 mod check;
 mod eval;
 mod logging;
+mod overriding;
 mod problems;
 mod remote;
 mod run;
 mod status;
 mod table;
+mod wait;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -45,6 +47,8 @@ pub fn main() -> ExitCode {
             Command::Eval(args) => eval::run(args).await,
             Command::Check(args) => check::run(args).await,
             Command::Status(args) => status::run(args).await,
+            Command::Wait(args) => wait::run(args).await,
+            Command::Override(args) => overriding::run(args).await,
         }
     });
     runtime.shutdown_background();

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
@@ -9,7 +10,11 @@ use tokio::signal::unix::{SignalKind, signal};
 use super::problems::{print_all, print_error};
 use super::{Outcome, Reported, args, logging, request};
 use crate::config::{Request, Severity};
+use crate::engine::Drainer;
 use crate::runtime;
+
+/// How long a second signal still gives each thread to stop.
+const HURRIED_STOP: Duration = Duration::from_millis(200);
 
 /// Enough for every listener's connections and a large fleet's scrapes.
 const WANTED_DESCRIPTORS: u64 = 65_536;
@@ -39,19 +44,31 @@ pub(super) async fn run(args::Run { config, options }: args::Run) -> Outcome {
     loaded.problems.lines(Severity::Warning).iter().for_each(|warning| tracing::warn!("{warning}"));
     let scheme = if config.fixed.has_tls { "https" } else { "http" };
     let (path, plan, version) =
-        (config.http.path.clone(), config.plan.to_string(), env!("CARGO_PKG_VERSION"));
-    let running = runtime::start(request, config, loaded.files, None).map_err(|error| {
-        print_error(&error.to_string(), "if the address is in use, choose another with --listen")
+        (config.outputs.http.path.clone(), config.plan.to_string(), env!("CARGO_PKG_VERSION"));
+    let mut running = runtime::start(request, config, loaded.files, None).map_err(|error| {
+        print_error(&error.to_string(), "change that setting, or stop what is in the way")
     })?;
     if let Some(address) = running.address {
         tracing::info!(version, %address, "healthgate {version} listening on {scheme}://{address}{path} with {plan}");
     }
-    loop {
+    let is_graceful = loop {
         tokio::select! {
             _ = hangup.recv() => running.handle.reload(),
-            _ = terminate.recv() => break,
-            _ = interrupt.recv() => break,
+            _ = terminate.recv() => break true,
+            _ = interrupt.recv() => break false,
         }
+    };
+    if is_graceful {
+        let is_hurried = tokio::select! {
+            () = running.handle.drain(Drainer::Shutdown) => false,
+            _ = terminate.recv() => true,
+            _ = interrupt.recv() => true,
+        };
+        running
+            .stoppers
+            .iter_mut()
+            .filter(|_| is_hurried)
+            .for_each(|it| it.patience = HURRIED_STOP);
     }
     tracing::info!("stopping");
     Ok(ExitCode::SUCCESS)

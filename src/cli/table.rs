@@ -14,6 +14,10 @@ pub(super) struct Table {
     checks: Vec<Check>,
     #[serde(default)]
     errors: Vec<String>,
+    #[serde(default, rename = "override")]
+    overridden: serde_json::Value,
+    #[serde(default)]
+    draining: bool,
 }
 
 #[derive(Deserialize)]
@@ -41,7 +45,7 @@ impl Table {
     }
 
     pub(super) fn render(self) -> String {
-        let Self { status, mut checks, errors } = self;
+        let Self { status, mut checks, errors, overridden, draining } = self;
         checks.sort_by_key(|check| {
             ["DOWN", "DEGRADED", "UNKNOWN"]
                 .iter()
@@ -64,7 +68,10 @@ impl Table {
             table += line.trim_end();
             table.push('\n');
         }
-        for error in errors {
+        let holds = super::overriding::describe(&overridden)
+            .into_iter()
+            .chain(draining.then(|| "draining".to_owned()));
+        for error in errors.into_iter().chain(holds) {
             table += &format!("\n{}\n", shorten(&error, 2 * MAX_CELL_CHARS));
         }
         let (style, status) = (style_of(&status), shorten(&status, MAX_CELL_CHARS));

@@ -18,6 +18,7 @@ use super::{
 use crate::engine::{Origin, Plan};
 use crate::model::OrderedMap;
 use crate::model::text::excerpt;
+use crate::output::Settings;
 use crate::rules::Rule;
 use crate::source::check::Check;
 use crate::source::local::Process;
@@ -92,6 +93,9 @@ impl<'a> Loader<'a> {
         let subjects = self.finish_rules(&mut plan);
         plan.checks = self.checks(&main, base, code, &plan);
         plan.warmup = main.warmup(&plan, &mut self.problems);
+        plan.weighting =
+            main.agent.as_ref().and_then(|agent| agent.weighting(&plan, &mut self.problems));
+        plan.pending_gauge = main.drain.pending_gauge(&mut self.problems);
         if plan.is_empty() && self.problems.error_count() == 0 {
             let fix = "add `rules`, `rule_files`, `checks` or `scrape_configs`";
             self.problems.warn(
@@ -109,19 +113,29 @@ impl<'a> Loader<'a> {
                 .collect();
             resources.process.get_or_insert(Process::Own);
         }
-        let http = main.http.build(
-            &main.auth,
-            &mut self.files,
-            &mut Secrets { base, problems: &mut self.problems },
-        );
-        let config = Config {
-            plan,
-            resources,
-            fixed: main.fixed(request, &http, &mut self.problems),
-            http: Arc::new(http),
-        };
+        let outputs = self.outputs(&main, base, &plan);
+        let fixed =
+            main.fixed(request, &outputs.http, &mut Secrets { base, problems: &mut self.problems });
+        let config = Config { plan, resources, outputs: Arc::new(outputs), fixed };
         let config = (self.problems.error_count() == 0).then_some(config);
         Loaded { config, problems: self.problems, files: self.files, subjects }
+    }
+
+    fn outputs(&mut self, main: &MainFile, base: &Path, plan: &Plan) -> Settings {
+        self.refuse_duplicates(
+            "action",
+            main.actions.iter().map(|it| (it.name.span, it.name.value.clone())).collect(),
+        );
+        let secrets = &mut Secrets { base, problems: &mut self.problems };
+        let actions = main
+            .actions
+            .iter()
+            .filter_map(|spec| spec.build(plan, main.state_dir.is_some(), secrets));
+        Settings {
+            actions: actions.map(Arc::new).collect(),
+            http: main.http.build(&main.auth, &mut self.files, secrets),
+            drain: main.drain.build(),
+        }
     }
 
     fn gather_rules(&mut self, main: &MainFile, base: &Path, request: &Request) {
@@ -148,12 +162,7 @@ impl<'a> Loader<'a> {
         code: Option<&FromCode>,
         plan: &Plan,
     ) -> Vec<Arc<Check>> {
-        let others = plan
-            .rules
-            .iter()
-            .map(|rule| rule.name.clone())
-            .chain(plan.jobs.iter().map(|job| job.rule_name()));
-        let mut taken: foldhash::HashSet<_> = others.collect();
+        let mut taken: foldhash::HashSet<_> = plan.entry_names().collect();
         let written = main.checks.iter().map(|spec| (spec.name.span, spec.name.value.clone()));
         self.refuse_duplicates(
             "check",

@@ -7,8 +7,12 @@ use std::time::Duration;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
+use super::action::ActionSpec;
+use super::client::Secrets;
+use super::eureka::EurekaSpec;
 use super::http::{AuthSpec, HttpSpec};
 use super::job::JobSpec;
+use super::routing::{AgentSpec, DrainSpec, GrpcSpec};
 use super::rule::RuleSpec;
 use super::values::{Count, Listen, Period};
 use super::{CheckSpec, Fixed, Located, Problems, Request, Span};
@@ -35,6 +39,12 @@ pub(super) struct MainFile {
     pub(super) warmup: Option<Located<WarmupSpec>>,
     pub(super) http: HttpSpec,
     pub(super) auth: AuthSpec,
+    pub(super) drain: DrainSpec,
+    pub(super) state_dir: Option<PathBuf>,
+    pub(super) agent: Option<AgentSpec>,
+    grpc: Option<GrpcSpec>,
+    eureka: Option<Located<EurekaSpec>>,
+    pub(super) actions: Vec<Located<ActionSpec>>,
     pub(super) resources: ResourcesSpec,
     pub(super) limits: LimitsSpec,
 }
@@ -87,20 +97,33 @@ impl MainFile {
         &self,
         request: &Request,
         http: &HttpSettings,
-        problems: &mut Problems,
+        secrets: &mut Secrets<'_>,
     ) -> Fixed {
-        let listen = request.listen.or(self.listen).map(|listen| listen.0);
-        if listen.is_some() && cfg!(not(feature = "server")) {
-            problems.error(
-                Span::default(),
-                "`listen` needs healthgate's `server` feature",
-                "enable it in Cargo.toml",
-            );
+        let listen = request
+            .listen
+            .or(self.listen)
+            .map(|it| it.0)
+            .or(request.code.is_none().then_some(DEFAULT_LISTEN));
+        let (agent, grpc) =
+            (self.agent.as_ref().map(|it| &it.listen), self.grpc.as_ref().map(|it| &it.listen));
+        let listeners = [
+            (listen.map(|_| Span::default()), "server", cfg!(feature = "server")),
+            (agent.map(|it| it.span), "server", cfg!(feature = "server")),
+            (grpc.map(|it| it.span), "grpc", cfg!(feature = "grpc")),
+        ];
+        for (span, feature, is_built) in listeners {
+            span.filter(|_| !is_built)
+                .into_iter()
+                .for_each(|span| secrets.problems.lacks_feature(span, "listening", feature));
         }
         let defaults = ConnectionLimits::default();
         Fixed {
-            listen: listen.or(request.code.is_none().then_some(DEFAULT_LISTEN)),
+            listen,
             has_tls: http.identity.is_some(),
+            agent: agent.map(|listen| listen.0),
+            grpc: grpc.map(|listen| listen.0),
+            state_dir: self.state_dir.as_ref().map(|path| secrets.base.join(path)),
+            eureka: self.eureka.as_ref().and_then(|spec| spec.build(listen, http, secrets)),
             limits: ConnectionLimits {
                 max_connections: self
                     .limits

@@ -1,9 +1,11 @@
 //! Reads configuration and rule files into validated settings, or into a list of problems.
 
+mod action;
 mod check;
 mod check_kind;
 mod client;
 mod criteria;
+mod eureka;
 mod files;
 mod http;
 mod job;
@@ -12,6 +14,7 @@ mod loader;
 mod main_file;
 mod packs;
 mod problem;
+mod routing;
 mod rule;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -31,8 +34,8 @@ pub(crate) use rule::{BoundsSpec, RuleSpec};
 pub(crate) use yaml::Located;
 
 use crate::engine::Plan;
-use crate::output::ConnectionLimits;
-use crate::output::http::HttpSettings;
+use crate::output::eureka::EurekaSettings;
+use crate::output::{ConnectionLimits, Settings};
 use crate::source::local::Resources;
 
 /// What to load.
@@ -71,7 +74,7 @@ pub(crate) struct FromCode {
 pub(crate) struct Config {
     pub(crate) plan: Plan,
     pub(crate) resources: Resources,
-    pub(crate) http: Arc<HttpSettings>,
+    pub(crate) outputs: Arc<Settings>,
     pub(crate) fixed: Fixed,
 }
 
@@ -81,7 +84,11 @@ pub(crate) struct Fixed {
     /// The daemon always has one.
     pub(crate) listen: Option<SocketAddr>,
     pub(crate) has_tls: bool,
+    pub(crate) agent: Option<SocketAddr>,
+    pub(crate) grpc: Option<SocketAddr>,
     pub(crate) limits: ConnectionLimits,
+    pub(crate) state_dir: Option<PathBuf>,
+    pub(crate) eureka: Option<EurekaSettings>,
 }
 
 impl Fixed {
@@ -90,6 +97,10 @@ impl Fixed {
         let differences = [
             ("listen", self.listen != other.listen),
             ("http.tls", self.has_tls != other.has_tls),
+            ("agent.listen", self.agent != other.agent),
+            ("grpc.listen", self.grpc != other.grpc),
+            ("state_dir", self.state_dir != other.state_dir),
+            ("eureka", self.eureka != other.eureka),
             ("limits.max_connections", self.limits.max_connections != other.limits.max_connections),
             ("limits.header_timeout", self.limits.header_timeout != other.limits.header_timeout),
         ];

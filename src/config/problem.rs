@@ -123,12 +123,16 @@ impl Problems {
     /// Refuses what only a build with the `client` feature can do.
     pub(super) fn needs_client(&mut self, span: Span, what: &str) {
         if cfg!(not(feature = "client")) {
-            self.error(
-                span,
-                format!("{what} needs healthgate's `client` feature"),
-                "enable it in Cargo.toml",
-            );
+            self.lacks_feature(span, what, "client");
         }
+    }
+
+    pub(super) fn lacks_feature(&mut self, span: Span, what: &str, feature: &str) {
+        self.error(
+            span,
+            format!("{what} needs healthgate's `{feature}` feature"),
+            "enable it in Cargo.toml",
+        );
     }
 
     /// `file:line`, for pointing from one place to another.

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use super::Entry;
 use super::probes::Verdicts;
+use super::{Entry, Holds};
 use crate::model::{Cause, Now, OrderedMap, Probe, Status};
 
 /// How many transitions diagnostics can show.
@@ -26,6 +26,8 @@ pub struct Transition {
     pub(crate) value: Option<f64>,
     pub(crate) expected: Option<String>,
     pub(crate) summary: String,
+    /// It is the first, and to UP, as happens on every start.
+    pub(crate) is_routine: bool,
 }
 
 impl Transition {
@@ -97,7 +99,13 @@ pub(super) struct Journal {
 
 impl Journal {
     /// Gives each entry its tenure, and returns what changed since the last call.
-    pub(super) fn record(&mut self, entries: &mut [Entry], verdicts: &Verdicts, now: Now) -> News {
+    pub(super) fn record(
+        &mut self,
+        entries: &mut [Entry],
+        verdicts: &Verdicts,
+        holds: &Holds,
+        now: Now,
+    ) -> News {
         let first = |status| Tenure { status, was_read: false, since: now, transitions: 0 };
         let (mut transitions, mut unknowns) = (Vec::new(), Vec::new());
 
@@ -106,6 +114,7 @@ impl Journal {
             let (key, mut tenure) = previous
                 .swap_remove_entry(entry.key())
                 .unwrap_or_else(|| (entry.key().to_owned(), first(Status::Unknown)));
+            let is_first = tenure.transitions == 0;
             transitions.extend(tenure.advance(entry.status(), now).map(|from| Transition {
                 kind: entry.kind(),
                 name: entry.name().to_owned(),
@@ -116,6 +125,7 @@ impl Journal {
                 value: entry.value(),
                 expected: entry.expected(),
                 summary: entry.summary(),
+                is_routine: is_first && entry.status() == Status::Up,
             }));
             let is_read = entry.cause() != Some(Cause::Pending);
             if is_read && !tenure.was_read && tenure.transitions == 0 {
@@ -128,16 +138,22 @@ impl Journal {
 
         for &(probe, to) in verdicts {
             let tenure = self.probes.entry(probe).or_insert_with(|| first(Status::Starting));
-            transitions.extend(tenure.advance(to, now).map(|from| Transition {
-                kind: "probe",
-                name: probe.to_string(),
-                probe: Some(probe),
-                from,
-                to,
-                wall: now.wall,
-                value: None,
-                expected: None,
-                summary: culprits(entries, probe, to),
+            let is_first = tenure.transitions == 0;
+            transitions.extend(tenure.advance(to, now).map(|from| {
+                Transition {
+                    kind: "probe",
+                    name: probe.to_string(),
+                    probe: Some(probe),
+                    from,
+                    to,
+                    wall: now.wall,
+                    value: None,
+                    expected: None,
+                    summary: holds
+                        .imposed_on(probe)
+                        .map_or_else(|| culprits(entries, probe, to), |_| holds.explain()),
+                    is_routine: is_first && to == Status::Up,
+                }
             }));
         }
 

@@ -5,35 +5,46 @@
 
 mod checks;
 mod entry;
+mod holds;
 mod job_report;
 mod jobs;
 mod journal;
 mod origins;
+mod pending;
 mod plan;
 mod probes;
+mod remarks;
 mod report;
 mod rule_state;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
+mod weight;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use checks::CheckState;
 pub(crate) use entry::Detail;
 pub use entry::Entry;
+use holds::Holds;
+pub(crate) use holds::{Drainer, Override};
 pub(crate) use job_report::{JobReport, ScrapeReport, TargetReport};
 use jobs::JobState;
 use journal::Journal;
 pub use journal::Transition;
 pub(crate) use origins::Origin;
 use origins::Origins;
+use pending::Pending;
 pub(crate) use plan::{Plan, Warmup};
 pub(crate) use probes::combine;
 use probes::{Probes, Startup};
+pub(crate) use remarks::Remark;
 use report::Reloads;
 pub use report::Report;
 use rule_state::RuleState;
+use weight::Weight;
+pub(crate) use weight::Weighting;
 
 use crate::model::{Now, OrderedMap, Timestamp};
 use crate::rules::Context;
@@ -77,6 +88,15 @@ pub(crate) enum Input {
         run: CheckRun,
     },
     WarmedUp,
+    Overridden {
+        word: Option<Override>,
+        ends: Option<Timestamp>,
+    },
+    Draining(Drainer, bool),
+    Remarked {
+        topic: &'static str,
+        remark: Remark,
+    },
     Reloaded(Plan),
     /// The problems that kept new files from taking effect.
     ReloadRefused(Vec<String>),
@@ -94,7 +114,10 @@ pub(crate) struct Engine {
     checks: OrderedMap<String, CheckState>,
     origins: Origins,
     probes: Probes,
+    holds: Holds,
+    weight: Weight,
     journal: Journal,
+    remarks: Arc<BTreeMap<&'static str, Remark>>,
     reloads: Reloads,
     is_warming_up: bool,
     created: Timestamp,
@@ -111,7 +134,10 @@ impl Engine {
             checks: OrderedMap::default(),
             origins: Origins::default(),
             probes: Probes::default(),
+            holds: Holds::default(),
+            weight: Weight::default(),
             journal: Journal::default(),
+            remarks: Arc::default(),
             reloads: Reloads::default(),
             is_warming_up: plan.warmup.is_some() && mode == Mode::Continuous,
             created: now,
@@ -143,6 +169,11 @@ impl Engine {
                 }
             }
             Input::WarmedUp => self.is_warming_up = false,
+            Input::Overridden { word, ends } => self.holds.set_override(word, ends),
+            Input::Draining(drainer, is_draining) => self.holds.set_draining(drainer, is_draining),
+            Input::Remarked { topic, remark } => {
+                _ = Arc::make_mut(&mut self.remarks).insert(topic, remark)
+            }
             Input::Reloaded(plan) => {
                 self.reloads.succeeded += 1;
                 self.reloads.problems = Arc::default();
@@ -205,10 +236,18 @@ impl Engine {
 
         let probes =
             self.probes.decide(&entries, self.startup(now.monotonic), self.plan.latch_ready);
-        let news = self.journal.record(&mut entries, &probes, now);
+        let probes = self.holds.apply(probes, now.monotonic);
+        let news = self.journal.record(&mut entries, &probes, &self.holds, now);
+        let [(_, health), ..] = probes;
+        let weighting = self.plan.weighting.as_ref();
+        let headroom = health.passes().then(|| weighting.map_or(1.0, |it| it.headroom(&entries)));
         Report {
             at: now,
             expires_at: now.monotonic + self.plan.expiry(),
+            weight: self.weight.follow(weighting, headroom, now.monotonic),
+            pending: Pending::read(self.plan.pending_gauge.as_ref(), &self.store, now.monotonic),
+            holds: self.holds.clone(),
+            remarks: Arc::clone(&self.remarks),
             entries,
             probes,
             latched: self.probes.latched(),

@@ -4,9 +4,9 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Origin;
+use super::{Origin, Weighting};
 use crate::model::text::counted;
-use crate::model::{DEFAULT_MAX_SERIES, Interest};
+use crate::model::{DEFAULT_MAX_SERIES, Interest, Selector, Want};
 use crate::rules::Rule;
 use crate::source::check::Check;
 use crate::source::local;
@@ -24,6 +24,9 @@ pub(crate) struct Plan {
     /// Readiness stops consulting its entries once it has passed.
     pub(crate) latch_ready: bool,
     pub(crate) warmup: Option<Warmup>,
+    pub(crate) weighting: Option<Weighting>,
+    /// The gauge of pending requests that a drain waits for.
+    pub(crate) pending_gauge: Option<Selector>,
     /// For surveying what the sources expose, whatever the rules read.
     pub(crate) keeps_everything: bool,
 }
@@ -46,6 +49,8 @@ impl Default for Plan {
             max_series: DEFAULT_MAX_SERIES,
             latch_ready: false,
             warmup: None,
+            weighting: None,
+            pending_gauge: None,
             keeps_everything: false,
         }
     }
@@ -61,12 +66,21 @@ impl Plan {
         !self.has_rules_or_checks() && self.jobs.is_empty()
     }
 
+    pub(crate) fn entry_names(&self) -> impl Iterator<Item = String> {
+        let rules = self.rules.iter().map(|rule| rule.name.clone());
+        rules
+            .chain(self.jobs.iter().map(|job| job.rule_name()))
+            .chain(self.checks.iter().map(|check| check.name.clone()))
+    }
+
     /// Everything that the rules read.
     pub(crate) fn interest(&self) -> Interest {
         if self.keeps_everything {
             return Interest::everything();
         }
-        self.rules.iter().flat_map(|rule| rule.measure.wants()).collect()
+        let gauge =
+            self.pending_gauge.clone().map(|selector| Want { selector, span: Duration::ZERO });
+        self.rules.iter().flat_map(|rule| rule.measure.wants()).chain(gauge).collect()
     }
 
     /// The sources to read within this process.

@@ -1,10 +1,11 @@
 //! The engine's one product. Every output reads this and nothing else.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use super::probes::Verdicts;
-use super::{Detail, Entry, JobReport, Origin, Transition, combine};
+use super::{Detail, Entry, Holds, JobReport, Origin, Pending, Remark, Transition, combine};
 use crate::model::{Now, Probe, Status, Timestamp};
 
 /// The state of everything at one moment.
@@ -15,6 +16,12 @@ pub struct Report {
     pub(crate) expires_at: Timestamp,
     pub(crate) entries: Vec<Entry>,
     pub(crate) probes: Verdicts,
+    pub(crate) holds: Holds,
+    /// The share of its traffic that the instance should get, from 0 to 1.
+    pub(crate) weight: f64,
+    pub(crate) pending: Pending,
+    /// By the output that made them.
+    pub(crate) remarks: Arc<BTreeMap<&'static str, Remark>>,
     pub(crate) latched: Vec<Probe>,
     /// How often each of `probes` has changed.
     pub(crate) probe_transitions: [u64; 4],
@@ -51,7 +58,7 @@ impl Report {
 
     /// Whether new results could change a probe's answer.
     pub(crate) fn consults_entries(&self, probe: Probe) -> bool {
-        !self.latched.contains(&probe)
+        !self.latched.contains(&probe) && self.holds.imposed_on(probe).is_none()
     }
 
     /// Every rule and check.
@@ -87,6 +94,7 @@ impl Report {
             entries: vec![Entry::of_expiry()],
             probes: Probe::STEERING.map(|probe| (probe, Status::Down)),
             latched: Vec::new(),
+            weight: 0.0,
             ..self.clone()
         }
     }

@@ -18,7 +18,13 @@ struct Body<'a> {
     status: Status,
     checks: Vec<Check<'a>>,
     probes: Data,
+    #[serde(rename = "override")]
+    overridden: Option<Data>,
+    draining: bool,
+    weight: f64,
     targets: Vec<Data>,
+    /// What Eureka and the actions say of themselves.
+    outputs: Data,
     /// What is wrong outside any one entry.
     errors: Vec<String>,
     transitions: Vec<Value>,
@@ -42,6 +48,15 @@ pub(crate) fn body(report: &Report, is_shown: impl Fn(&str) -> bool) -> Vec<u8> 
         targets: jobs
             .flat_map(|job| job.targets.iter().map(move |it| target(report, job, it)))
             .collect(),
+        overridden: overridden(report),
+        draining: report.holds.is_draining(),
+        weight: report.weight,
+        outputs: report
+            .remarks
+            .iter()
+            .filter(|(_, it)| !it.facts.is_null())
+            .map(|(topic, it)| ((*topic).to_owned(), it.facts.clone()))
+            .collect(),
         errors: errors(report),
         transitions: transitions.map(transition).collect(),
         kept_series: report.kept_series,
@@ -59,6 +74,17 @@ pub(super) fn detailed_probe_body(status: Status, entries: &[&Entry]) -> Vec<u8>
     to_bytes(&Body { status, checks: entries.iter().copied().map(check).collect() })
 }
 
+pub(super) fn overridden(report: &Report) -> Option<Data> {
+    let word = report.holds.overridden.as_ref()?;
+    let (since, until) = (format_timestamp(word.since), word.until.map(format_timestamp));
+    let mut data = Data::new();
+    merge(
+        &mut data,
+        json!({ "status": word.status, "reason": word.reason, "since": since, "until": until }),
+    );
+    Some(data)
+}
+
 fn errors(report: &Report) -> Vec<String> {
     let refused = report
         .reloads
@@ -69,7 +95,12 @@ fn errors(report: &Report) -> Vec<String> {
     let is_any_missing = report.entries().iter().any(|entry| entry.cause() == Some(Cause::Missing));
     let troubles =
         report.troubles.iter().filter(|(origin, _)| *origin != Origin::Local || is_any_missing);
+    let outputs = report
+        .remarks
+        .iter()
+        .filter_map(|(topic, it)| Some(format!("{topic}: {}", it.problem.as_ref()?)));
     refused
+        .chain(outputs)
         .chain(
             troubles.flat_map(|(origin, all)| all.iter().map(move |it| format!("{origin}: {it}"))),
         )

@@ -17,6 +17,7 @@ const METADATA: Metadata<'static> = Metadata::new(module_path!(), Level::INFO, N
 #[derive(Clone, Copy)]
 struct Metric(&'static str, &'static str);
 
+const ACTIONS: Metric = Metric("healthgate_actions_total", "Runs of an action, by result.");
 const BUILD_INFO: Metric =
     Metric("healthgate_build_info", "Always 1; the label holds the version.");
 const CHECK_DURATION: Metric =
@@ -26,10 +27,15 @@ const CHECK_STATUS: Metric =
     Metric("healthgate_check_status", "1 for the status that a check has, else 0.");
 const CHECK_TRANSITIONS: Metric =
     Metric("healthgate_check_transitions_total", "Changes of a check's status.");
+const DRAINING: Metric = Metric("healthgate_draining", "1 while the instance drains.");
 const EVALUATED_AT: Metric =
     Metric("healthgate_last_evaluation_timestamp_seconds", "When the latest report was made.");
 const KEPT_SERIES: Metric =
     Metric("healthgate_kept_series", "Series that are kept because a rule reads them.");
+const OUTPUT_OK: Metric =
+    Metric("healthgate_output_ok", "0 while an output, such as Eureka, has a problem.");
+const OVERRIDDEN: Metric =
+    Metric("healthgate_overridden", "1 while an operator's override is set.");
 const PROBE_STATUS: Metric =
     Metric("healthgate_probe_status", "1 for the status that a probe has, else 0.");
 const PROBE_TRANSITIONS: Metric =
@@ -56,6 +62,8 @@ const SCRAPE_SKIPPED: Metric = Metric(
     "Malformed or duplicate lines in the targets' latest scrapes.",
 );
 const SCRAPE_TARGETS: Metric = Metric("healthgate_scrape_targets", "A job's targets, by status.");
+const WEIGHT: Metric =
+    Metric("healthgate_weight_ratio", "The share of its traffic that the instance asks for.");
 
 pub(super) fn render(report: &Report) -> String {
     let sheet = Sheet(PrometheusBuilder::new().build_recorder());
@@ -65,6 +73,15 @@ pub(super) fn render(report: &Report) -> String {
     sheet.gauge(RELOAD_OK, &[], report.reloads.problems.is_empty().into());
     sheet.counter(RELOADS, &[("result", "success")], report.reloads.succeeded);
     sheet.counter(RELOADS, &[("result", "failure")], report.reloads.failed);
+    sheet.gauge(DRAINING, &[], report.holds.is_draining().into());
+    sheet.gauge(OVERRIDDEN, &[], report.holds.overridden.is_some().into());
+    sheet.gauge(WEIGHT, &[], report.weight);
+    for (output, remark) in report.remarks.iter() {
+        sheet.gauge(OUTPUT_OK, &[("output", output)], remark.problem.is_none().into());
+        for (action, result, count) in &remark.action_counts {
+            sheet.counter(ACTIONS, &[("action", action), ("result", result)], *count);
+        }
+    }
     for ((probe, status), transitions) in std::iter::zip(report.probes, report.probe_transitions) {
         let label = ("probe", probe.as_str());
         sheet.states(PROBE_STATUS, label, Status::ALL, status);

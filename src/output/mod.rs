@@ -1,19 +1,27 @@
 //! Everything that shows a [`Report`](crate::engine::Report) to the outside. Outputs only read it.
 
+pub(crate) mod actions;
+#[cfg(feature = "server")]
+pub(crate) mod agent;
 mod backend;
 #[cfg(feature = "server")]
 pub(crate) mod connections;
 pub(crate) mod diagnostics;
+pub(crate) mod eureka;
 mod formats;
+#[cfg(feature = "grpc")]
+pub(crate) mod grpc;
 pub(crate) mod http;
 mod json;
 pub(crate) mod log;
 mod metrics;
+mod settings;
 mod snapshot;
 
 use std::time::Duration;
 
-pub(crate) use backend::Backend;
+pub(crate) use backend::{Backend, OverrideRequest};
+pub(crate) use settings::{Drain, Settings};
 pub(crate) use snapshot::Snapshot;
 
 /// What each listener puts up with.

@@ -4,8 +4,8 @@ use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 
+use super::Settings;
 use super::formats::{self, Dialect};
-use super::http::HttpSettings;
 use super::metrics;
 use crate::engine::{Detail, Entry, Report};
 use crate::model::{Probe, Timestamp};
@@ -18,7 +18,7 @@ type Bodies = [[OnceLock<Bytes>; 2]; Dialect::COUNT];
 pub(crate) struct Snapshot {
     pub(crate) report: Arc<Report>,
     /// Those that were in effect with the report's rules.
-    pub(crate) settings: Arc<HttpSettings>,
+    pub(crate) settings: Arc<Settings>,
     /// Indexed by [`Probe`], as `bodies` is.
     holds_lazy_check: [bool; Probe::ALL.len()],
     bodies: [Bodies; Probe::ALL.len()],
@@ -27,7 +27,7 @@ pub(crate) struct Snapshot {
 }
 
 impl Snapshot {
-    pub(crate) fn new(report: Report, settings: Arc<HttpSettings>) -> Self {
+    pub(crate) fn new(report: Report, settings: Arc<Settings>) -> Self {
         let is_lazy = |entry: &Entry| matches!(&entry.detail, Detail::Check(it) if !matches!(it.check.timing, Timing::Background(_)));
         let holds_lazy_check = std::array::from_fn(|index| {
             report.consults_entries(Probe::ALL[index])

@@ -80,6 +80,23 @@ impl Limits {
         dimensions.find(|dimension| *dimension != Dimension::Plain).unwrap_or(Dimension::Plain)
     }
 
+    /// From 1 where a value begins to come near a bound, to 0 at the bound. "Near" begins at
+    /// `warn`, or else a quarter of the threshold away.
+    pub(crate) fn headroom(&self, value: f64) -> f64 {
+        let margin = self.bounds.margin(value);
+        let zone = match self.warn.is_empty() {
+            true => {
+                self.bounds.0.iter().map(|it| it.threshold.value.abs() / 4.0).fold(0.0, f64::max)
+            }
+            false => margin - self.warn.margin(value),
+        };
+        match margin / zone {
+            _ if !self.bounds.admit(value) => 0.0,
+            share if zone > 0.0 && share < 1.0 => share,
+            _ => 1.0,
+        }
+    }
+
     fn status_of(&self, reading: &Reading, recovering: bool) -> Status {
         if self.bounds.are_breached_by(reading)
             || (recovering && self.recover.are_breached_by(reading))

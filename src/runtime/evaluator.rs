@@ -8,7 +8,7 @@ use tokio::time::{Instant, timeout_at};
 use super::clock::Clock;
 use super::inbox::Message;
 use crate::engine::{Engine, Transition};
-use crate::output::http::HttpSettings;
+use crate::output::Settings;
 use crate::output::{Snapshot, log};
 
 /// After an evaluation, inputs wait this many times its length before they trigger another. A
@@ -18,7 +18,7 @@ const REST: u32 = 9;
 pub(super) struct Evaluator {
     pub(super) engine: Engine,
     pub(super) clock: Clock,
-    pub(super) settings: Arc<HttpSettings>,
+    pub(super) settings: Arc<Settings>,
     pub(super) transitions: broadcast::Sender<Transition>,
 }
 

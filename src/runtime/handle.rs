@@ -2,24 +2,34 @@
 
 use std::any::Any;
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
+use futures_util::stream::{self, BoxStream, StreamExt};
 use tokio::sync::{Notify, broadcast, watch};
-use tokio::time::Instant;
+use tokio::time::{Instant, timeout};
 
 use super::checks::Board;
 use super::clock::Clock;
-use crate::engine::Transition;
+use super::inbox::Inbox;
+use super::overrides::Overrides;
+use crate::engine::{Input, Remark, Transition};
 use crate::model::{Probe, Status};
-use crate::output::{Backend, Snapshot};
+use crate::output::{Backend, OverrideRequest, Snapshot};
 use crate::source::inprocess::Registry;
+
+const EXPIRY_POLL_INTERVAL: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub(crate) struct Handle {
     pub(super) clock: Clock,
     pub(super) latest: watch::Receiver<Arc<Snapshot>>,
     pub(super) transitions: broadcast::WeakSender<Transition>,
+    pub(super) inbox: Inbox,
     pub(super) board: Board,
+    pub(super) overrides: Overrides,
+    /// Where work runs that must not end when its caller hangs up.
+    pub(super) io: tokio::runtime::Handle,
     pub(super) reload: Arc<Notify>,
     pub(super) registry: Option<Registry>,
     /// Whatever keeps the engine running, if this handle is to share in that.
@@ -52,6 +62,28 @@ impl Backend for Handle {
         }
     }
 
+    fn snapshots(&self) -> BoxStream<'static, Arc<Snapshot>> {
+        let next = async |(mut handle, shown): (Self, Option<Arc<Snapshot>>)| {
+            let mut is_last_look = false;
+            loop {
+                handle.latest.mark_unchanged();
+                let current = handle.snapshot();
+                if shown.as_ref().is_none_or(|shown| !Arc::ptr_eq(shown, &current)) {
+                    return Some((Arc::clone(&current), (handle, Some(current))));
+                }
+                if is_last_look {
+                    return None;
+                }
+                // An expiry wakes nobody, so it has to be looked for.
+                is_last_look = matches!(
+                    timeout(EXPIRY_POLL_INTERVAL, handle.latest.changed()).await,
+                    Ok(Err(_))
+                );
+            }
+        };
+        stream::unfold((self.clone(), None), next).boxed()
+    }
+
     fn refresh<'a>(&'a self, probe: Probe, names: &'a [String]) -> BoxFuture<'a, ()> {
         Box::pin(self.board.refresh(probe, names))
     }
@@ -62,6 +94,17 @@ impl Backend for Handle {
             self.board.notice_renewal(heartbeat, status).await;
             is_known
         })
+    }
+
+    fn set_override(&self, request: Option<OverrideRequest>) -> BoxFuture<'_, Result<(), String>> {
+        let change = self.io.spawn(self.overrides.clone().change(request));
+        Box::pin(async {
+            change.await.unwrap_or_else(|_| Err("healthgate is stopping".to_owned()))
+        })
+    }
+
+    fn remark(&self, topic: &'static str, remark: Remark) -> BoxFuture<'_, ()> {
+        Box::pin(self.inbox.send(Input::Remarked { topic, remark }))
     }
 
     fn service_metrics(&self) -> String {

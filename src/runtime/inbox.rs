@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::sync::{mpsc, oneshot};
 
 use crate::engine::Input;
-use crate::output::http::HttpSettings;
+use crate::output::Settings;
 
 /// Each source waits for room, so a slow evaluator slows the scrapes and nothing piles up.
 const CAPACITY: usize = 256;
@@ -13,7 +13,7 @@ const CAPACITY: usize = 256;
 #[allow(clippy::large_enum_variant, reason = "nearly every message is the large one")]
 pub(super) enum Message {
     Input(Input),
-    Settings(Arc<HttpSettings>),
+    Settings(Arc<Settings>),
     /// Asks for a report now. The sender is dropped once that is out.
     Publish(oneshot::Sender<()>),
 }

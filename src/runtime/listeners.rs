@@ -6,27 +6,45 @@ use std::sync::Arc;
 
 use tokio::net::TcpListener;
 
-use super::{Pool, Running, Worker};
+use super::{Pool, Running, spawn_worker};
 use crate::config::Fixed;
-use crate::output::{connections, http};
+use crate::output::{Backend, agent, connections, http};
 
 pub(super) fn start(fixed: &Fixed, running: &mut Running) -> io::Result<()> {
-    let Some(address) = fixed.listen else { return Ok(()) };
-    let worker = Worker::spawn("healthgate-http", Pool::FOR_IO)?;
-    let listener = bind(address, &worker)?;
-    running.address = Some(listener.local_addr()?);
-    let routes = http::Routes {
-        backend: Arc::new(running.handle.clone()),
-        is_local: address.ip().is_loopback(),
-    };
-    worker.runtime.spawn(http::serve(listener, fixed.limits, routes));
-    running.workers.push(worker);
+    if [fixed.listen, fixed.agent, fixed.grpc].iter().all(Option::is_none) {
+        return Ok(());
+    }
+    let (runtime, stopper) = spawn_worker("healthgate-http", Pool::FOR_IO)?;
+    running.stoppers.push(stopper);
+    let _context = runtime.enter();
+    let backend: Arc<dyn Backend> = Arc::new(running.handle.clone());
+
+    if let Some(address) = fixed.listen {
+        let listener = bind("listen", address)?;
+        running.address = Some(listener.local_addr()?);
+        let routes =
+            http::Routes { backend: Arc::clone(&backend), is_local: address.ip().is_loopback() };
+        runtime.spawn(http::serve(listener, fixed.limits, routes));
+    }
+    if let Some(address) = fixed.agent {
+        let listener = bind("agent.listen", address)?;
+        let agent = listener.local_addr()?;
+        tracing::info!(%agent, "the HAProxy agent answers on {agent}");
+        runtime.spawn(agent::serve(listener, fixed.limits, Arc::clone(&backend)));
+    }
+    #[cfg(feature = "grpc")]
+    if let Some(address) = fixed.grpc {
+        let listener = bind("grpc.listen", address)?;
+        let grpc = listener.local_addr()?;
+        tracing::info!(%grpc, "gRPC health answers on {grpc}");
+        runtime.spawn(crate::output::grpc::serve(listener, fixed.limits, backend));
+    }
     Ok(())
 }
 
-fn bind(address: SocketAddr, worker: &Worker) -> io::Result<TcpListener> {
-    let _context = worker.runtime.enter();
-    connections::bind(address).map_err(|error| {
-        io::Error::new(error.kind(), format!("cannot listen on {address}: {error}"))
-    })
+fn bind(key: &str, address: SocketAddr) -> io::Result<TcpListener> {
+    let explain = |error: io::Error| {
+        io::Error::new(error.kind(), format!("cannot listen on {address} (`{key}`): {error}"))
+    };
+    connections::bind(address).map_err(explain)
 }

@@ -3,9 +3,11 @@
 //! Sources run on one thread and the evaluator on another, so neither a large scrape nor a busy
 //! application delays a probe, which only reads what the evaluator last published.
 
+mod actions;
 mod checks;
 mod clock;
 mod collectors;
+mod drain;
 mod evaluator;
 mod handle;
 mod inbox;
@@ -13,27 +15,35 @@ mod inbox;
 mod listeners;
 #[cfg(feature = "cli")]
 mod once;
+mod overrides;
 mod reload;
 mod schedule;
 #[cfg(feature = "client")]
 mod scrapers;
 mod sources;
+mod state;
 mod tasks;
 
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use actions::Actions;
 use clock::Clock;
 use evaluator::Evaluator;
+use futures_util::FutureExt;
+use futures_util::future::OptionFuture;
 pub(crate) use handle::Handle;
 use inbox::Inbox;
 #[cfg(feature = "cli")]
 pub(crate) use once::evaluate_once;
+use overrides::Overrides;
 use reload::Reloader;
 use schedule::Extent;
 use sources::Sources;
-pub(crate) use tasks::{Pool, Worker};
+use state::StateDir;
+use tasks::Task;
+pub(crate) use tasks::{Pool, Stopper, spawn_worker};
 use tokio::sync::{Notify, broadcast, watch};
 
 use crate::config::{Config, Files, Request};
@@ -53,10 +63,11 @@ pub(crate) struct Embedding {
     pub(crate) executors: Option<Executors>,
 }
 
-/// An engine that runs until its workers are dropped.
+/// An engine that runs until its stoppers are dropped.
 pub(crate) struct Running {
     pub(crate) handle: Handle,
-    pub(crate) workers: Vec<Worker>,
+    /// In the order in which to stop.
+    pub(crate) stoppers: Vec<Stopper>,
     /// Where it listens, if it does.
     pub(crate) address: Option<SocketAddr>,
 }
@@ -71,13 +82,20 @@ pub(crate) fn start(
     embedding: Option<Embedding>,
 ) -> io::Result<Running> {
     let clock = Clock::start();
-    let engine = Engine::new(config.plan.clone(), Mode::Continuous, clock.now().monotonic);
-    let transitions = broadcast::Sender::new(QUEUED_TRANSITIONS);
-    let mut evaluator =
-        Evaluator { engine, clock, settings: Arc::clone(&config.http), transitions };
+    let state = config.fixed.state_dir.as_deref().map(StateDir::open).transpose()?;
+    let mut engine = Engine::new(config.plan.clone(), Mode::Continuous, clock.now().monotonic);
+    state
+        .iter()
+        .flat_map(|it| overrides::restore(it, clock.now()))
+        .for_each(|input| engine.apply(input));
+    let (transitions, settings) =
+        (broadcast::Sender::new(QUEUED_TRANSITIONS), Arc::clone(&config.outputs));
+    let mut evaluator = Evaluator { engine, clock, settings, transitions };
     let (publisher, latest) = watch::channel(evaluator.evaluate());
-    let (inbox, messages) = Inbox::new();
 
+    let (io, io_stopper) = spawn_worker("healthgate-io", Pool::FOR_IO)?;
+    let (evaluation, evaluation_stopper) = spawn_worker("healthgate-eval", Pool::FOR_IO)?;
+    let (inbox, messages) = Inbox::new();
     let registry = embedding.as_ref().map(|embedding| embedding.registry.clone());
     let sources = Sources::new(clock, inbox.clone(), Extent::Forever, embedding);
     sources.checks.announce(&config.plan.checks);
@@ -85,27 +103,59 @@ pub(crate) fn start(
         clock,
         latest,
         transitions: evaluator.transitions.downgrade(),
+        inbox: inbox.clone(),
         board: sources.checks.board.clone(),
+        overrides: Overrides::new(clock, inbox.clone(), state.clone()),
+        io: io.clone(),
         reload: Arc::new(Notify::new()),
         registry,
         owner: None,
     };
 
-    let mut running = Running { handle, workers: Vec::new(), address: None };
+    let mut running = Running { handle, stoppers: Vec::new(), address: None };
     // First, so that an address in use is found before any check has run.
     #[cfg(feature = "server")]
     listeners::start(&config.fixed, &mut running)?;
-
-    let (io, evaluation) = (
-        Worker::spawn("healthgate-io", Pool::FOR_IO)?,
-        Worker::spawn("healthgate-eval", Pool::FOR_IO)?,
-    );
+    #[cfg(feature = "client")]
+    register_with_eureka(&config, &mut running);
+    start_actions(Actions::new(running.handle.clone(), state), &running.handle);
     if let Some(warmup) = config.plan.warmup {
-        io.runtime.spawn(running.handle.board.clone().warm_up(warmup, inbox.clone()));
+        io.spawn(running.handle.board.clone().warm_up(warmup, inbox.clone()));
     }
     let requested = Arc::clone(&running.handle.reload);
-    io.runtime.spawn(Reloader { request, config, files, sources, inbox, requested }.run());
-    evaluation.runtime.spawn(evaluator.run(messages, publisher));
-    running.workers.extend([io, evaluation]);
+    io.spawn(Reloader { request, config, files, sources, inbox, requested }.run());
+    evaluation.spawn(evaluator.run(messages, publisher));
+    running.stoppers.extend([io_stopper, evaluation_stopper]);
     Ok(running)
+}
+
+fn start_actions(actions: Actions, handle: &Handle) {
+    let _context = handle.io.enter();
+    let (notifier, transitions) = (actions.clone(), handle.clone());
+    // Subscribed to before the evaluator runs, so that the first transitions are not missed.
+    let first = std::sync::Mutex::new(handle.transitions());
+    Task::supervised("the remedies".to_owned(), move || actions.clone().remedy_faults()).detach();
+    Task::supervised("the notifications".to_owned(), move || {
+        let receiver = first
+            .lock()
+            .ok()
+            .and_then(|mut first| first.take())
+            .or_else(|| transitions.transitions());
+        OptionFuture::from(receiver.map(|receiver| notifier.clone().notify(receiver))).map(drop)
+    })
+    .detach();
+}
+
+#[cfg(feature = "client")]
+fn register_with_eureka(config: &Config, running: &mut Running) {
+    /// How long a shutdown waits for the registration to be cancelled.
+    const PATIENCE: std::time::Duration = std::time::Duration::from_secs(3);
+
+    let Some(settings) = config.fixed.eureka.clone() else { return };
+    let (stopper, mut signal) = Stopper::new(PATIENCE);
+    let (backend, address) = (Arc::new(running.handle.clone()), running.address);
+    running.handle.io.spawn(async move {
+        crate::output::eureka::run(settings, address, backend, signal.wait()).await
+    });
+    running.stoppers.insert(0, stopper);
 }

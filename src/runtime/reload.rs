@@ -43,7 +43,7 @@ impl Reloader {
                 Ok(config) => {
                     tracing::info!("reloaded: {}", config.plan);
                     self.config = config;
-                    self.inbox.post(Message::Settings(Arc::clone(&self.config.http))).await;
+                    self.inbox.post(Message::Settings(Arc::clone(&self.config.outputs))).await;
                     Input::Reloaded(self.config.plan.clone())
                 }
                 Err(problems) => {

@@ -12,9 +12,6 @@ use tokio::task::JoinHandle;
 
 const RESTART_DELAY: Duration = Duration::from_secs(1);
 
-/// How long dropping a worker waits for its thread.
-const STOP_TIMEOUT: Duration = Duration::from_secs(1);
-
 /// The threads on which a worker's blocking calls run.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Pool {
@@ -27,44 +24,63 @@ impl Pool {
     pub(super) const FOR_IO: Self = Self { threads: 128, idle_timeout: Duration::from_secs(10) };
 }
 
-/// A thread with a runtime of its own. Dropping this drops all its tasks.
-pub(crate) struct Worker {
-    pub(crate) runtime: Handle,
+/// Dropping this tells something to stop, and waits a while for it to have stopped.
+pub(crate) struct Stopper {
     stop: Option<oneshot::Sender<()>>,
     stopped: mpsc::Receiver<()>,
+    pub(crate) patience: Duration,
 }
 
-impl Worker {
-    pub(crate) fn spawn(name: &str, pool: Pool) -> io::Result<Self> {
-        let runtime = tokio::runtime::Builder::new_current_thread()
-            .enable_all()
-            .thread_name(name)
-            .max_blocking_threads(pool.threads)
-            .thread_keep_alive(pool.idle_timeout)
-            .build()?;
-        let ((stop, told_to_stop), (has_stopped, stopped)) =
-            (oneshot::channel(), mpsc::sync_channel(0));
-        let worker = Self { runtime: runtime.handle().clone(), stop: Some(stop), stopped };
-        std::thread::Builder::new().name(name.to_owned()).spawn(move || {
-            let _ = runtime.block_on(told_to_stop);
-            // Without waiting for blocking calls, which may be stuck for good.
-            runtime.shutdown_background();
-            drop(has_stopped);
-        })?;
-        Ok(worker)
+/// The other end of a [`Stopper`]. Dropping it says that the stop is complete.
+pub(super) struct StopSignal {
+    told: oneshot::Receiver<()>,
+    _has_stopped: mpsc::SyncSender<()>,
+}
+
+impl Stopper {
+    pub(super) fn new(patience: Duration) -> (Self, StopSignal) {
+        let ((stop, told), (has_stopped, stopped)) = (oneshot::channel(), mpsc::sync_channel(0));
+        (
+            Self { stop: Some(stop), stopped, patience },
+            StopSignal { told, _has_stopped: has_stopped },
+        )
     }
 }
 
-impl Drop for Worker {
-    /// Waits, so that a running command is killed before the process can exit.
+impl StopSignal {
+    pub(super) async fn wait(&mut self) {
+        let _ = (&mut self.told).await;
+    }
+}
+
+impl Drop for Stopper {
     fn drop(&mut self) {
         drop(self.stop.take());
-        let _ = self.stopped.recv_timeout(STOP_TIMEOUT);
+        let _ = self.stopped.recv_timeout(self.patience);
     }
+}
+
+/// Starts a thread with a runtime of its own. Stopping it drops all its tasks, which kills any
+/// command that they run.
+pub(crate) fn spawn_worker(name: &str, pool: Pool) -> io::Result<(Handle, Stopper)> {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .thread_name(name)
+        .max_blocking_threads(pool.threads)
+        .thread_keep_alive(pool.idle_timeout)
+        .build()?;
+    let (handle, (stopper, mut signal)) =
+        (runtime.handle().clone(), Stopper::new(Duration::from_secs(1)));
+    std::thread::Builder::new().name(name.to_owned()).spawn(move || {
+        runtime.block_on(signal.wait());
+        // Without waiting for blocking calls, which may be stuck for good.
+        runtime.shutdown_background();
+    })?;
+    Ok((handle, stopper))
 }
 
 /// A task that is aborted when this is dropped.
-pub(super) struct Task(JoinHandle<()>);
+pub(super) struct Task(Option<JoinHandle<()>>);
 
 impl Task {
     /// Runs `start()` to its end, and again whenever it panics.
@@ -72,23 +88,30 @@ impl Task {
     where
         F: Future<Output = ()> + Send,
     {
-        Self(tokio::spawn(async move {
+        Self(Some(tokio::spawn(async move {
             while AssertUnwindSafe(start()).catch_unwind().await.is_err() {
                 tracing::error!("{name} crashed and is started again; please report this bug");
                 tokio::time::sleep(RESTART_DELAY).await;
             }
-        }))
+        })))
+    }
+
+    /// Lets it run for as long as its runtime does.
+    pub(super) fn detach(mut self) {
+        self.0 = None;
     }
 
     #[cfg(feature = "cli")]
     pub(super) async fn finished(mut self) {
-        let _ = (&mut self.0).await;
+        if let Some(task) = &mut self.0 {
+            let _ = task.await;
+        }
     }
 }
 
 impl Drop for Task {
     fn drop(&mut self) {
-        self.0.abort();
+        self.0.iter().for_each(JoinHandle::abort);
     }
 }
 

@@ -7,7 +7,7 @@ use std::process::{ExitStatus, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process_group};
 use tokio::net::unix::pipe;
-use tokio::process::Command;
+use tokio::process::{Child, Command};
 
 use crate::model::Secret;
 use crate::model::text::excerpt;
@@ -33,6 +33,12 @@ pub(crate) struct Exit {
 /// Kills a process group when dropped.
 struct Group(Option<Pid>);
 
+impl Group {
+    fn of(leader: &Child) -> Self {
+        Self(leader.id().and_then(|id| Pid::from_raw(id.try_into().ok()?)))
+    }
+}
+
 impl Drop for Group {
     fn drop(&mut self) {
         if let Some(leader) = self.0 {
@@ -43,18 +49,33 @@ impl Drop for Group {
 }
 
 impl Program {
-    /// Runs it to its end. When it ends, or the future is dropped, its whole process group dies.
-    pub(crate) async fn run(&self) -> io::Result<Exit> {
-        let (reader, writer) = io::pipe()?;
+    fn command(&self) -> Command {
         let mut command = Command::new(&self.path);
-        command.args(self.arguments.iter().map(Secret::expose)).process_group(0);
-        command.stdin(Stdio::null()).stdout(writer.try_clone()?).stderr(writer);
+        command
+            .args(self.arguments.iter().map(Secret::expose))
+            .process_group(0)
+            .stdin(Stdio::null());
         if let Some(directory) = &self.directory {
             command.current_dir(directory);
         }
-        let mut child = command.spawn()?;
-        drop(command);
-        let _group = Group(child.id().and_then(|id| Pid::from_raw(id.try_into().ok()?)));
+        command
+    }
+
+    /// Runs it to its end, with its output on our standard output. What it starts lives on,
+    /// unless the future is dropped first: then its whole process group dies.
+    pub(crate) async fn launch(&self, environment: Vec<(&str, String)>) -> io::Result<ExitStatus> {
+        let mut child = self.command().envs(environment).stderr(io::stdout()).spawn()?;
+        let mut group = Group::of(&child);
+        let status = child.wait().await;
+        group.0 = None;
+        status
+    }
+
+    /// Runs it to its end. When it ends, or the future is dropped, its whole process group dies.
+    pub(crate) async fn run(&self) -> io::Result<Exit> {
+        let (reader, writer) = io::pipe()?;
+        let mut child = self.command().stdout(writer.try_clone()?).stderr(writer).spawn()?;
+        let _group = Group::of(&child);
 
         let reader = pipe::Receiver::from_owned_fd(reader.into())?;
         let mut output = Vec::new();

@@ -96,6 +96,11 @@ impl<'a> Series<'a> {
         (!vanished && time.since(point.at) <= self.fresh_for).then_some(point.value)
     }
 
+    /// When it was last read.
+    pub(crate) fn read_at(&self) -> Option<Timestamp> {
+        self.history.points.back().map(|point| point.at)
+    }
+
     /// The `length` of time that ended `offset` ago.
     pub(crate) fn range(&self, offset: Duration, length: Duration) -> Range<'a> {
         let end = self.as_of - offset;

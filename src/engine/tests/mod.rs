@@ -1,6 +1,8 @@
 //! The engine in virtual time, from the text of files and scrapes to the verdict.
 
+mod checks;
 mod criteria;
+mod holds;
 mod percentiles;
 mod rates;
 mod reloads;
@@ -13,6 +15,7 @@ use std::time::Duration;
 use super::{Engine, Entry, Input, Mode, Report};
 use crate::config::tests::config;
 use crate::model::{Cause, Now, Probe, Status};
+use crate::source::check::CheckRun;
 use crate::source::exposition::Reader;
 use crate::source::net::{Failure, Fault};
 use crate::source::scrape::Scrape;
@@ -81,6 +84,14 @@ impl Sim {
         });
         let scrape = Scrape { at: self.now().monotonic, took: Duration::ZERO, result };
         self.apply(Input::Scraped { job, target, scrape })
+    }
+
+    /// A run of a check ends now.
+    pub(crate) fn checked(&mut self, name: &str, status: Status) -> &mut Self {
+        let check =
+            Arc::clone(self.engine.plan().checks.iter().find(|it| it.name == name).unwrap());
+        let run = CheckRun { ended: self.now(), took: Duration::ZERO, outcome: status.into() };
+        self.apply(Input::Checked { check, run })
     }
 
     fn reload(&mut self, config_text: &str) -> &mut Self {

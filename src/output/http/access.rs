@@ -16,6 +16,7 @@ pub(super) enum Purpose {
     Diagnostics,
     Smoketest,
     Heartbeat,
+    Admin,
 }
 
 /// `is_local` says that only this machine can reach the listener.
@@ -29,6 +30,7 @@ pub(super) async fn authorize(
         Purpose::Diagnostics => ("auth.diagnostics_token", &tokens.diagnostics),
         Purpose::Smoketest => ("auth.smoketest_token", &tokens.smoketest),
         Purpose::Heartbeat => ("auth.heartbeat_token", &tokens.heartbeat),
+        Purpose::Admin => ("auth.admin_token", &tokens.admin),
     };
     let Some(token) = token else {
         // A web page can reach loopback through DNS rebinding, but then under its own host name.

@@ -1,6 +1,7 @@
 //! The HTTP routes: as a warp filter, as a tower service, and on a listener of our own.
 
 mod access;
+mod admin;
 mod filter;
 mod message;
 mod route;

@@ -12,6 +12,7 @@ pub(super) enum Route<'a> {
     /// Spring Boot's view of a probe, or of one of its entries.
     Actuator(Probe, Option<Cow<'a, str>>),
     Metrics,
+    Admin,
     Heartbeat(Cow<'a, str>),
 }
 
@@ -38,6 +39,7 @@ impl<'a> Route<'a> {
         }
         match path {
             "/metrics" => Some(Self::Metrics),
+            "/admin/status" => Some(Self::Admin),
             _ => path.strip_prefix("/heartbeats/").map(|name| Self::Heartbeat(decode(name))),
         }
     }
@@ -46,6 +48,7 @@ impl<'a> Route<'a> {
     pub(super) fn methods(&self) -> &'static str {
         match self {
             Self::Heartbeat(_) => "PUT",
+            Self::Admin => "GET, PUT, DELETE",
             _ => "GET, HEAD, OPTIONS",
         }
     }

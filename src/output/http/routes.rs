@@ -7,6 +7,7 @@
 //! | `/health/smoketest` | the smoketests, run now |
 //! | `/actuator/health[/GROUP][/NAME]` | a probe or an entry, as Spring Boot would put it |
 //! | `/metrics` | the health metrics, and the embedding service's |
+//! | `/admin/status` | shows, sets or clears the override |
 //! | `PUT /heartbeats/NAME` | renews a lease |
 
 use std::sync::Arc;
@@ -17,7 +18,7 @@ use http::{HeaderValue, Method, StatusCode};
 use super::access::{Purpose, authorize};
 use super::message::{JSON, Refusal, Request, Response, reply};
 use super::route::Route;
-use super::{Details, Format, HttpSettings};
+use super::{Details, Format, HttpSettings, admin};
 use crate::engine::combine;
 use crate::model::{Probe, Status};
 use crate::output::formats::{Dialect, spring_component_body};
@@ -47,7 +48,7 @@ impl Routes {
     /// `None` for a path that is not ours.
     pub(super) async fn answer(&self, request: &Request<'_>) -> Option<Response> {
         let snapshot = self.backend.snapshot();
-        let route = Route::of(request.path, &snapshot.settings.path)?;
+        let route = Route::of(request.path, &snapshot.settings.http.path)?;
         let answer = Exchange { routes: self, request, snapshot }.answer(route).await;
         let mut response = answer.unwrap_or_else(Refusal::into_response);
         if request.method == Method::HEAD {
@@ -70,22 +71,27 @@ impl Exchange<'_> {
             Route::Probe(Probe::Diagnostics) => self.diagnostics().await,
             Route::Probe(Probe::Smoketest) => self.smoketest().await,
             Route::Probe(probe) => {
-                let format = self.snapshot.settings.format;
+                let format = self.snapshot.settings.http.format;
                 Ok(self.probe(probe, format).await)
             }
             Route::Actuator(probe, None) => Ok(self.probe(probe, Format::Spring).await),
             Route::Actuator(probe, Some(name)) => self.component(probe, &name).await,
             Route::Metrics => Ok(self.metrics()),
+            Route::Admin => {
+                self.authorize(Purpose::Admin).await?;
+                admin::answer(self.request, &*self.routes.backend).await
+            }
             Route::Heartbeat(name) => self.heartbeat(&name).await,
         }
     }
 
     async fn authorize(&self, purpose: Purpose) -> Result<(), Refusal> {
-        authorize(purpose, &self.snapshot.settings.tokens, self.request, self.routes.is_local).await
+        authorize(purpose, &self.snapshot.settings.http.tokens, self.request, self.routes.is_local)
+            .await
     }
 
     async fn may_see_details(&self) -> bool {
-        match self.snapshot.settings.details {
+        match self.snapshot.settings.http.details {
             Details::Always => true,
             Details::Authorized => self.authorize(Purpose::Diagnostics).await.is_ok(),
             Details::Never => false,
@@ -113,7 +119,7 @@ impl Exchange<'_> {
         let has_details = self.may_see_details().await;
         let snapshot = self.consult(probe, &[]).await;
         let body = snapshot.probe_body(probe, dialect, has_details);
-        verdict(snapshot.report.status(probe), &snapshot.settings, media_type, body)
+        verdict(snapshot.report.status(probe), &snapshot.settings.http, media_type, body)
     }
 
     async fn component(self, probe: Probe, key: &str) -> Answer {
@@ -132,7 +138,12 @@ impl Exchange<'_> {
             .iter()
             .find(|entry| entry.key() == key)
             .ok_or_else(not_found)?;
-        Ok(verdict(entry.status(), &snapshot.settings, media_type, spring_component_body(entry)))
+        Ok(verdict(
+            entry.status(),
+            &snapshot.settings.http,
+            media_type,
+            spring_component_body(entry),
+        ))
     }
 
     async fn diagnostics(self) -> Answer {
@@ -165,7 +176,7 @@ impl Exchange<'_> {
         let status = combine(entries.iter().map(|entry| entry.effect()));
         Ok(verdict(
             status,
-            &snapshot.settings,
+            &snapshot.settings.http,
             JSON,
             diagnostics::detailed_probe_body(status, &entries),
         ))

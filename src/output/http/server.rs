@@ -40,7 +40,7 @@ pub(crate) async fn serve(listener: TcpListener, limits: ConnectionLimits, route
                 response.await
             }
         });
-        let identity = backend.snapshot().settings.identity.clone();
+        let identity = backend.snapshot().settings.http.identity.clone();
         async move {
             // Probers hang up as soon as they have the status line, so errors here mean nothing.
             match identity {

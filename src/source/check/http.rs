@@ -1,11 +1,9 @@
 //! Checks that send a request.
 
-use serde_json::Value;
-
 use super::{HttpRequest, Outcome};
 use crate::model::Status;
 use crate::model::text::{excerpt, quoted_list};
-use crate::source::net::{Failure, HttpClient, read_start};
+use crate::source::net::{Failure, HttpClient, PeerHealth, read_start};
 
 /// How much of a reply is looked at.
 const MAX_BODY_BYTES: usize = 1 << 20;
@@ -33,46 +31,23 @@ async fn ask(client: &HttpClient, request: &HttpRequest) -> Result<Outcome, Fail
     let lacks = |text: &&String| memchr::memmem::find(&body, text.as_bytes()).is_none();
     let outcome = match (PeerHealth::read(&body), request.expected_text.as_ref().filter(lacks)) {
         (Some(peer), _) if !is_expected => {
-            Outcome::down().detail(format!("answered {code}; {}", peer.words))
+            Outcome::down().detail(format!("answered {code}; {}", describe(&peer)))
         }
         _ if !is_expected => Outcome::down().detail(Failure::status(code)),
         (_, Some(text)) => Outcome::down().detail(format!("the body lacks `{}`", excerpt(text))),
         // Where an error status is what was asked for, the body that explains it is no news.
         (Some(peer), None) if peer.status != Status::Up && code.is_success() => {
-            Outcome::from(peer.status).detail(peer.words)
+            Outcome::from(peer.status).detail(describe(&peer))
         }
         _ => Outcome::up(),
     };
     Ok(outcome.data("statusCode", code.as_u16()))
 }
 
-/// What a MicroProfile, Spring Boot or healthgate body says.
-struct PeerHealth {
-    status: Status,
-    words: String,
-}
-
-impl PeerHealth {
-    fn read(body: &[u8]) -> Option<Self> {
-        let body: Value = serde_json::from_slice(body).ok()?;
-        let status_of = |value: &Value| Status::parse(value.get("status")?.as_str()?);
-        let status = status_of(&body)?;
-
-        let listed = body["checks"]
-            .as_array()
-            .into_iter()
-            .flatten()
-            .filter_map(|it| Some((it["name"].as_str()?, it)));
-        let keyed =
-            ["components", "details"].into_iter().filter_map(|key| body[key].as_object()).flatten();
-        let parts = listed.chain(keyed.map(|(name, part)| (name.as_str(), part)));
-        let failing = parts.filter(|(_, part)| {
-            status_of(part).is_some_and(|it| !it.passes() || it == Status::Degraded)
-        });
-        let words = match quoted_list(failing.map(|(name, _)| name).take(5)) {
-            names if names.is_empty() => format!("it says {status}"),
-            names => format!("it says {status}, because of {names}"),
-        };
-        Some(Self { status, words })
+fn describe(peer: &PeerHealth) -> String {
+    let failing = peer.ailing.iter().filter(|part| part.status != Status::Unknown);
+    match quoted_list(failing.map(|part| part.name.as_str()).take(5)) {
+        names if names.is_empty() => format!("it says {}", peer.status),
+        names => format!("it says {}, because of {names}", peer.status),
     }
 }

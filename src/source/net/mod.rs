@@ -5,6 +5,8 @@ mod address;
 mod client;
 mod endpoint;
 mod failure;
+#[cfg(feature = "client")]
+mod peer_health;
 mod settings;
 #[cfg(any(feature = "client", feature = "server"))]
 pub(crate) mod tls;
@@ -14,4 +16,6 @@ pub(crate) use address::{Address, is_loopback};
 pub(crate) use client::{HttpClient, read_start};
 pub(crate) use endpoint::Endpoint;
 pub(crate) use failure::{Failure, Fault};
+#[cfg(feature = "client")]
+pub(crate) use peer_health::PeerHealth;
 pub(crate) use settings::{Auth, ClientSettings, Proxy, TlsSettings};

@@ -1,0 +1,60 @@
+//! The share of its traffic that an instance should get.
+
+use std::time::Duration;
+
+use super::{Detail, Entry};
+use crate::model::Timestamp;
+
+/// How the weight follows the rules.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Weighting {
+    /// The names of the rules whose headroom counts.
+    pub(crate) rules: Vec<String>,
+    /// The weight at a bound, and just after recovery.
+    pub(crate) min: f64,
+    /// How long the way from `min` to full weight takes.
+    pub(crate) ramp_up: Duration,
+}
+
+impl Weighting {
+    /// The least headroom of the chosen rules. One that is UNKNOWN has all of it.
+    pub(super) fn headroom(&self, entries: &[Entry]) -> f64 {
+        let headrooms = entries.iter().filter_map(|entry| match &entry.detail {
+            Detail::Rule(rule, finding) if self.rules.contains(&rule.name) => {
+                Some(rule.limits.headroom(finding.value()?))
+            }
+            _ => None,
+        });
+        headrooms.fold(1.0, f64::min)
+    }
+}
+
+/// Falls at once and rises slowly, so that relief does not bring the load straight back.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Weight {
+    /// `None` until it first passes: starting healthgate beside a busy service must not shed load.
+    last: Option<(f64, Timestamp)>,
+}
+
+impl Weight {
+    /// `headroom` runs from 1, far from every bound, to 0 at one. It is `None` while ejected.
+    pub(super) fn follow(
+        &mut self,
+        weighting: Option<&Weighting>,
+        headroom: Option<f64>,
+        now: Timestamp,
+    ) -> f64 {
+        let Some(Weighting { min, ramp_up, .. }) = weighting else {
+            return headroom.map_or(0.0, |_| 1.0);
+        };
+        let Some(headroom) = headroom else {
+            self.last = self.last.map(|_| (*min, now));
+            return 0.0;
+        };
+        let target = min + (1.0 - min) * headroom;
+        let reach = self.last.filter(|_| !ramp_up.is_zero()).map_or(1.0, |(weight, at)| {
+            weight + (1.0 - min) * now.since(at).div_duration_f64(*ramp_up)
+        });
+        self.last.insert((target.min(reach), now)).0
+    }
+}
