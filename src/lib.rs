@@ -1,5 +1,8 @@
 //! Turns a service's own metrics into the health verdict that load balancers act on.
 
+// The binary uses every part of the crate, so its build is the one that looks for dead code.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
 mod api;
 #[doc(hidden)]
 pub mod bench_support;

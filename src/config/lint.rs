@@ -37,6 +37,7 @@ pub(super) fn lint(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Pr
         Measure::Latest(selector) | Measure::FirstSource(selector) => Some(selector),
         Measure::Percentile(percentile) => Some(&percentile.selector),
         Measure::Expr { query, .. } => query.bare_selector(),
+        Measure::Remote(_) => None,
     };
     if let Some(name) = subject.and_then(Selector::written_name) {
         lint_scale(rule, name, span, problems);

@@ -19,7 +19,7 @@ use crate::engine::{Origin, Plan};
 use crate::model::OrderedMap;
 use crate::model::text::excerpt;
 use crate::output::Settings;
-use crate::rules::Rule;
+use crate::rules::{Measure, Rule};
 use crate::source::check::Check;
 use crate::source::local::Process;
 use crate::source::scrape::Job;
@@ -90,6 +90,11 @@ impl<'a> Loader<'a> {
         plan.evaluation_interval = interval.map_or(plan.evaluation_interval, |it| it.0);
         plan.max_series = main.limits.max_series.map_or(plan.max_series, |it| it.0 as usize);
         plan.jobs = self.jobs(&main, base, request, plan.max_series);
+        plan.max_ejected = main.fleet.max_ejected.map_or(plan.max_ejected, |it| it.0);
+        plan.prometheus = main
+            .prometheus
+            .as_ref()
+            .map(|it| it.build(&mut Secrets { base, problems: &mut self.problems }).into());
         let subjects = self.finish_rules(&mut plan);
         plan.checks = self.checks(&main, base, code, &plan);
         plan.warmup = main.warmup(&plan, &mut self.problems);
@@ -230,6 +235,16 @@ impl<'a> Loader<'a> {
 
         let mut subjects = Vec::new();
         for Placed { subject, rule, .. } in self.rules.drain(..) {
+            if matches!(rule.measure, Measure::Remote(_))
+                && plan.prometheus.is_none()
+                && self.problems.error_count() == 0
+            {
+                self.problems.error(
+                    subject,
+                    "there is no server to send this to",
+                    "add `prometheus: {url: ...}` to the configuration",
+                );
+            }
             lint::lint(&rule, subject, &plan.jobs, &mut self.problems);
             plan.rules.push(Arc::new(rule));
             subjects.push(subject);

@@ -10,6 +10,7 @@ use serde::de::IgnoredAny;
 use super::action::ActionSpec;
 use super::client::Secrets;
 use super::eureka::EurekaSpec;
+use super::fleet::{FleetSpec, PrometheusSpec};
 use super::http::{AuthSpec, HttpSpec};
 use super::job::JobSpec;
 use super::routing::{AgentSpec, DrainSpec, GrpcSpec};
@@ -39,6 +40,8 @@ pub(super) struct MainFile {
     pub(super) warmup: Option<Located<WarmupSpec>>,
     pub(super) http: HttpSpec,
     pub(super) auth: AuthSpec,
+    pub(super) prometheus: Option<Located<PrometheusSpec>>,
+    pub(super) fleet: FleetSpec,
     pub(super) drain: DrainSpec,
     pub(super) state_dir: Option<PathBuf>,
     pub(super) agent: Option<AgentSpec>,

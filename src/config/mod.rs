@@ -7,6 +7,7 @@ mod client;
 mod criteria;
 mod eureka;
 mod files;
+mod fleet;
 mod http;
 mod job;
 mod lint;

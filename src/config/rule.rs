@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use super::fleet::OutlierSpec;
 use super::values::{Count, Delay, Quantile, Share, Window};
 use super::{Located, Problems, Span};
 use crate::model::quantity::Quantity;
@@ -21,6 +22,7 @@ pub(crate) struct RuleSpec {
     pub(crate) name: Located<String>,
     pub(crate) metric: Option<Located<String>>,
     pub(crate) expr: Option<Located<String>>,
+    pub(crate) source: Option<Located<SourceSpec>>,
     pub(crate) percentile: Option<Located<Quantile>>,
     pub(crate) window: Option<Located<Window>>,
     pub(crate) by: Option<Located<Vec<String>>>,
@@ -28,6 +30,7 @@ pub(crate) struct RuleSpec {
     pub(crate) minus: Option<Located<String>>,
     #[serde(rename = "...")]
     pub(crate) bounds: BoundsSpec,
+    pub(crate) outlier: Option<Located<OutlierSpec>>,
     pub(crate) warn: Option<Located<BoundsSpec>>,
     pub(crate) recover: Option<Located<BoundsSpec>>,
     #[serde(default, rename = "for")]
@@ -53,6 +56,13 @@ pub(crate) struct BoundsSpec {
     pub(crate) not_equals: Option<Quantity>,
     pub(crate) operator: Option<Operator>,
     pub(crate) threshold: Option<Quantity>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum SourceSpec {
+    Local,
+    Prometheus,
 }
 
 impl From<QueryError> for Complaint {
@@ -93,7 +103,20 @@ impl Located<RuleSpec> {
 
     fn measure(&self, problems: &mut Problems) -> Option<Measure> {
         self.refuse_stray_percentile_keys(problems);
+        let remote = self.source.as_ref().filter(|source| source.value == SourceSpec::Prometheus);
         match (&self.metric, &self.expr, &self.percentile) {
+            // Not parsed here: the server may know more than we do, as VictoriaMetrics does.
+            (None, Some(expr), None) if remote.is_some() && !expr.trim().is_empty() => {
+                Some(Measure::Remote(expr.trim().to_owned()))
+            }
+            (Some(_), None, _) if let Some(source) = remote => {
+                problems.error(
+                    source.span,
+                    "`source: prometheus` sends `expr`, and this rule has none",
+                    "write the query in `expr` instead of `metric`",
+                );
+                None
+            }
             (Some(metric), None, None) => parse_selector(metric, problems).map(Measure::Latest),
             (Some(metric), None, Some(quantile)) => {
                 let selector = parse_family(metric, problems);
@@ -167,13 +190,16 @@ impl Located<RuleSpec> {
             (nested(&self.warn), nested(&self.recover));
         let bounds = problems.accept(self.span, self.bounds.build()).unwrap_or_default();
 
+        let outlier =
+            self.outlier.as_ref().and_then(|spec| problems.accept(spec.span, spec.build()));
+
         if problems.error_count() == errors {
             let edges: Vec<_> =
                 [&bounds, &warn, &recover].into_iter().flat_map(Bounds::edge_values).collect();
             let healthy = || edges.iter().copied().filter(|value| bounds.admit(*value));
-            if bounds.is_empty() && warn.is_empty() {
+            if bounds.is_empty() && warn.is_empty() && outlier.is_none() {
                 problems.accept::<()>(self.span, Err(no_bound()));
-            } else if !healthy().any(|value| recover.admit(value)) {
+            } else if !recover.is_empty() && !healthy().any(|value| recover.admit(value)) {
                 let why = format!(
                     "no value is both {bounds} and {recover}, so the rule could never recover"
                 );
@@ -190,7 +216,15 @@ impl Located<RuleSpec> {
             }
         }
         let (breach_for, recover_for) = (self.breach_for.0, self.recover_for.0);
-        Limits { bounds, warn, recover, tolerate: self.tolerate.0, breach_for, recover_for }
+        Limits {
+            bounds,
+            warn,
+            recover,
+            outlier,
+            tolerate: self.tolerate.0,
+            breach_for,
+            recover_for,
+        }
     }
 }
 

@@ -40,7 +40,8 @@ macro_rules! deserialize_from_text {
 }
 
 deserialize_from_text!(
-    Quantity, Operator, Endpoint, Delay, Period, Window, Share, Quantile, Count, BodySize, Listen
+    Quantity, Operator, Endpoint, Delay, Period, Window, Share, Factor, Quantile, Count, BodySize,
+    Listen
 );
 
 /// A duration that may be zero.
@@ -107,6 +108,28 @@ impl FromStr for Share {
             _ => Err(Complaint::new(
                 format!("`{}` is not a share", excerpt(text.trim())),
                 "write a percentage from 0% to 100%, with the percent sign",
+            )),
+        }
+    }
+}
+
+/// A multiple, above zero.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Factor(pub(crate) f64);
+
+impl FromStr for Factor {
+    type Err = Complaint;
+
+    fn from_str(text: &str) -> Result<Self, Complaint> {
+        match text.trim().trim_end_matches(['x', 'X', '×']).parse()? {
+            Quantity { value, dimension: Dimension::Plain | Dimension::Ratio, .. }
+                if value > 0.0 =>
+            {
+                Ok(Self(value))
+            }
+            _ => Err(Complaint::new(
+                format!("`{}` is not a multiple", excerpt(text.trim())),
+                "write it like 3x or 0.5x",
             )),
         }
     }

@@ -8,7 +8,7 @@ use super::{CheckState, JobReport};
 use crate::model::quantity::{Dimension, format_duration};
 use crate::model::text::{join_parts, shorten};
 use crate::model::{Cause, Probe, Role, Status};
-use crate::rules::{Finding, Reading, Rule};
+use crate::rules::{Finding, Limits, Reading, Rule};
 
 /// One rule or check within a [`Report`](super::Report).
 #[derive(Debug, Clone)]
@@ -26,6 +26,8 @@ pub(crate) enum Detail {
     Rule(Arc<Rule>, Finding),
     Scrape(JobReport),
     Check(CheckState),
+    /// Says that the cap on ejections, this share, keeps an instance in service.
+    Spared(f64),
     /// Stands in for all entries of a report that has expired.
     Expired,
 }
@@ -46,6 +48,10 @@ impl Entry {
 
     pub(super) fn of_check(state: CheckState) -> Self {
         Self::new(state.check.name.clone(), state.status, Detail::Check(state))
+    }
+
+    pub(super) fn of_sparing(max_ejected: f64) -> Self {
+        Self::new("fleet:max_ejected".to_owned(), Status::Degraded, Detail::Spared(max_ejected))
     }
 
     pub(super) fn of_expiry() -> Self {
@@ -74,7 +80,7 @@ impl Entry {
             Detail::Rule(_, finding) => finding.unknown.as_ref().map(|unknown| unknown.cause),
             Detail::Scrape(job) => Some(job.cause()),
             Detail::Check(state) => state.cause,
-            Detail::Expired => None,
+            Detail::Spared(_) | Detail::Expired => None,
         }
     }
 
@@ -100,7 +106,7 @@ impl Entry {
 
     pub(crate) fn kind(&self) -> &'static str {
         match &self.detail {
-            Detail::Rule(..) | Detail::Scrape(_) | Detail::Expired => "rule",
+            Detail::Rule(..) | Detail::Scrape(_) | Detail::Spared(_) | Detail::Expired => "rule",
             Detail::Check(_) => "check",
         }
     }
@@ -110,7 +116,7 @@ impl Entry {
             Detail::Rule(rule, _) => Some(&rule.role),
             Detail::Scrape(job) => Some(&job.job.role),
             Detail::Check(state) => Some(&state.check.role),
-            Detail::Expired => None,
+            Detail::Spared(_) | Detail::Expired => None,
         }
     }
 
@@ -126,13 +132,29 @@ impl Entry {
         }
     }
 
+    /// How badly a rule's value breaches; see [`Bounds::severity`](crate::rules::Bounds::severity).
+    pub(super) fn severity(&self) -> f64 {
+        match (&self.detail, self.value()) {
+            (Detail::Rule(rule, _), Some(value)) => rule.limits.bounds.severity(value),
+            _ => 0.0,
+        }
+    }
+
+    pub(super) fn is_worse_than(&self, other: &Self) -> bool {
+        let rank = |entry: &Self| {
+            [Status::Up, Status::Degraded, Status::Down].iter().position(|it| *it == entry.status)
+        };
+        (rank(self), self.severity()) > (rank(other), other.severity())
+    }
+
     /// A rule's bounds in words.
     pub(crate) fn expected(&self) -> Option<String> {
         match &self.detail {
-            Detail::Rule(rule, _) if rule.limits.bounds.is_empty() => {
-                Some(rule.limits.warn.to_string())
-            }
-            Detail::Rule(rule, _) => Some(rule.limits.bounds.to_string()),
+            Detail::Rule(rule, _) => Some(match &rule.limits {
+                limits if !limits.bounds.is_empty() => limits.bounds.to_string(),
+                Limits { outlier: Some(outlier), .. } => outlier.to_string(),
+                limits => limits.warn.to_string(),
+            }),
             _ => None,
         }
     }
@@ -152,7 +174,7 @@ impl Entry {
                 Some(reason) => format!("{reason:?}"),
                 None => format!("took {}", Dimension::Seconds.format(run.took.as_secs_f64())),
             }),
-            Detail::Expired => None,
+            Detail::Spared(_) | Detail::Expired => None,
         }
     }
 
@@ -162,6 +184,10 @@ impl Entry {
             Detail::Rule(rule, finding) => rule_note(rule, finding),
             Detail::Scrape(job) => job.note(),
             Detail::Check(state) => state.note(),
+            Detail::Spared(share) => format!(
+                "spared, as `fleet.max_ejected` lets only {} of its job be out",
+                Dimension::Ratio.format(*share)
+            ),
             Detail::Expired => "evaluation has stopped, and the last report has expired".to_owned(),
         }
     }

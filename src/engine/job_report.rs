@@ -19,6 +19,11 @@ pub(crate) struct JobReport {
 }
 
 impl JobReport {
+    /// The job as if `target` were its only one.
+    pub(super) fn part_for(&self, target: &TargetReport) -> Self {
+        Self { job: Arc::clone(&self.job), targets: vec![target.clone()], ..*self }
+    }
+
     pub(crate) fn count(&self, status: Status) -> usize {
         self.targets.iter().filter(|target| target.status == status).count()
     }
@@ -61,6 +66,7 @@ impl JobReport {
 pub(crate) struct TargetReport {
     pub(crate) target: Arc<Target>,
     pub(crate) status: Status,
+    pub(super) has_answered: bool,
     /// Failed scrapes in a row.
     pub(crate) failures: u32,
     pub(crate) last: Option<Arc<ScrapeReport>>,

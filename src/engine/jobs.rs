@@ -126,6 +126,7 @@ impl JobState {
             TargetReport {
                 target: Arc::clone(target),
                 status,
+                has_answered: state.has_answered,
                 failures: state.failures,
                 last: state.last.clone(),
             }

@@ -13,10 +13,10 @@ const REMEMBERED: usize = 100;
 /// How many entries a probe's transition names as its reason.
 const NAMED_CULPRITS: usize = 5;
 
-/// A change in the status of a rule, a check or a probe.
+/// A change in the status of a rule, a check, a probe or an instance of a pool.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Transition {
-    /// `probe`, or the entry's kind.
+    /// `probe`, `instance`, or the entry's kind.
     pub(crate) kind: &'static str,
     pub(crate) name: String,
     pub(crate) probe: Option<Probe>,
@@ -31,12 +31,39 @@ pub struct Transition {
 }
 
 impl Transition {
-    /// The name of the rule, check or probe.
+    pub(super) fn of_instance(
+        name: &str,
+        from: Status,
+        to: Status,
+        entries: &[Entry],
+        now: Now,
+    ) -> Self {
+        let culprits = entries
+            .iter()
+            .filter(|entry| to != Status::Up && entry.effect() == to)
+            .take(NAMED_CULPRITS);
+        let summaries: Vec<_> =
+            culprits.map(|entry| format!("{}: {}", entry.name(), entry.summary())).collect();
+        Self {
+            kind: "instance",
+            name: crate::model::text::excerpt(name),
+            probe: None,
+            from,
+            to,
+            wall: now.wall,
+            value: None,
+            expected: None,
+            summary: summaries.join("; "),
+            is_routine: from == Status::Starting && to == Status::Up,
+        }
+    }
+
+    /// The name of the rule, check, probe or instance.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// The probe that changed, or `None` if it was a rule or a check.
+    /// The probe that changed, or `None` if it was something else.
     pub fn probe(&self) -> Option<Probe> {
         self.probe
     }
@@ -102,6 +129,7 @@ impl Journal {
     pub(super) fn record(
         &mut self,
         entries: &mut [Entry],
+        of_instances: Vec<Transition>,
         verdicts: &Verdicts,
         holds: &Holds,
         now: Now,
@@ -157,6 +185,7 @@ impl Journal {
             }));
         }
 
+        transitions.extend(of_instances);
         if !transitions.is_empty() {
             self.recent =
                 transitions.iter().rev().chain(&*self.recent).take(REMEMBERED).cloned().collect();

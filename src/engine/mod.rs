@@ -5,6 +5,7 @@
 
 mod checks;
 mod entry;
+mod fleet;
 mod holds;
 mod job_report;
 mod jobs;
@@ -15,6 +16,7 @@ mod plan;
 mod probes;
 mod remarks;
 mod report;
+mod roster;
 mod rule_state;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -27,6 +29,8 @@ use std::time::Duration;
 use checks::CheckState;
 pub(crate) use entry::Detail;
 pub use entry::Entry;
+pub(crate) use fleet::InstanceReport;
+use fleet::{Fleet, Instances};
 use holds::Holds;
 pub(crate) use holds::{Drainer, Override};
 pub(crate) use job_report::{JobReport, ScrapeReport, TargetReport};
@@ -42,6 +46,7 @@ use probes::{Probes, Startup};
 pub(crate) use remarks::Remark;
 use report::Reloads;
 pub use report::Report;
+use roster::Roster;
 use rule_state::RuleState;
 use weight::Weight;
 pub(crate) use weight::Weighting;
@@ -50,6 +55,7 @@ use crate::model::{Now, OrderedMap, Timestamp};
 use crate::rules::Context;
 use crate::source::Batch;
 use crate::source::check::{Check, CheckRun};
+use crate::source::remote::Answer;
 use crate::source::scrape::{Job, Scrape, Target};
 use crate::store::{SourceId, Store};
 
@@ -87,6 +93,11 @@ pub(crate) enum Input {
         check: Arc<Check>,
         run: CheckRun,
     },
+    Answered {
+        query: String,
+        at: Timestamp,
+        answer: Answer,
+    },
     WarmedUp,
     Overridden {
         word: Option<Override>,
@@ -114,6 +125,7 @@ pub(crate) struct Engine {
     checks: OrderedMap<String, CheckState>,
     origins: Origins,
     probes: Probes,
+    fleet: Fleet,
     holds: Holds,
     weight: Weight,
     journal: Journal,
@@ -134,6 +146,7 @@ impl Engine {
             checks: OrderedMap::default(),
             origins: Origins::default(),
             probes: Probes::default(),
+            fleet: Fleet::default(),
             holds: Holds::default(),
             weight: Weight::default(),
             journal: Journal::default(),
@@ -168,6 +181,7 @@ impl Engine {
                     state.record(run, self.mode);
                 }
             }
+            Input::Answered { query, at, answer } => self.store.answers.record(&query, at, answer),
             Input::WarmedUp => self.is_warming_up = false,
             Input::Overridden { word, ends } => self.holds.set_override(word, ends),
             Input::Draining(drainer, is_draining) => self.holds.set_draining(drainer, is_draining),
@@ -190,6 +204,9 @@ impl Engine {
     fn adopt(&mut self, plan: Plan) {
         self.store.reconfigure(Arc::new(plan.interest()), plan.max_series);
         self.origins.adopt(&plan, self.mode, &mut self.store);
+        let fresh_for =
+            plan.prometheus.as_ref().map_or(Duration::ZERO, |server| server.fresh_for());
+        self.store.answers.reconfigure(plan.remote_queries(), self.mode.limit_age(fresh_for));
 
         let is_reload = self.reloads.succeeded > 0;
         let mut old = std::mem::take(&mut self.rules);
@@ -226,8 +243,12 @@ impl Engine {
             is_brief: self.mode != Mode::Continuous,
             lone_reading: self.mode == Mode::LoneReading,
         };
-        let rules = self.rules.values_mut().map(|rule| rule.judge(&context, self.mode));
-        let jobs = self.jobs.values().map(|job| Entry::of_job(job.report(now.monotonic)));
+        let jobs: Vec<_> = self.jobs.values().map(|job| job.report(now.monotonic)).collect();
+        let mut roster = Roster::of(&jobs);
+        self.fleet.enrol_remote(&self.plan, &self.store.answers, &mut roster, now.monotonic);
+        let rules =
+            self.rules.values_mut().map(|rule| rule.judge(&context, self.mode, &mut roster));
+        let jobs = jobs.into_iter().map(Entry::of_job);
         let checks = self
             .checks
             .values()
@@ -237,7 +258,8 @@ impl Engine {
         let probes =
             self.probes.decide(&entries, self.startup(now.monotonic), self.plan.latch_ready);
         let probes = self.holds.apply(probes, now.monotonic);
-        let news = self.journal.record(&mut entries, &probes, &self.holds, now);
+        let (instances, of_instances) = self.fleet.decide(roster, &self.plan, now);
+        let news = self.journal.record(&mut entries, of_instances, &probes, &self.holds, now);
         let [(_, health), ..] = probes;
         let weighting = self.plan.weighting.as_ref();
         let headroom = health.passes().then(|| weighting.map_or(1.0, |it| it.headroom(&entries)));
@@ -249,6 +271,8 @@ impl Engine {
             holds: self.holds.clone(),
             remarks: Arc::clone(&self.remarks),
             entries,
+            instances,
+            is_pool: self.plan.is_pool(),
             probes,
             latched: self.probes.latched(),
             probe_transitions: probes.map(|(probe, _)| self.journal.transitions_of(probe)),

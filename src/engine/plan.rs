@@ -7,9 +7,10 @@ use std::time::Duration;
 use super::{Origin, Weighting};
 use crate::model::text::counted;
 use crate::model::{DEFAULT_MAX_SERIES, Interest, Selector, Want};
-use crate::rules::Rule;
+use crate::rules::{Measure, Rule};
 use crate::source::check::Check;
 use crate::source::local;
+use crate::source::remote::Server;
 use crate::source::scrape::Job;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -19,6 +20,9 @@ pub(crate) struct Plan {
     pub(crate) checks: Vec<Arc<Check>>,
     /// The sources that an embedding service brings.
     pub(crate) embedded: Vec<Origin>,
+    pub(crate) prometheus: Option<Arc<Server>>,
+    /// The share of a job's instances that rules may eject.
+    pub(crate) max_ejected: f64,
     pub(crate) evaluation_interval: Duration,
     pub(crate) max_series: usize,
     /// Readiness stops consulting its entries once it has passed.
@@ -45,6 +49,8 @@ impl Default for Plan {
             jobs: Vec::new(),
             checks: Vec::new(),
             embedded: Vec::new(),
+            prometheus: None,
+            max_ejected: 0.5,
             evaluation_interval: Duration::from_secs(1),
             max_series: DEFAULT_MAX_SERIES,
             latch_ready: false,
@@ -71,6 +77,19 @@ impl Plan {
         rules
             .chain(self.jobs.iter().map(|job| job.rule_name()))
             .chain(self.checks.iter().map(|check| check.name.clone()))
+    }
+
+    /// Whether it may be watching several instances of one service.
+    pub(crate) fn is_pool(&self) -> bool {
+        self.jobs.iter().any(|job| job.targets.len() != 1)
+            || (self.jobs.is_empty() && self.prometheus.is_some())
+    }
+
+    pub(crate) fn remote_queries(&self) -> impl Iterator<Item = &str> {
+        self.rules.iter().filter_map(|rule| match &rule.measure {
+            Measure::Remote(query) => Some(query.as_str()),
+            _ => None,
+        })
     }
 
     /// Everything that the rules read.

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use super::probes::Verdicts;
-use super::{Detail, Entry, Holds, JobReport, Origin, Pending, Remark, Transition, combine};
+use super::{
+    Detail, Entry, Holds, Instances, JobReport, Origin, Pending, Remark, Transition, combine,
+};
 use crate::model::{Now, Probe, Status, Timestamp};
 
 /// The state of everything at one moment.
@@ -16,6 +18,8 @@ pub struct Report {
     pub(crate) expires_at: Timestamp,
     pub(crate) entries: Vec<Entry>,
     pub(crate) probes: Verdicts,
+    pub(crate) instances: Instances,
+    pub(crate) is_pool: bool,
     pub(crate) holds: Holds,
     /// The share of its traffic that the instance should get, from 0 to 1.
     pub(crate) weight: f64,
@@ -95,6 +99,11 @@ impl Report {
             probes: Probe::STEERING.map(|probe| (probe, Status::Down)),
             latched: Vec::new(),
             weight: 0.0,
+            instances: self
+                .instances
+                .iter()
+                .map(|(name, it)| (Arc::clone(name), it.expired()))
+                .collect(),
             ..self.clone()
         }
     }

@@ -22,6 +22,9 @@ pub(crate) use time::{Now, Timestamp, format_timestamp};
 /// A map that iterates in insertion order, so that sums and ties come out the same on every run.
 pub(crate) type OrderedMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
 
+/// The label that tells the members of a pool apart.
+pub(crate) const INSTANCE_LABEL: &str = "instance";
+
 /// The most series that are kept across all sources, unless configured otherwise.
 pub(crate) const DEFAULT_MAX_SERIES: usize = 1_000_000;
 

@@ -49,6 +49,13 @@ const UNITS: &[(&[&str], Dimension, i32, f64)] = &[
     (&["TiB", "Ti"], Dimension::Bytes, 0, KIB * KIB * KIB * KIB),
 ];
 
+impl Quantity {
+    /// One that was computed, and is shown as `words`.
+    pub(crate) fn described(value: f64, dimension: Dimension, words: String) -> Self {
+        Self { value, dimension, written: words }
+    }
+}
+
 impl FromStr for Quantity {
     type Err = Complaint;
 

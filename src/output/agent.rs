@@ -9,11 +9,16 @@ use tokio::time::timeout;
 
 use super::connections::{self, Connection};
 use super::{Backend, ConnectionLimits};
-use crate::engine::Report;
+use crate::engine::{Entry, Report};
 use crate::model::{Probe, Status};
 
 const NAMED_CULPRITS: usize = 3;
 const MAX_REQUEST_BYTES: usize = 512;
+
+const NO_CHANGE: &str = "\n";
+
+/// How long to wait for an `agent-send`, which comes right after the handshake or never.
+const NAME_WAIT: Duration = Duration::from_millis(100);
 
 /// How long a client gets to hang up first. Closing on unread input would reset the connection,
 /// and could take our reply with it.
@@ -34,25 +39,49 @@ pub(crate) async fn serve(
 }
 
 async fn answer(mut connection: Connection, backend: &dyn Backend) -> std::io::Result<()> {
+    let mut request = [0; MAX_REQUEST_BYTES];
+    let patience = if has_several(&backend.snapshot().report) { NAME_WAIT } else { Duration::ZERO };
+    let length = timeout(patience, connection.read(&mut request)).await.unwrap_or(Ok(0))?;
+    let name = String::from_utf8_lossy(&request[..length]);
+
     let answering = connection.activity.answering(false);
-    let snapshot = backend.consult(backend.snapshot(), Probe::Health, &[]).await;
-    connection.write_all(line(&snapshot.report).as_bytes()).await?;
+    let reply = reply(name.lines().next().unwrap_or_default().trim(), backend).await;
+    connection.write_all(reply.as_bytes()).await?;
     connection.shutdown().await?;
     drop(answering);
-    timeout(LINGER, connection.read(&mut [0; MAX_REQUEST_BYTES])).await?.map(drop)
+    timeout(LINGER, connection.read(&mut request)).await?.map(drop)
+}
+
+fn has_several(report: &Report) -> bool {
+    report.is_pool || report.instances.len() > 1
+}
+
+async fn reply(instance: &str, backend: &dyn Backend) -> String {
+    let snapshot = backend.snapshot();
+    // Beside one service the name is not looked up: the cap would never let that one be ejected.
+    if instance.is_empty() || !has_several(&snapshot.report) {
+        let report = &backend.consult(snapshot, Probe::Health, &[]).await.report;
+        return line(report.status(Probe::Health), report.weight, report.entries_of(Probe::Health));
+    }
+    let report = &snapshot.report;
+    match report.instances.get(instance) {
+        // HAProxy acts on one reply, so a watcher that has just started must say nothing of an
+        // instance that it has yet to look at, or it would take the whole pool out.
+        Some(instance) if instance.is_untried => NO_CHANGE.to_owned(),
+        None if report.instances.is_empty() => NO_CHANGE.to_owned(),
+        Some(instance) => line(instance.status, instance.weight, instance.entries.iter()),
+        None => "down #no such instance\n".to_owned(),
+    }
 }
 
 /// HAProxy keeps whatever a reply leaves out, so a passing one restores state, mode and weight.
-fn line(report: &Report) -> String {
-    match report.status(Probe::Health) {
+fn line<'a>(status: Status, weight: f64, entries: impl Iterator<Item = &'a Entry>) -> String {
+    match status {
         Status::OutOfService => "drain\n".to_owned(),
         // 0% would mean drain.
-        status if status.passes() => {
-            format!("up ready {}%\n", (report.weight * 100.0).round().max(1.0))
-        }
-        status => {
-            let culprits =
-                report.entries_of(Probe::Health).filter(|entry| entry.effect() == Status::Down);
+        _ if status.passes() => format!("up ready {}%\n", (weight * 100.0).round().max(1.0)),
+        _ => {
+            let culprits = entries.filter(|entry| entry.effect() == Status::Down);
             let names: String = culprits
                 .take(NAMED_CULPRITS)
                 .map(|entry| format!(" {}", plain(entry.name())))

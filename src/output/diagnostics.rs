@@ -4,10 +4,12 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::json::{Check, Data, merge, number, to_bytes};
-use crate::engine::{Detail, Entry, JobReport, Origin, Report, TargetReport, Transition};
+use crate::engine::{
+    Detail, Entry, InstanceReport, JobReport, Origin, Report, TargetReport, Transition,
+};
 use crate::model::text::shorten;
 use crate::model::{Cause, Probe, Status, format_timestamp};
-use crate::rules::{Reading, SeriesFinding};
+use crate::rules::SeriesFinding;
 
 /// A label value may be as long as a line of the scrape.
 const MAX_LABEL_CHARS: usize = 500;
@@ -22,6 +24,7 @@ struct Body<'a> {
     overridden: Option<Data>,
     draining: bool,
     weight: f64,
+    instances: Vec<Value>,
     targets: Vec<Data>,
     /// What Eureka and the actions say of themselves.
     outputs: Data,
@@ -57,6 +60,7 @@ pub(crate) fn body(report: &Report, is_shown: impl Fn(&str) -> bool) -> Vec<u8> 
             .filter(|(_, it)| !it.facts.is_null())
             .map(|(topic, it)| ((*topic).to_owned(), it.facts.clone()))
             .collect(),
+        instances: report.instances.iter().map(|(name, it)| instance(name, it)).collect(),
         errors: errors(report),
         transitions: transitions.map(transition).collect(),
         kept_series: report.kept_series,
@@ -132,7 +136,7 @@ fn check(entry: &Entry) -> Check<'_> {
             "runbook": state.check.runbook,
             "depth": state.check.depth,
         }),
-        Detail::Scrape(_) | Detail::Expired => Value::Null,
+        Detail::Scrape(_) | Detail::Spared(_) | Detail::Expired => Value::Null,
     };
     let mut check = Check::public(entry);
     merge(&mut check.data, common);
@@ -140,12 +144,20 @@ fn check(entry: &Entry) -> Check<'_> {
     check
 }
 
+fn instance(name: &str, instance: &InstanceReport) -> Value {
+    let ailing = instance.entries.iter().filter(|entry| entry.status() != Status::Up);
+    let ailing = ailing
+        .map(|it| json!({ "name": it.name(), "status": it.status(), "summary": it.summary() }));
+    json!({
+        "instance": name,
+        "status": instance.status,
+        "spared": instance.is_spared,
+        "weight": instance.weight,
+        "ailing": ailing.collect::<Vec<_>>(),
+    })
+}
+
 fn series(finding: &SeriesFinding) -> Data {
-    let cause = match &finding.reading {
-        Reading::Unknown(unknown) => Some(unknown.cause),
-        Reading::Exceeds(_) => Some(Cause::AboveBuckets),
-        Reading::Exact(_) => None,
-    };
     let short = |text| shorten(text, MAX_LABEL_CHARS);
     let labels: Data =
         finding.series.iter().map(|(name, value)| (short(name), short(value).into())).collect();
@@ -153,7 +165,7 @@ fn series(finding: &SeriesFinding) -> Data {
     let value = finding.reading.number().map(number);
     merge(
         &mut series,
-        json!({ "labels": labels, "status": finding.status, "value": value, "cause": cause }),
+        json!({ "labels": labels, "status": finding.status, "value": value, "cause": finding.reading.cause() }),
     );
     series
 }

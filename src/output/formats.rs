@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::json::{Check, Data, to_bytes};
-use crate::engine::{Entry, Report};
+use crate::engine::{Entry, InstanceReport, Report};
 use crate::model::{Cause, Probe, Status};
 
 /// A wire format, with the version that the client asked for.
@@ -53,8 +53,26 @@ pub(super) fn probe_body(
     dialect: Dialect,
     has_details: bool,
 ) -> Vec<u8> {
-    let status = report.status(probe);
-    let entries = report.entries_of(probe).filter(|_| has_details);
+    let groups: &[&str] = if probe == Probe::Health { &["liveness", "readiness"] } else { &[] };
+    body(report.status(probe), report.entries_of(probe), groups, dialect, has_details)
+}
+
+pub(super) fn instance_body(
+    instance: &InstanceReport,
+    dialect: Dialect,
+    has_details: bool,
+) -> Vec<u8> {
+    body(instance.status, instance.entries.iter(), &[], dialect, has_details)
+}
+
+fn body<'a>(
+    status: Status,
+    entries: impl Iterator<Item = &'a Entry>,
+    groups: &'static [&'static str],
+    dialect: Dialect,
+    has_details: bool,
+) -> Vec<u8> {
+    let entries = entries.filter(|_| has_details);
     match dialect {
         Dialect::Native => to_bytes(&Listed {
             status,
@@ -66,8 +84,6 @@ pub(super) fn probe_body(
             to_bytes(&Listed { status: up_or_down(status.passes()), checks: Some(checks) })
         }
         Dialect::SpringV2 | Dialect::SpringV3 => {
-            let groups: &[&str] =
-                if probe == Probe::Health { &["liveness", "readiness"] } else { &[] };
             let mut root = SpringRoot {
                 status: spring_status(status),
                 components: BTreeMap::new(),

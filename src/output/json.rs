@@ -62,6 +62,7 @@ fn public_data(entry: &Entry) -> Data {
                 "reason": run.outcome.reason,
             })
         }),
+        Detail::Spared(share) => json!({ "reason": "max_ejected", "maxEjected": share }),
         Detail::Expired => json!({ "cause": Cause::Stale }),
     };
     merge(&mut data, own);

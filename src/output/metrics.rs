@@ -30,6 +30,12 @@ const CHECK_TRANSITIONS: Metric =
 const DRAINING: Metric = Metric("healthgate_draining", "1 while the instance drains.");
 const EVALUATED_AT: Metric =
     Metric("healthgate_last_evaluation_timestamp_seconds", "When the latest report was made.");
+const INSTANCE_SPARED: Metric =
+    Metric("healthgate_instance_spared", "1 while only the cap on ejections keeps an instance in.");
+const INSTANCE_STATUS: Metric = Metric(
+    "healthgate_instance_status",
+    "1 for the status that an instance of a pool has, else 0.",
+);
 const KEPT_SERIES: Metric =
     Metric("healthgate_kept_series", "Series that are kept because a rule reads them.");
 const OUTPUT_OK: Metric =
@@ -87,6 +93,11 @@ pub(super) fn render(report: &Report) -> String {
         sheet.states(PROBE_STATUS, label, Status::ALL, status);
         sheet.counter(PROBE_TRANSITIONS, &[label], transitions);
     }
+    for (name, instance) in report.instances.iter().filter(|_| report.is_pool) {
+        let all = [Status::Up, Status::Degraded, Status::Down, Status::Unknown, Status::Starting];
+        sheet.states(INSTANCE_STATUS, ("target", name), &all, instance.status);
+        sheet.gauge(INSTANCE_SPARED, &[("target", name)], instance.is_spared.into());
+    }
     report.entries().iter().for_each(|entry| sheet.entry(entry));
     sheet.0.handle().render()
 }
@@ -115,7 +126,7 @@ impl Sheet {
                     .iter()
                     .for_each(|run| self.gauge(CHECK_DURATION, &[subject], run.took.as_secs_f64()));
             }
-            Detail::Expired => {}
+            Detail::Spared(_) | Detail::Expired => {}
         }
     }
 

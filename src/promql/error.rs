@@ -31,7 +31,10 @@ impl QueryError {
     }
 
     pub(super) fn unsupported(what: impl Display, instead: impl Display) -> Self {
-        Self::new(format!("{what} is not supported"), format!("{instead} (see docs/promql.md)"))
+        Self::new(
+            format!("{what} is not supported"),
+            format!("{instead} (see docs/promql.md), or use `source: prometheus`"),
+        )
     }
 
     pub(super) fn too_deep() -> Self {

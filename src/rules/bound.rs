@@ -128,6 +128,15 @@ impl Bounds {
         self.0.iter().map(|bound| bound.margin(value)).fold(f64::INFINITY, f64::min)
     }
 
+    /// How badly `value` breaches: 1 at a bound, and 2 when it is a whole threshold's size beyond.
+    pub(crate) fn severity(&self, value: f64) -> f64 {
+        let of = |bound: &Bound| match bound.threshold.value.abs() {
+            0.0 => 1.0 - bound.margin(value),
+            threshold => 1.0 - bound.margin(value) / threshold,
+        };
+        self.0.iter().map(of).fold(0.0, f64::max)
+    }
+
     /// Each threshold and its two neighbours: whatever holds for all of these holds for any value.
     pub(crate) fn edge_values(&self) -> impl Iterator<Item = f64> {
         let thresholds = self.0.iter().map(|bound| bound.threshold.value);

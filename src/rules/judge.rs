@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::time::Duration;
 
 use super::reading::Measurement;
-use super::{Bounds, Observation, Reading, Unknown};
+use super::{Bounds, Observation, Outlier, Reading, Unknown};
 use crate::model::quantity::Dimension;
 use crate::model::{Cause, Labels, Status, Timestamp};
 
@@ -20,6 +20,8 @@ pub(crate) struct Limits {
     pub(crate) warn: Bounds,
     /// Once DOWN, these must hold as well.
     pub(crate) recover: Bounds,
+    /// A further bound, which follows from the other instances' values.
+    pub(crate) outlier: Option<Outlier>,
     /// The share of series that may breach.
     pub(crate) tolerate: f64,
     pub(crate) breach_for: Duration,
@@ -76,7 +78,8 @@ impl Limits {
     /// The dimension in which to show the rule's values.
     pub(crate) fn dimension(&self) -> Dimension {
         let thresholds = self.bounds.0.iter().chain(&self.warn.0).map(|bound| &bound.threshold);
-        let mut dimensions = thresholds.map(|threshold| threshold.dimension);
+        let floor = self.outlier.iter().flat_map(|outlier| &outlier.floor);
+        let mut dimensions = thresholds.chain(floor).map(|threshold| threshold.dimension);
         dimensions.find(|dimension| *dimension != Dimension::Plain).unwrap_or(Dimension::Plain)
     }
 

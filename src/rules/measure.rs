@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::reading::Measurement;
 use super::{Observation, Percentile, Reading, Unknown};
-use crate::model::{Cause, Matcher, Now, Selector, Want};
+use crate::model::{Cause, Labels, Matcher, Now, Selector, Want};
 use crate::promql::{Query, Unwatched};
 use crate::source::local;
 use crate::store::{Freshness, Series, SourceId, Store};
@@ -22,6 +22,8 @@ pub(crate) enum Measure {
         query: Query,
         written: String,
     },
+    /// PromQL that the `prometheus` server evaluates.
+    Remote(String),
 }
 
 /// What measuring needs to know.
@@ -46,6 +48,7 @@ impl Measure {
                 vec![[selector.clone()].into_iter().chain(built_in_stand_in(selector)).collect()]
             }
             Self::Percentile(percentile) => percentile.needs(),
+            Self::Remote(_) => Vec::new(),
             Self::Expr { query, .. } => {
                 query.wants().into_iter().map(|want| vec![want.selector]).collect()
             }
@@ -54,7 +57,7 @@ impl Measure {
 
     pub(crate) fn wants(&self) -> Vec<Want> {
         let span = match self {
-            Self::Latest(_) | Self::FirstSource(_) => Duration::ZERO,
+            Self::Latest(_) | Self::FirstSource(_) | Self::Remote(_) => Duration::ZERO,
             Self::Percentile(percentile) => percentile.window,
             Self::Expr { query, .. } => return query.wants(),
         };
@@ -67,6 +70,7 @@ impl Measure {
             Self::FirstSource(selector) => from_first_source(selector, context),
             Self::Percentile(percentile) => percentile.measure(context),
             Self::Expr { query, .. } => evaluate(query, context),
+            Self::Remote(query) => remote(query, context),
         }
     }
 
@@ -81,7 +85,7 @@ impl fmt::Display for Measure {
         match self {
             Self::Latest(selector) | Self::FirstSource(selector) => selector.fmt(f),
             Self::Percentile(percentile) => percentile.fmt(f),
-            Self::Expr { written, .. } => written.fmt(f),
+            Self::Expr { written, .. } | Self::Remote(written) => written.fmt(f),
         }
     }
 }
@@ -151,6 +155,24 @@ fn from_first_source(selector: &Selector, context: &Context<'_>) -> Measurement 
     stand_in.ok_or_else(|| context.explain_absence(selector))
 }
 
+fn observe_element((series, value): (Labels, f64)) -> Observation {
+    Observation { series, reading: Reading::of(value) }
+}
+
+fn remote(query: &str, context: &Context<'_>) -> Measurement {
+    match context.store.answers.get(query, context.now.monotonic) {
+        Ok(Ok(elements)) if elements.is_empty() => {
+            Err(Unknown::new(Cause::Missing, "the query has no result"))
+        }
+        Ok(Ok(elements)) => Ok(elements.iter().cloned().map(observe_element).collect()),
+        Ok(Err(why)) => Err(Unknown::new(Cause::Error, why)),
+        Err(Freshness::Pending) => {
+            Err(Unknown::new(Cause::Pending, "the query has not been answered yet"))
+        }
+        Err(_) => Err(Unknown::new(Cause::Stale, "the last answer is too old")),
+    }
+}
+
 fn evaluate(query: &Query, context: &Context<'_>) -> Measurement {
     let wants = query.wants();
     let selectors = || wants.iter().map(|want| &want.selector);
@@ -168,8 +190,7 @@ fn evaluate(query: &Query, context: &Context<'_>) -> Measurement {
     let result = query.evaluate(context.store, context.now, unwatched);
     let values = result.map_err(|error| Unknown::new(Cause::Error, error.to_string()))?;
     if !values.is_empty() {
-        let observe = |(series, value)| Observation { series, reading: Reading::of(value) };
-        return Ok(values.into_iter().map(observe).collect());
+        return Ok(values.into_iter().map(observe_element).collect());
     }
 
     if let Some(selector) = selectors().find(|selector| context.select(selector).next().is_none()) {

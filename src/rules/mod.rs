@@ -8,6 +8,7 @@ mod bound;
 mod histogram;
 mod judge;
 mod measure;
+mod outlier;
 mod percentile;
 mod reading;
 #[cfg(test)]
@@ -18,9 +19,9 @@ use std::time::Duration;
 pub(crate) use bound::{Bound, Bounds, Operator};
 pub(crate) use judge::{Damper, Finding, Limits, SeriesFinding};
 pub(crate) use measure::{Context, Measure};
+pub(crate) use outlier::Outlier;
 pub(crate) use percentile::Percentile;
-use reading::Measurement;
-pub(crate) use reading::{Observation, Reading, Unknown};
+pub(crate) use reading::{Measurement, Observation, Reading, Unknown};
 
 use crate::model::{Cause, OrderedMap, Role, Want};
 use crate::promql::{Query, Unwatched};

@@ -7,7 +7,7 @@ use super::histogram::{Counts, increases, merged_quantile};
 use super::reading::Measurement;
 use super::{Context, Observation, Reading, Unknown};
 use crate::model::quantity::format_duration;
-use crate::model::{Cause, Labels, NAME_LABEL, OrderedMap, Selector};
+use crate::model::{Cause, INSTANCE_LABEL, Labels, NAME_LABEL, OrderedMap, Selector};
 use crate::promql::Bucket;
 use crate::source::inprocess::{Distribution, MAX_VALUE, quantile_of};
 use crate::store::Series;
@@ -33,6 +33,12 @@ impl Percentile {
         families
             .map(|family| ["", "_bucket", "_count"].map(|suffix| family.with_suffix(suffix)).into())
             .collect()
+    }
+
+    /// The same percentile, with instances kept apart.
+    pub(crate) fn by_instance(&self, context: &Context<'_>) -> Measurement {
+        let by = self.by.iter().cloned().chain([INSTANCE_LABEL.to_owned()]).collect();
+        Self { by, ..self.clone() }.measure(context)
     }
 
     pub(super) fn measure(&self, context: &Context<'_>) -> Measurement {

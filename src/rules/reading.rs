@@ -41,6 +41,15 @@ impl Reading {
         Self::Unknown(Unknown::new(cause, detail))
     }
 
+    /// Why it is not known exactly.
+    pub(crate) fn cause(&self) -> Option<Cause> {
+        match self {
+            Self::Exact(_) => None,
+            Self::Exceeds(_) => Some(Cause::AboveBuckets),
+            Self::Unknown(unknown) => Some(unknown.cause),
+        }
+    }
+
     /// The value, or the least that it can be.
     pub(crate) fn number(&self) -> Option<f64> {
         match *self {

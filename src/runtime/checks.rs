@@ -123,7 +123,6 @@ impl Checks {
         }
     }
 
-    #[cfg(feature = "cli")]
     pub(super) fn into_tasks(self) -> impl Iterator<Item = Task> {
         self.running.into_values().map(|(_, task)| task)
     }

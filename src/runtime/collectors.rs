@@ -61,7 +61,6 @@ impl Collectors {
         })
     }
 
-    #[cfg(feature = "cli")]
     pub(super) fn into_tasks(self) -> impl Iterator<Item = Task> {
         self.running.into_values()
     }

@@ -16,6 +16,8 @@ mod listeners;
 #[cfg(feature = "cli")]
 mod once;
 mod overrides;
+#[cfg(feature = "client")]
+mod queries;
 mod reload;
 mod schedule;
 #[cfg(feature = "client")]

@@ -63,7 +63,6 @@ impl Scrapers {
         }
     }
 
-    #[cfg(feature = "cli")]
     pub(super) fn into_tasks(self) -> impl Iterator<Item = Task> {
         self.jobs.into_values().flat_map(|job| job.scrapers.into_values())
     }

@@ -17,6 +17,8 @@ pub(super) struct Sources {
     interest: watch::Sender<Arc<Interest>>,
     #[cfg(feature = "client")]
     scrapers: super::scrapers::Scrapers,
+    #[cfg(feature = "client")]
+    queries: super::queries::Queries,
     collectors: Collectors,
     pub(super) checks: Checks,
 }
@@ -44,6 +46,8 @@ impl Sources {
             interest,
             #[cfg(feature = "client")]
             scrapers: super::scrapers::Scrapers::new(feed.clone()),
+            #[cfg(feature = "client")]
+            queries: super::queries::Queries::new(feed.clone()),
             collectors: Collectors::new(feed, embedding),
             checks: Checks::new(clock, inbox, extent, executors),
         }
@@ -57,6 +61,8 @@ impl Sources {
         }
         #[cfg(feature = "client")]
         self.scrapers.follow(&config.plan.jobs);
+        #[cfg(feature = "client")]
+        self.queries.follow(&config.plan);
         self.collectors.follow(config);
         self.checks.follow(&config.plan.checks);
     }
@@ -67,6 +73,7 @@ impl Sources {
         let tasks = self
             .scrapers
             .into_tasks()
+            .chain(self.queries.into_tasks())
             .chain(self.collectors.into_tasks())
             .chain(self.checks.into_tasks());
         for task in tasks.collect::<Vec<_>>() {

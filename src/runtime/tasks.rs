@@ -101,7 +101,6 @@ impl Task {
         self.0 = None;
     }
 
-    #[cfg(feature = "cli")]
     pub(super) async fn finished(mut self) {
         if let Some(task) = &mut self.0 {
             let _ = task.await;
@@ -115,7 +114,7 @@ impl Drop for Task {
     }
 }
 
-#[cfg(all(test, feature = "cli"))]
+#[cfg(test)]
 mod tests {
     use std::sync::Arc;
     use std::sync::atomic::{AtomicU32, Ordering};

@@ -7,6 +7,7 @@ pub(crate) mod inprocess;
 pub(crate) mod local;
 pub(crate) mod net;
 pub(crate) mod program;
+pub(crate) mod remote;
 pub(crate) mod scrape;
 mod secret_file;
 

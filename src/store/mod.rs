@@ -2,6 +2,7 @@
 //!
 //! The store does no IO and reads no clock.
 
+mod answers;
 mod series;
 mod shelf;
 
@@ -9,6 +10,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub(crate) use answers::Answers;
 pub(crate) use series::{Point, Range, Series};
 use shelf::Shelf;
 pub(crate) use shelf::{Freshness, SourceInfo};
@@ -34,6 +36,7 @@ pub(crate) struct TooManySeries {
 #[derive(Debug)]
 pub(crate) struct Store {
     shelves: BTreeMap<SourceId, Shelf>,
+    pub(crate) answers: Answers,
     interest: Arc<Interest>,
     max_series: usize,
     kept: usize,
@@ -42,7 +45,14 @@ pub(crate) struct Store {
 
 impl Store {
     pub(crate) fn new(interest: Arc<Interest>, max_series: usize) -> Self {
-        Self { shelves: BTreeMap::new(), interest, max_series, kept: 0, next_id: 0 }
+        Self {
+            shelves: BTreeMap::new(),
+            answers: Answers::default(),
+            interest,
+            max_series,
+            kept: 0,
+            next_id: 0,
+        }
     }
 
     /// Changes what is kept. Series that are still wanted keep their history.

@@ -2,6 +2,7 @@
 
 mod checks;
 mod criteria;
+mod fleets;
 mod holds;
 mod percentiles;
 mod rates;

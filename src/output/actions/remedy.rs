@@ -47,7 +47,7 @@ fn is_about_the_service(entry: &Entry) -> bool {
             entry.counts_in(Probe::Live)
                 || state.check.kind.leaves().iter().all(|it| matches!(it, Kind::Heartbeat { .. }))
         }
-        Detail::Expired => false,
+        Detail::Spared(_) | Detail::Expired => false,
     }
 }
 

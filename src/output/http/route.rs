@@ -11,6 +11,7 @@ pub(super) enum Route<'a> {
     Probe(Probe),
     /// Spring Boot's view of a probe, or of one of its entries.
     Actuator(Probe, Option<Cow<'a, str>>),
+    Instance(Cow<'a, str>),
     Metrics,
     Admin,
     Heartbeat(Cow<'a, str>),
@@ -27,6 +28,9 @@ impl<'a> Route<'a> {
         });
         if let Some(probe) = probe {
             return Some(Self::Probe(probe));
+        }
+        if let Some(instance) = below(path, base).and_then(|rest| rest.strip_prefix("instances/")) {
+            return Some(Self::Instance(decode(instance)));
         }
         if let Some(rest) = below(path, "/actuator/health") {
             // As in Spring, a group wins over a component of its name.

@@ -5,6 +5,7 @@
 //! | `/health`, `/health/{ready,live,started}` | one probe |
 //! | `/health/diagnostics` | everything |
 //! | `/health/smoketest` | the smoketests, run now |
+//! | `/health/instances/INSTANCE` | as `/health`, for one instance of a pool |
 //! | `/actuator/health[/GROUP][/NAME]` | a probe or an entry, as Spring Boot would put it |
 //! | `/metrics` | the health metrics, and the embedding service's |
 //! | `/admin/status` | shows, sets or clears the override |
@@ -21,7 +22,7 @@ use super::route::Route;
 use super::{Details, Format, HttpSettings, admin};
 use crate::engine::combine;
 use crate::model::{Probe, Status};
-use crate::output::formats::{Dialect, spring_component_body};
+use crate::output::formats::{Dialect, instance_body, spring_component_body};
 use crate::output::{Backend, Snapshot, diagnostics};
 
 const PROMETHEUS_TEXT: &str = "text/plain; version=0.0.4; charset=utf-8";
@@ -76,6 +77,7 @@ impl Exchange<'_> {
             }
             Route::Actuator(probe, None) => Ok(self.probe(probe, Format::Spring).await),
             Route::Actuator(probe, Some(name)) => self.component(probe, &name).await,
+            Route::Instance(name) => self.instance(&name).await,
             Route::Metrics => Ok(self.metrics()),
             Route::Admin => {
                 self.authorize(Purpose::Admin).await?;
@@ -120,6 +122,19 @@ impl Exchange<'_> {
         let snapshot = self.consult(probe, &[]).await;
         let body = snapshot.probe_body(probe, dialect, has_details);
         verdict(snapshot.report.status(probe), &snapshot.settings.http, media_type, body)
+    }
+
+    async fn instance(self, name: &str) -> Answer {
+        let instance = self
+            .snapshot
+            .report
+            .instances
+            .get(name)
+            .ok_or_else(|| Refusal::not_found("there is no such instance"))?;
+        let settings = &self.snapshot.settings.http;
+        let (dialect, media_type) = self.negotiate(settings.format);
+        let body = instance_body(instance, dialect, self.may_see_details().await);
+        Ok(verdict(instance.status, settings, media_type, body))
     }
 
     async fn component(self, probe: Probe, key: &str) -> Answer {

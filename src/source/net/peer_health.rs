@@ -17,7 +17,6 @@ pub(crate) struct Part {
     pub(crate) name: String,
     pub(crate) status: Status,
     /// Its data, as JSON; empty if it has none.
-    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub(crate) data: String,
 }
 
