@@ -2,17 +2,20 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use serde::Deserialize;
 
 use super::client::{ClientSpec, Secrets};
+use super::discovery::{DnsSpec, EurekaSpec, FileSpec, HttpSpec};
+use super::relabel::RelabelSpec;
 use super::rule::{build_probes, check_name};
 use super::values::{BodySize, Count, Period};
 use super::{Located, Problems, Span};
 use crate::model::quantity::format_duration;
 use crate::model::text::excerpt;
-use crate::model::{Complaint, Criticality, Labels, OrderedMap, Probe};
-use crate::source::net::Endpoint;
+use crate::model::{Complaint, Criticality, Labels, OrderedMap, Probe, Secret};
+use crate::source::discovery::{Discovery, Group, Kept, Template};
 use crate::source::scrape::{Job, Location, Target};
 use crate::source::{inprocess, local};
 
@@ -35,6 +38,16 @@ pub(super) struct JobSpec {
     honor_labels: bool,
     #[serde(default)]
     static_configs: Vec<TargetGroup>,
+    #[serde(default)]
+    file_sd_configs: Vec<Located<FileSpec>>,
+    #[serde(default)]
+    http_sd_configs: Vec<Located<HttpSpec>>,
+    #[serde(default)]
+    dns_sd_configs: Vec<Located<DnsSpec>>,
+    #[serde(default)]
+    eureka_sd_configs: Vec<Located<EurekaSpec>>,
+    #[serde(default)]
+    relabel_configs: Vec<Located<RelabelSpec>>,
     body_size_limit: Option<BodySize>,
     #[serde(default)]
     sample_limit: usize,
@@ -57,7 +70,7 @@ enum Scheme {
 struct TargetGroup {
     targets: Vec<Located<String>>,
     #[serde(default)]
-    labels: BTreeMap<String, Located<String>>,
+    labels: BTreeMap<String, String>,
 }
 
 impl Located<JobSpec> {
@@ -95,39 +108,55 @@ impl Located<JobSpec> {
         let body_bytes = self.body_size_limit.map(|size| size.0).filter(|size| *size > 0);
         job.limits.body_bytes = body_bytes.unwrap_or(job.limits.body_bytes);
         job.client = self.client.build(self.span, &mut Secrets { base, problems });
-        job.targets = self.targets(problems);
+
+        let errors = problems.error_count();
+        let template = Arc::new(self.template(problems));
+        // With a rule missing, the targets would show faults that they do not have.
+        let is_whole = problems.error_count() == errors && !self.is_damaged;
+        if is_whole || self.relabel_configs.is_empty() {
+            job.targets = self.static_targets(&template, problems);
+        }
+        job.discovery = self.discovery(&template, &mut Secrets { base, problems });
+        let is_empty = job.targets.is_empty() && job.discovery.is_empty();
+        if is_empty && is_whole && problems.error_count() == errors {
+            self.refuse_as_empty(problems);
+        }
         job
     }
 
-    fn targets(&self, problems: &mut Problems) -> Vec<Target> {
+    fn template(&self, problems: &mut Problems) -> Template {
         if let Some(path) = self.metrics_path.as_ref().filter(|path| path.contains('?')) {
             problems.error(path.span, "`metrics_path` holds a query", "move the query to `params`");
         }
+        let values = |values: &Vec<String>| values.iter().map(Secret::new).collect();
+        Template {
+            job: self.job_name.value.clone(),
+            scheme: match self.scheme {
+                Scheme::Http => "http",
+                Scheme::Https => "https",
+            },
+            path: self.metrics_path.as_ref().map_or(DEFAULT_PATH, |it| it.as_str()).to_owned(),
+            params: self.params.iter().map(|(name, it)| (name.clone(), values(it))).collect(),
+            rules: self.relabel_configs.iter().filter_map(|spec| spec.build(problems)).collect(),
+        }
+    }
+
+    fn static_targets(&self, template: &Template, problems: &mut Problems) -> Vec<Target> {
         let mut targets = OrderedMap::<Labels, (Span, Target)>::default();
         for group in &self.static_configs {
-            for (name, value) in group.labels.iter().filter(|(name, _)| name.starts_with("__")) {
-                let why = format!("the label `{}` is reserved", excerpt(name));
-                problems.error(
-                    value.span,
-                    why,
-                    "use the job's `metrics_path`, `scheme` or `params`",
-                );
-            }
+            let labels = Group::pack(&group.labels);
             for address in &group.targets {
-                let Some(endpoint) = problems.accept(address.span, self.endpoint(address)) else {
-                    continue;
-                };
-                let instance = endpoint.authority();
-                let written =
-                    group.labels.iter().map(|(name, value)| (name.as_str(), value.as_str()));
-                let labels = Labels::new(
-                    written.chain([("job", self.job_name.as_str()), ("instance", &instance)]),
-                );
-                let target = Target { location: Location::Http(endpoint), labels: labels.clone() };
-                if let Some((first, _)) = targets.insert(labels, (address.span, target)) {
+                let kept = problems.accept(address.span, template.apply(address, &labels));
+                let Some(Kept { target, caveat }) = kept.flatten() else { continue };
+                if let Some(Complaint { why, fix }) = caveat {
+                    problems.warn(address.span, why, fix);
+                }
+                let (span, first) =
+                    targets.entry(target.labels.clone()).or_insert((address.span, target.clone()));
+                if *first != target {
                     let why = format!(
                         "this target has the same labels as the one at {}",
-                        problems.refer_to(first)
+                        problems.refer_to(*span)
                     );
                     problems.error(
                         address.span,
@@ -137,43 +166,35 @@ impl Located<JobSpec> {
                 }
             }
         }
-        if self.static_configs.iter().all(|group| group.targets.is_empty()) && !self.is_damaged {
-            let fix = "add `static_configs: [{targets: [\"127.0.0.1:8080\"]}]`";
-            problems.error(
-                self.span,
-                format!("the job `{}` has no targets", excerpt(&self.job_name)),
-                fix,
-            );
-        }
         targets.into_values().map(|(_, target)| target).collect()
     }
 
-    fn endpoint(&self, address: &str) -> Result<Endpoint, Complaint> {
-        let path = self.metrics_path.as_ref().map_or(DEFAULT_PATH, |path| path.as_str());
-        let endpoint = parse_address(self.scheme, address)?.with_path(path);
-        let parameters = self
-            .params
-            .iter()
-            .flat_map(|(name, values)| values.iter().map(move |value| (name, value)));
-        Ok(parameters
-            .fold(endpoint, |endpoint, (name, value)| endpoint.with_parameter(name, value)))
+    fn discovery(
+        &self,
+        template: &Arc<Template>,
+        secrets: &mut Secrets<'_>,
+    ) -> Vec<Arc<Discovery>> {
+        let mut all = Vec::new();
+        all.extend(self.file_sd_configs.iter().map(|spec| spec.build(secrets)));
+        all.extend(self.http_sd_configs.iter().map(|spec| spec.build(secrets)));
+        all.extend(self.dns_sd_configs.iter().map(|spec| spec.build(secrets.problems)));
+        all.extend(self.eureka_sd_configs.iter().map(|spec| spec.build(secrets)));
+        let finish = |(mechanism, interval)| {
+            Arc::new(Discovery { mechanism, interval, template: Arc::clone(template) })
+        };
+        all.into_iter().map(finish).collect()
     }
-}
 
-fn parse_address(scheme: Scheme, address: &str) -> Result<Endpoint, Complaint> {
-    let scheme = match scheme {
-        Scheme::Http => "http",
-        Scheme::Https => "https",
-    };
-    let address = address.trim();
-    let endpoint = format!("{scheme}://{address}")
-        .parse()
-        .ok()
-        .filter(|_| !address.contains(['/', '@', '?', '#']));
-    endpoint.ok_or_else(|| {
-        let fix = "write it like 127.0.0.1:8080; the rest of a URL goes in `scheme`, `metrics_path` and `params`";
-        Complaint::new("a target is `host:port`", fix)
-    })
+    fn refuse_as_empty(&self, problems: &mut Problems) {
+        let fix = match self.static_configs.iter().all(|group| group.targets.is_empty()) {
+            true => {
+                "add `static_configs: [{targets: [\"127.0.0.1:8080\"]}]`, or a discovery such as `file_sd_configs`"
+            }
+            false => "correct its `relabel_configs`, which drop them all",
+        };
+        let why = format!("the job `{}` has no targets", excerpt(&self.job_name));
+        problems.error(self.span, why, fix);
+    }
 }
 
 /// The job for the arguments of `--target`. `may_be_files` lets them name files and `-` too.

@@ -5,6 +5,7 @@ mod check;
 mod check_kind;
 mod client;
 mod criteria;
+mod discovery;
 mod eureka;
 mod files;
 mod fleet;
@@ -15,8 +16,10 @@ mod loader;
 mod main_file;
 mod packs;
 mod problem;
+mod relabel;
 mod routing;
 mod rule;
+mod target_file;
 #[cfg(test)]
 pub(crate) mod tests;
 pub(crate) mod values;

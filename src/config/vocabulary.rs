@@ -41,7 +41,6 @@ const PROMETHEUS_ONLY: &[(&[&str], &str)] = &[
             "native_histogram_bucket_limit",
             "native_histogram_min_bucket_factor",
             "proxy_connect_header",
-            "relabel_configs",
             "remote_read",
             "remote_write",
             "scrape_classic_histograms",
@@ -55,6 +54,11 @@ const PROMETHEUS_ONLY: &[(&[&str], &str)] = &[
     ),
 ];
 
+const DISCOVERIES: &[&str] =
+    &["file_sd_configs", "http_sd_configs", "dns_sd_configs", "eureka_sd_configs"];
+const USE_OUR_DISCOVERY: &str = "use `static_configs`, `file_sd_configs`, `http_sd_configs`, \
+    `dns_sd_configs` or `eureka_sd_configs`";
+
 pub(super) fn explain_unknown_key(key: &str, known: &[&str]) -> Complaint {
     // `{password:hunter2}` is one key to YAML, and what follows the colon may be a secret.
     if let Some((name, _)) = key.split_once([':', '=']) {
@@ -66,9 +70,8 @@ pub(super) fn explain_unknown_key(key: &str, known: &[&str]) -> Complaint {
     }
     let shown = excerpt(key);
     let instead = PROMETHEUS_ONLY.iter().find(|(keys, _)| keys.contains(&key)).map(|(_, fix)| *fix);
-    if let Some(fix) =
-        instead.or(key.ends_with("_sd_configs").then_some("list the targets in `static_configs`"))
-    {
+    let other_discovery = key.ends_with("_sd_configs") && !DISCOVERIES.contains(&key);
+    if let Some(fix) = instead.or(other_discovery.then_some(USE_OUR_DISCOVERY)) {
         return Complaint::new(format!("Prometheus's `{shown}` is not supported"), fix);
     }
     if key.starts_with(|char: char| char.is_ascii_digit()) {

@@ -22,6 +22,7 @@ use std::time::Duration;
 pub(crate) use error::{EvalError, QueryError};
 use eval::Evaluation;
 pub(crate) use histogram::{Bucket, bucket_quantile};
+pub(crate) use pattern::compile_pattern;
 use promql_parser::parser as ast;
 use tree::{Expr, Vector};
 

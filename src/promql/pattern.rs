@@ -1,6 +1,6 @@
 //! The regular expressions of label matchers, which are written in Go's dialect, RE2.
 
-use regex::RegexBuilder;
+use regex::{Regex, RegexBuilder};
 
 use super::error::{MAX_DEPTH, QueryError};
 use crate::model::Test;
@@ -29,24 +29,7 @@ impl Patterns {
                 "use fewer; under `(?i)`, each character class counts as one",
             ));
         }
-        let refuse = |why: &str| {
-            QueryError::new(
-                format!("the regular expression `{}` is refused: {why}", excerpt(&pattern)),
-                "write it in RE2 syntax, without look-around or long counted repetitions",
-            )
-        };
-        let translated = translate(&pattern).ok_or_else(|| refuse("unopened group"))?;
-        let regex = RegexBuilder::new(&format!("^(?s:{translated})$"))
-            .octal(true)
-            .nest_limit(MAX_DEPTH as u32)
-            .size_limit(MAX_COMPILED_BYTES)
-            .build()
-            .map_err(|error| {
-                // The lines before the last quote the translation, which the user never wrote.
-                let text = error.to_string();
-                let reason = text.lines().last().unwrap_or_default();
-                refuse(reason.trim_start_matches("error: ").trim_end_matches('.'))
-            })?;
+        let regex = compile_pattern(&pattern)?;
         let stand_in = format!("{}{}", self.tests.len(), if regex.is_match("") { "|" } else { "" });
         self.tests.push(Test::Matches { pattern, regex });
         Ok(stand_in)
@@ -55,6 +38,28 @@ impl Patterns {
     pub(super) fn get(&self, stand_in: &str) -> Option<&Test> {
         self.tests.get(stand_in.trim_end_matches('|').parse::<usize>().ok()?)
     }
+}
+
+/// `pattern`, anchored at both ends.
+pub(crate) fn compile_pattern(pattern: &str) -> Result<Regex, QueryError> {
+    let refuse = |why: &str| {
+        QueryError::new(
+            format!("the regular expression `{}` is refused: {why}", excerpt(pattern)),
+            "write it in RE2 syntax, without look-around or long counted repetitions",
+        )
+    };
+    let translated = translate(pattern).ok_or_else(|| refuse("unopened group"))?;
+    RegexBuilder::new(&format!("^(?s:{translated})$"))
+        .octal(true)
+        .nest_limit(MAX_DEPTH as u32)
+        .size_limit(MAX_COMPILED_BYTES)
+        .build()
+        .map_err(|error| {
+            // The lines before the last quote the translation, which the user never wrote.
+            let text = error.to_string();
+            let reason = text.lines().last().unwrap_or_default();
+            refuse(reason.trim_start_matches("error: ").trim_end_matches('.'))
+        })
 }
 
 /// At most how many classes have their case folded, which can take a pass over all of Unicode.

@@ -2,6 +2,7 @@
 
 mod batch;
 pub(crate) mod check;
+pub(crate) mod discovery;
 pub(crate) mod exposition;
 pub(crate) mod inprocess;
 pub(crate) mod local;

@@ -2,9 +2,11 @@
 
 use std::fmt;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::model::{Labels, Role};
+use crate::source::discovery::Discovery;
 use crate::source::exposition::Limits;
 use crate::source::net::{ClientSettings, Endpoint};
 
@@ -12,7 +14,10 @@ use crate::source::net::{ClientSettings, Endpoint};
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Job {
     pub(crate) name: String,
+    /// Those that the configuration lists, relabelled.
     pub(crate) targets: Vec<Target>,
+    /// Where further targets come from.
+    pub(crate) discovery: Vec<Arc<Discovery>>,
     pub(crate) interval: Duration,
     /// At most `interval`.
     pub(crate) timeout: Duration,
@@ -30,6 +35,7 @@ impl Job {
         Self {
             name: name.to_owned(),
             targets: Vec::new(),
+            discovery: Vec::new(),
             interval,
             timeout: interval,
             fail_after: 2,

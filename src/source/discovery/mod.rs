@@ -1,0 +1,22 @@
+//! Finding a job's targets in the ways, and with the labels, that Prometheus does.
+//!
+//! A [`Mechanism`] lists [`Group`]s of addresses, and the job's [`Template`] makes targets of them.
+
+mod group;
+#[cfg(feature = "client")]
+mod refresh;
+mod relabel;
+mod settings;
+mod template;
+#[cfg(test)]
+#[cfg(feature = "client")]
+mod tests;
+
+pub(crate) use group::Group;
+#[cfg(feature = "client")]
+pub(crate) use refresh::{Discoverer, Refresh};
+pub(crate) use relabel::{Action, Pattern, Relabel};
+pub(crate) use settings::{
+    Discovery, Dns, FileParser, FilePattern, Files, Mechanism, Record, Remote,
+};
+pub(crate) use template::{Kept, Template};
