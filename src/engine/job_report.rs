@@ -39,7 +39,11 @@ impl JobReport {
 
     pub(super) fn cause(&self) -> Cause {
         let was_up = |target: &TargetReport| target.last.is_some() && target.failures == 0;
-        if self.targets.iter().any(was_up) { Cause::Stale } else { Cause::Pending }
+        match &self.targets[..] {
+            [] if !self.job.awaits_discovery() => Cause::Missing,
+            targets if targets.iter().any(was_up) => Cause::Stale,
+            _ => Cause::Pending,
+        }
     }
 
     /// The latest failure of the target that has failed longest.
@@ -49,6 +53,9 @@ impl JobReport {
     }
 
     pub(super) fn note(&self) -> String {
+        if self.cause() == Cause::Missing {
+            return "discovery has found no target".to_owned();
+        }
         if let Some((worst, failure)) = self.worst_failure() {
             return format!("{}: {failure}", worst.target.location);
         }

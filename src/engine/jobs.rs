@@ -103,7 +103,9 @@ impl JobState {
     pub(super) fn startup(&self) -> Startup {
         if !self.job.role.can_eject() {
             Startup::Done
-        } else if self.targets.values().any(|target| target.last.is_none()) {
+        } else if self.job.awaits_discovery()
+            || self.targets.values().any(|target| target.last.is_none())
+        {
             Startup::Untried
         } else if self.targets.values().any(|target| target.has_answered) {
             Startup::Done

@@ -98,15 +98,18 @@ pub(crate) enum Input {
         at: Timestamp,
         answer: Answer,
     },
+    /// A job, with the targets that it has now.
+    Discovered(Arc<Job>),
     WarmedUp,
     Overridden {
         word: Option<Override>,
         ends: Option<Timestamp>,
     },
     Draining(Drainer, bool),
+    /// `None` withdraws the topic.
     Remarked {
         topic: &'static str,
-        remark: Remark,
+        remark: Option<Remark>,
     },
     Reloaded(Plan),
     /// The problems that kept new files from taking effect.
@@ -182,11 +185,18 @@ impl Engine {
                 }
             }
             Input::Answered { query, at, answer } => self.store.answers.record(&query, at, answer),
+            Input::Discovered(job) => {
+                if let Some(state) = self.jobs.get_mut(&job.name) {
+                    state.adopt(&job, &mut self.store);
+                }
+            }
             Input::WarmedUp => self.is_warming_up = false,
             Input::Overridden { word, ends } => self.holds.set_override(word, ends),
             Input::Draining(drainer, is_draining) => self.holds.set_draining(drainer, is_draining),
             Input::Remarked { topic, remark } => {
-                _ = Arc::make_mut(&mut self.remarks).insert(topic, remark)
+                let remarks = Arc::make_mut(&mut self.remarks);
+                remarks.remove(topic);
+                remarks.extend(remark.map(|remark| (topic, remark)));
             }
             Input::Reloaded(plan) => {
                 self.reloads.succeeded += 1;

@@ -81,7 +81,7 @@ impl Plan {
 
     /// Whether it may be watching several instances of one service.
     pub(crate) fn is_pool(&self) -> bool {
-        self.jobs.iter().any(|job| job.targets.len() != 1)
+        self.jobs.iter().any(|job| job.targets.len() > 1 || !job.discovery.is_empty())
             || (self.jobs.is_empty() && self.prometheus.is_some())
     }
 

@@ -104,7 +104,7 @@ impl Backend for Handle {
     }
 
     fn remark(&self, topic: &'static str, remark: Remark) -> BoxFuture<'_, ()> {
-        Box::pin(self.inbox.send(Input::Remarked { topic, remark }))
+        Box::pin(self.inbox.send(Input::Remarked { topic, remark: Some(remark) }))
     }
 
     fn service_metrics(&self) -> String {

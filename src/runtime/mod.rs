@@ -13,15 +13,13 @@ mod handle;
 mod inbox;
 #[cfg(feature = "server")]
 mod listeners;
+#[cfg_attr(not(feature = "client"), path = "no_network.rs")]
+mod network;
 #[cfg(feature = "cli")]
 mod once;
 mod overrides;
-#[cfg(feature = "client")]
-mod queries;
 mod reload;
 mod schedule;
-#[cfg(feature = "client")]
-mod scrapers;
 mod sources;
 mod state;
 mod tasks;

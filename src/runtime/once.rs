@@ -20,8 +20,16 @@ pub(crate) async fn evaluate_once(
     let mut engine = Engine::new(config.plan.clone(), mode, clock.now().monotonic);
     let (inbox, mut received) = Inbox::new();
     let mut sources = Sources::new(clock, inbox, Extent::For(length), None);
-    sources.follow(config);
-    tokio::spawn(sources.finished());
+    let own_config = config.clone();
+    tokio::spawn(async move {
+        sources.network.resolve(&own_config.plan);
+        while !sources.network.is_discovered() {
+            sources.network.news().await;
+            sources.network.announce().await;
+        }
+        sources.follow(&own_config);
+        sources.finished().await;
+    });
 
     let period = config.plan.evaluation_interval;
     let mut ticks = interval_at(Instant::now() + period / 2, period);

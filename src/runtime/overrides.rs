@@ -122,7 +122,7 @@ fn impose(word: Option<Override>, now: Now) -> Input {
 }
 
 fn remark(problem: Option<String>) -> Input {
-    Input::Remarked { topic: TOPIC, remark: Remark { problem, ..Remark::default() } }
+    Input::Remarked { topic: TOPIC, remark: Some(Remark { problem, ..Remark::default() }) }
 }
 
 fn announce(what: &str, Override { status, reason, until, .. }: &Override) {

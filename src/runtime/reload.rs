@@ -28,12 +28,9 @@ pub(super) struct Reloader {
 
 impl Reloader {
     pub(super) async fn run(mut self) {
+        self.sources.network.resolve(&self.config.plan);
         loop {
-            self.sources.follow(&self.config);
-            tokio::select! {
-                () = self.requested.notified() => {}
-                () = settled_change(self.files.clone()) => {}
-            }
+            self.follow_until_reload().await;
             let request = self.request.clone();
             let outcome = match spawn_blocking(move || request.load()).await {
                 Ok(loaded) => self.vet(loaded),
@@ -44,7 +41,7 @@ impl Reloader {
                     tracing::info!("reloaded: {}", config.plan);
                     self.config = config;
                     self.inbox.post(Message::Settings(Arc::clone(&self.config.outputs))).await;
-                    Input::Reloaded(self.config.plan.clone())
+                    Input::Reloaded(self.sources.network.resolve(&self.config.plan))
                 }
                 Err(problems) => {
                     problems
@@ -55,6 +52,22 @@ impl Reloader {
             };
             // Before the sources change, so that the engine knows whatever they then report on.
             self.inbox.send(input).await;
+            self.sources.network.announce().await;
+        }
+    }
+
+    /// Keeps the sources in step with what discovery finds.
+    async fn follow_until_reload(&mut self) {
+        self.sources.follow(&self.config);
+        let mut files_changed = std::pin::pin!(settled_change(self.files.clone()));
+        loop {
+            tokio::select! {
+                () = self.requested.notified() => return,
+                () = &mut files_changed => return,
+                () = self.sources.network.news() => {}
+            }
+            self.sources.network.announce().await;
+            self.sources.network.follow(&self.config.plan);
         }
     }
 

@@ -9,16 +9,14 @@ use super::checks::Checks;
 use super::clock::Clock;
 use super::collectors::Collectors;
 use super::inbox::Inbox;
+use super::network::Network;
 use super::schedule::Extent;
 use crate::config::Config;
 use crate::model::Interest;
 
 pub(super) struct Sources {
     interest: watch::Sender<Arc<Interest>>,
-    #[cfg(feature = "client")]
-    scrapers: super::scrapers::Scrapers,
-    #[cfg(feature = "client")]
-    queries: super::queries::Queries,
+    pub(super) network: Network,
     collectors: Collectors,
     pub(super) checks: Checks,
 }
@@ -44,10 +42,7 @@ impl Sources {
         let feed = Feed { clock, inbox: inbox.clone(), interest: receiver, extent };
         Self {
             interest,
-            #[cfg(feature = "client")]
-            scrapers: super::scrapers::Scrapers::new(feed.clone()),
-            #[cfg(feature = "client")]
-            queries: super::queries::Queries::new(feed.clone()),
+            network: Network::new(feed.clone()),
             collectors: Collectors::new(feed, embedding),
             checks: Checks::new(clock, inbox, extent, executors),
         }
@@ -59,21 +54,16 @@ impl Sources {
         if **self.interest.borrow() != interest {
             self.interest.send_replace(Arc::new(interest));
         }
-        #[cfg(feature = "client")]
-        self.scrapers.follow(&config.plan.jobs);
-        #[cfg(feature = "client")]
-        self.queries.follow(&config.plan);
+        self.network.follow(&config.plan);
         self.collectors.follow(config);
         self.checks.follow(&config.plan.checks);
     }
 
     /// Waits for every source to reach the end of its extent.
-    #[cfg(feature = "cli")]
     pub(super) async fn finished(self) {
         let tasks = self
-            .scrapers
+            .network
             .into_tasks()
-            .chain(self.queries.into_tasks())
             .chain(self.collectors.into_tasks())
             .chain(self.checks.into_tasks());
         for task in tasks.collect::<Vec<_>>() {

@@ -18,6 +18,8 @@ pub(crate) struct Job {
     pub(crate) targets: Vec<Target>,
     /// Where further targets come from.
     pub(crate) discovery: Vec<Arc<Discovery>>,
+    /// Each discovery has been tried, and `targets` has what they found.
+    pub(crate) is_discovered: bool,
     pub(crate) interval: Duration,
     /// At most `interval`.
     pub(crate) timeout: Duration,
@@ -36,6 +38,7 @@ impl Job {
             name: name.to_owned(),
             targets: Vec::new(),
             discovery: Vec::new(),
+            is_discovered: false,
             interval,
             timeout: interval,
             fail_after: 2,
@@ -50,6 +53,10 @@ impl Job {
     pub(crate) fn scrapes_like(&self, other: &Self) -> bool {
         let settings = |job: &Self| (job.interval, job.timeout, job.honor_labels, job.limits);
         settings(self) == settings(other) && self.client == other.client
+    }
+
+    pub(crate) fn awaits_discovery(&self) -> bool {
+        !self.discovery.is_empty() && !self.is_discovered
     }
 
     /// The name of the job's built-in rule.

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::schedule::Schedule;
-use super::sources::Feed;
-use super::tasks::Task;
 use crate::engine::{Input, Plan};
 use crate::model::OrderedMap;
+use crate::runtime::schedule::Schedule;
+use crate::runtime::sources::Feed;
+use crate::runtime::tasks::Task;
 use crate::source::net::HttpClient;
 use crate::source::remote::Server;
 

@@ -1,0 +1,139 @@
+//! One task for each discovery, and the jobs with the targets that they have found.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::{Notify, watch};
+
+use crate::engine::Remark;
+use crate::model::OrderedMap;
+use crate::runtime::tasks::Task;
+use crate::source::discovery::{Discoverer, Discovery, Refresh};
+use crate::source::scrape::{Job, Target};
+
+/// Until its first list, a discovery is tried again at least this often.
+const FIRST_LIST_RETRY: Duration = Duration::from_secs(2);
+
+#[derive(Default)]
+pub(super) struct Discoveries {
+    jobs: OrderedMap<String, JobDiscoveries>,
+    /// Told of every change in what is found.
+    pub(super) changed: Arc<Notify>,
+}
+
+#[derive(Default)]
+struct JobDiscoveries {
+    running: Vec<Running>,
+    /// What was found before a reload changed the discoveries. It stands until they all have a
+    /// list, so that no reload empties a pool.
+    inherited: Vec<Target>,
+}
+
+struct Running {
+    discovery: Arc<Discovery>,
+    found: watch::Receiver<Found>,
+    _task: Task,
+}
+
+#[derive(Default, PartialEq)]
+struct Found {
+    was_tried: bool,
+    targets: Option<Vec<Target>>,
+    problems: Vec<String>,
+}
+
+impl Discoveries {
+    pub(super) fn follow(&mut self, jobs: &[Arc<Job>]) {
+        let mut old_jobs = std::mem::take(&mut self.jobs);
+        for job in jobs.iter().filter(|job| !job.discovery.is_empty()) {
+            let mut old = old_jobs.swap_remove(&job.name).unwrap_or_default();
+            let inherited = old.targets();
+            let keep_or_start = |discovery: &Arc<Discovery>| match old
+                .running
+                .iter()
+                .position(|it| it.discovery == *discovery)
+            {
+                Some(index) => old.running.swap_remove(index),
+                None => Running::start(discovery, &self.changed),
+            };
+            let running = job.discovery.iter().map(keep_or_start).collect();
+            self.jobs.insert(job.name.clone(), JobDiscoveries { running, inherited });
+        }
+    }
+
+    /// `job`, with the targets that have been found for it.
+    pub(super) fn resolve(&self, job: &Arc<Job>) -> Arc<Job> {
+        let Some(discoveries) = self.jobs.get(&job.name) else { return Arc::clone(job) };
+        let mut targets = OrderedMap::default();
+        for target in job.targets.iter().cloned().chain(discoveries.targets()) {
+            targets.entry(target.labels.clone()).or_insert(target);
+        }
+        let is_discovered = discoveries.running.iter().all(|it| it.found.borrow().was_tried);
+        Arc::new(Job { targets: targets.into_values().collect(), is_discovered, ..Job::clone(job) })
+    }
+
+    /// `None` where nothing is discovered.
+    pub(super) fn remark(&self) -> Option<Remark> {
+        let all = self.jobs.values().flat_map(|job| &job.running);
+        let problems: Vec<_> =
+            all.flat_map(|it| it.found.borrow().problems.clone()).take(5).collect();
+        (!self.jobs.is_empty()).then(|| Remark {
+            problem: (!problems.is_empty()).then(|| problems.join("; ")),
+            ..Remark::default()
+        })
+    }
+}
+
+impl JobDiscoveries {
+    fn targets(&self) -> Vec<Target> {
+        let lists: Vec<_> =
+            self.running.iter().map(|it| it.found.borrow().targets.clone()).collect();
+        let inherited = if lists.contains(&None) { &self.inherited[..] } else { &[] };
+        lists.into_iter().flatten().flatten().chain(inherited.iter().cloned()).collect()
+    }
+}
+
+impl Running {
+    fn start(discovery: &Arc<Discovery>, changed: &Arc<Notify>) -> Self {
+        let (sender, found) = watch::channel(Found::default());
+        let task = (Arc::clone(discovery), sender, Arc::clone(changed));
+        Self {
+            discovery: Arc::clone(discovery),
+            found,
+            _task: Task::supervised(discovery.to_string(), move || discover(task.clone())),
+        }
+    }
+}
+
+async fn discover(
+    (discovery, found, changed): (Arc<Discovery>, watch::Sender<Found>, Arc<Notify>),
+) {
+    let mut discoverer = Discoverer::new(Arc::clone(&discovery));
+    loop {
+        let Refresh { targets, problems } = discoverer.refresh().await;
+        let is_news = found.send_if_modified(|found| {
+            problems
+                .iter()
+                .filter(|it| !found.problems.contains(it))
+                .for_each(|problem| tracing::warn!("{problem}"));
+            let new_targets = targets.filter(|targets| found.targets.as_ref() != Some(targets));
+            new_targets.iter().for_each(|targets| {
+                tracing::info!(
+                    targets = targets.len(),
+                    "{discovery} lists {} targets",
+                    targets.len()
+                )
+            });
+            let is_news = !found.was_tried || found.problems != problems || new_targets.is_some();
+            *found =
+                Found { was_tried: true, targets: new_targets.or(found.targets.take()), problems };
+            is_news
+        });
+        if is_news {
+            changed.notify_one();
+        }
+        let interval = discovery.refresh_interval();
+        let has_list = found.borrow().targets.is_some();
+        tokio::time::sleep(if has_list { interval } else { interval.min(FIRST_LIST_RETRY) }).await;
+    }
+}

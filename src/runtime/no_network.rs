@@ -1,0 +1,30 @@
+//! Takes the place of `network` in a build without the HTTP client, where loading has already
+//! refused everything that would need one.
+
+use super::sources::Feed;
+use super::tasks::Task;
+use crate::engine::Plan;
+
+pub(super) struct Network;
+
+impl Network {
+    pub(super) fn new(_: Feed) -> Self {
+        Self
+    }
+
+    pub(super) fn resolve(&mut self, plan: &Plan) -> Plan {
+        plan.clone()
+    }
+
+    pub(super) fn follow(&mut self, _: &Plan) {}
+
+    pub(super) async fn news(&self) {
+        std::future::pending().await
+    }
+
+    pub(super) async fn announce(&mut self) {}
+
+    pub(super) fn into_tasks(self) -> impl Iterator<Item = Task> {
+        std::iter::empty()
+    }
+}
