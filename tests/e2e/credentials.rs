@@ -93,7 +93,7 @@ fn no_secret_reaches_a_log_or_a_reply() {
         seen += &daemon.get(path).body;
     }
     seen += &daemon.files.run("check healthgate.yaml").stderr;
-    daemon.stop(Signal::TERM);
+    daemon.stop();
     // The second is `ann:hunter2` as basic authentication sends it.
     assert_omits(seen + &daemon.log(), &["hunter2", "YW5uOmh1bnRlcjI"]);
 }

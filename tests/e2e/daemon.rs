@@ -50,7 +50,7 @@ fn sigterm_and_sigint_end_it_with_success_even_during_a_scrape() {
         let target = Target::start(Reply::withheld());
         let mut daemon = Sandbox::new().serve(&job(&target, BRISK));
         target.await_requests(1);
-        assert_eq!(daemon.stop(signal), Some(0));
+        assert_eq!(daemon.stop_with(signal), Some(0));
     }
 }
 
@@ -62,7 +62,7 @@ fn each_transition_is_one_line_with_value_and_bound() {
         target.reply(Reply::queue(depth));
         daemon.await_entry("queue", |it| it["data"]["value"] == depth);
     }
-    daemon.stop(Signal::TERM);
+    daemon.stop();
 
     let lines = daemon.transitions("queue");
     let fields = ["level", "from", "to", "value", "expected"];
@@ -83,6 +83,6 @@ fn a_rule_whose_metric_never_turns_up_is_logged() {
     let target = Target::start(Reply::ok("queue_length 250\n"));
     let mut daemon = Sandbox::new().serve(&(job(&target, BRISK) + QUEUE_RULE));
     daemon.await_entry("queue", |it| it["data"]["cause"] == "missing");
-    daemon.stop(Signal::TERM);
+    daemon.stop();
     assert_mentions(daemon.log(), &["queue_depth"]);
 }

@@ -1,16 +1,32 @@
-//! Drives the `healthgate` binary as an operator would, on loopback only.
+//! Drives the `healthgate` binary as an operator would, and the library as a service would, on
+//! loopback only.
 //!
 //! Tests await conditions instead of sleeping, and assert nothing about how long they took.
 
 #![cfg(test)]
 
+mod access;
 mod check;
+mod check_config;
+mod check_kinds;
+mod check_timing;
 mod credentials;
 mod daemon;
+mod dependencies;
 mod eval;
+mod formats;
+mod frameworks;
+mod gateway;
+#[cfg(target_os = "linux")]
+mod leaks;
+mod library;
+mod library_checks;
+mod microprofile;
 mod peers;
 mod probes;
 mod reload;
 mod scraping;
+mod smoketests;
+mod status;
 mod support;
 mod tls;

@@ -5,13 +5,11 @@ use std::io::{Read, Write};
 use http::Version;
 use serde_json::json;
 
-use crate::support::http::{connect, request, send};
+use crate::support::http::{PROBES, codes, connect, request, send};
 use crate::support::{
     BRISK, Daemon, Port, QUEUE_RULE, Reply, Sandbox, Target, UNHURRIED, assert_mentions,
     assert_omits, entry, job,
 };
-
-const PROBES: [&str; 4] = ["/health", "/health/ready", "/health/started", "/health/live"];
 
 /// A daemon that has read `reply`, and keeps that verdict. `more` is added to its config.
 fn judged(reply: Reply, more: &str) -> (Daemon, Target) {
@@ -19,10 +17,6 @@ fn judged(reply: Reply, more: &str) -> (Daemon, Target) {
     let daemon = Sandbox::new().serve(&(job(&target, UNHURRIED) + QUEUE_RULE + more));
     daemon.await_entry("scrape:api", |it| it["status"] != "UNKNOWN");
     (daemon, target)
-}
-
-fn codes(daemon: &Daemon) -> [u16; 4] {
-    PROBES.map(|path| daemon.get(path).status)
 }
 
 fn assert_every_method_is_answered(version: Version) {
@@ -72,13 +66,13 @@ fn only_liveness_passes_before_the_first_scrape() {
     let target = Target::start(Reply::withheld());
     let daemon = Sandbox::new().serve(&(job(&target, UNHURRIED) + QUEUE_RULE));
     target.await_requests(1);
-    assert_eq!(codes(&daemon), [503, 503, 503, 200]);
+    assert_eq!(codes(daemon.address), [503, 503, 503, 200]);
     let statuses = PROBES.map(|path| daemon.get(path).json()["status"].clone());
     assert_eq!(statuses, ["STARTING", "STARTING", "STARTING", "UP"]);
 
     target.reply(Reply::queue(5));
     daemon.await_health("UP");
-    assert_eq!(codes(&daemon), [200; 4]);
+    assert_eq!(codes(daemon.address), [200; 4]);
 }
 
 #[test]
@@ -86,7 +80,7 @@ fn only_liveness_passes_while_the_target_has_never_answered() {
     let port = Port::reserve();
     let daemon = Sandbox::new().serve(&job(port.address, BRISK));
     daemon.await_entry("scrape:api", |it| it["data"]["reason"] == "unreachable");
-    assert_eq!(codes(&daemon), [503, 503, 503, 200]);
+    assert_eq!(codes(daemon.address), [503, 503, 503, 200]);
 }
 
 #[test]

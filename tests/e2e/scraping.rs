@@ -200,7 +200,7 @@ fn a_sick_target_that_then_dies_never_passes_in_between() {
     target.reply(Reply::queue(5).cut_short());
     daemon.await_entry("queue", |it| it["data"]["cause"] == "stale");
 
-    daemon.stop(Signal::TERM);
+    daemon.stop();
     let statuses: Vec<_> = daemon.transitions("health").iter().map(|it| it["to"].clone()).collect();
     assert_eq!(statuses, ["DOWN"]);
 }

@@ -28,12 +28,20 @@ impl Daemon {
         Self { process, address, files }
     }
 
+    pub(crate) fn pid(&self) -> u32 {
+        self.process.id()
+    }
+
     pub(crate) fn signal(&self, signal: Signal) {
         self.process.signal(signal);
     }
 
     /// Waits for it to exit, after which the log is complete.
-    pub(crate) fn stop(&mut self, signal: Signal) -> Option<i32> {
+    pub(crate) fn stop(&mut self) -> Option<i32> {
+        self.stop_with(Signal::INT)
+    }
+
+    pub(crate) fn stop_with(&mut self, signal: Signal) -> Option<i32> {
         self.signal(signal);
         self.process.wait().code()
     }
@@ -62,6 +70,11 @@ impl Daemon {
         http::get(self.address, path)
     }
 
+    /// Sends a request such as `PUT /heartbeats/worker` with a bearer token.
+    pub(crate) fn call(&self, request: &str, token: &str) -> Response {
+        http::call(self.address, request, &format!("Authorization: Bearer {token}"))
+    }
+
     pub(crate) fn diagnostics(&self) -> Value {
         self.get("/health/diagnostics").json()
     }
@@ -75,7 +88,7 @@ impl Daemon {
     /// The first answer of `/health` with this status.
     #[track_caller]
     pub(crate) fn await_health(&self, status: &str) -> Response {
-        eventually(|| self.get("/health"), |it| it.json()["status"] == status)
+        http::await_status(self.address, "/health", status)
     }
 
     /// The diagnostics of a rule or a check, once they are `wanted`.

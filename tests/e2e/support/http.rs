@@ -6,7 +6,10 @@ use std::net::{SocketAddr, TcpStream};
 use http::{HeaderMap, HeaderName, Version};
 use serde_json::Value;
 
-use super::PATIENCE;
+use super::{PATIENCE, eventually};
+
+pub(crate) const PROBES: [&str; 4] =
+    ["/health", "/health/ready", "/health/started", "/health/live"];
 
 #[derive(Debug)]
 pub(crate) struct Response {
@@ -25,6 +28,23 @@ impl Response {
 /// Over HTTP/1.0, where no body comes in chunks.
 pub(crate) fn get(address: SocketAddr, path: &str) -> Response {
     request(address, Version::HTTP_10, "GET", path)
+}
+
+/// Sends a request such as `GET /health`, with one more header line unless that is empty.
+pub(crate) fn call(address: SocketAddr, request: &str, header: &str) -> Response {
+    let head = format!("{request} HTTP/1.0\r\nHost: {address}\r\n{header}");
+    send(address, &format!("{}\r\n\r\n", head.trim_end()))
+}
+
+/// The first answer of a probe with this status.
+#[track_caller]
+pub(crate) fn await_status(address: SocketAddr, path: &str, status: &str) -> Response {
+    eventually(|| get(address, path), |it| it.json()["status"] == status)
+}
+
+/// The status codes of `/health`, and of its `ready`, `started` and `live`.
+pub(crate) fn codes(address: SocketAddr) -> [u16; 4] {
+    PROBES.map(|path| get(address, path).status)
 }
 
 pub(crate) fn request(address: SocketAddr, version: Version, method: &str, path: &str) -> Response {

@@ -1,10 +1,14 @@
 //! The harness. Whatever it starts listens on loopback, and stops when it is dropped.
 
 mod daemon;
+mod embedded;
+mod example;
 pub(crate) mod http;
 pub(crate) mod peers;
 mod pki;
 mod process;
+#[cfg(target_os = "linux")]
+pub(crate) mod procfs;
 mod reply;
 mod sandbox;
 mod target;
@@ -13,6 +17,8 @@ use std::fmt::{Debug, Display};
 use std::time::{Duration, Instant};
 
 pub(crate) use daemon::Daemon;
+pub(crate) use embedded::{Embedded, Hold, Switch, runtime};
+pub(crate) use example::Example;
 pub(crate) use pki::Authority;
 pub(crate) use process::Port;
 pub(crate) use reply::{Reply, gzip};
@@ -22,7 +28,7 @@ use serde_json::Value;
 pub(crate) use target::Target;
 
 /// Only a failing test waits this long.
-const PATIENCE: Duration = Duration::from_secs(60);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 /// A rule file that most tests can share.
@@ -38,6 +44,11 @@ pub(crate) const UNHURRIED: &str = "scrape_interval: 1h";
 pub(crate) fn job(target: impl Display, settings: &str) -> String {
     let targets = format!("static_configs: [{{targets: ['{target}']}}]");
     format!("scrape_configs:\n  - {{job_name: api, {targets}, {settings}}}\n")
+}
+
+/// A config's `checks`, each given as its keys in flow style.
+pub(crate) fn checks(each: &[&str]) -> String {
+    each.iter().fold("checks:\n".to_owned(), |list, keys| format!("{list}  - {{{keys}}}\n"))
 }
 
 /// Looks until what it sees is `wanted`, and returns that.
@@ -58,6 +69,12 @@ pub(crate) fn eventually<T: Debug>(mut look: impl FnMut() -> T, wanted: impl Fn(
 pub(crate) fn entry<'a>(body: &'a Value, name: &str) -> &'a Value {
     let mut entries = body["checks"].as_array().into_iter().flatten();
     entries.find(|entry| entry["name"] == name).unwrap_or(&Value::Null)
+}
+
+/// The names of the entries in a probe's or the diagnostics' body.
+#[track_caller]
+pub(crate) fn names(body: &Value) -> Vec<&str> {
+    body["checks"].as_array().unwrap().iter().map(|it| it["name"].as_str().unwrap()).collect()
 }
 
 /// Asserts that the scrape of `api` failed for `reason`, and that none of its samples was used.

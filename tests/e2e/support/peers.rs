@@ -20,6 +20,11 @@ impl Peer {
         process.await_start(|_| TcpStream::connect(port.address).ok());
         Self { process, port, files }
     }
+
+    fn kill(&mut self) {
+        self.process.signal(Signal::KILL);
+        self.process.wait();
+    }
 }
 
 /// Exposes whatever it is given, through the textfile collector.
@@ -46,8 +51,34 @@ impl NodeExporter {
     }
 
     pub(crate) fn kill(&mut self) {
-        self.0.process.signal(Signal::KILL);
-        self.0.process.wait();
+        self.0.kill();
+    }
+}
+
+pub(crate) struct Redis(Peer);
+
+impl Redis {
+    pub(crate) fn start() -> Self {
+        Self::on(Port::reserve())
+    }
+
+    fn on(port: Port) -> Self {
+        let arguments = format!("--bind 127.0.0.1 --port {}", port.address.port());
+        Self(Peer::start(Sandbox::new(), port, "redis-server", &arguments))
+    }
+
+    pub(crate) fn address(&self) -> SocketAddr {
+        self.0.port.address
+    }
+
+    pub(crate) fn kill(&mut self) {
+        self.0.kill();
+    }
+
+    /// Another one, where this one was.
+    pub(crate) fn restart(self) -> Self {
+        drop(self.0.process);
+        Self::on(self.0.port)
     }
 }
 
@@ -57,23 +88,33 @@ pub(crate) struct Haproxy(Peer);
 impl Haproxy {
     /// `checker` answers the health checks on behalf of `server`.
     pub(crate) fn start(server: SocketAddr, checker: SocketAddr) -> Self {
+        Self::with_backend(&format!(
+            "backend service
+               option httpchk /health
+               server only {server} check addr {} port {} inter 200ms rise 1 fall 1",
+            checker.ip(),
+            checker.port()
+        ))
+    }
+
+    /// `backend` is a section called `service`.
+    pub(crate) fn with_backend(backend: &str) -> Self {
         let (files, port) = (Sandbox::new(), Port::reserve());
         let config = format!(
             "global
                maxconn 64
                stats socket unix@stats.sock
-             listen service
-               bind {}
+             defaults
                mode http
                timeout connect 30s
                timeout client 30s
                timeout server 30s
                timeout check 30s
-               option httpchk /health
-               server only {server} check addr {} port {} inter 200ms rise 1 fall 1\n",
-            port.address,
-            checker.ip(),
-            checker.port()
+             frontend customers
+               bind {}
+               default_backend service
+             {backend}\n",
+            port.address
         );
         files.write("haproxy.cfg", config);
         Self(Peer::start(files, port, "haproxy", "-db -f haproxy.cfg"))

@@ -24,9 +24,14 @@ impl Authority {
 
     /// Writes `client.pem` and `client.key`.
     pub(crate) fn write_client(&self, files: &Sandbox) {
-        let (certificate, key) = self.issue("client");
-        files.write("client.pem", certificate.pem());
-        files.write("client.key", key.serialize_pem());
+        self.write_identity(files, "client");
+    }
+
+    /// Writes `NAME.pem` and `NAME.key`.
+    pub(crate) fn write_identity(&self, files: &Sandbox, name: &str) {
+        let (certificate, key) = self.issue(name);
+        files.write(&format!("{name}.pem"), certificate.pem());
+        files.write(&format!("{name}.key"), key.serialize_pem());
     }
 
     /// A server called `name`. With `clients`, it demands a certificate from that authority.

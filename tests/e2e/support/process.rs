@@ -27,6 +27,10 @@ impl Process {
         Self { name, child, stdout, stderr }
     }
 
+    pub(super) fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub(super) fn stdout(&self) -> String {
         read(&self.stdout)
     }

@@ -21,9 +21,11 @@ pub(crate) struct Target {
 
 #[derive(Debug, Clone)]
 pub(crate) struct Request {
+    pub(crate) method: String,
     /// With the query; a proxy is sent the whole URL.
     pub(crate) path: String,
     pub(crate) headers: HeaderMap,
+    pub(crate) body: String,
     /// The name that the TLS handshake asked for.
     pub(crate) server_name: Option<String>,
 }
@@ -156,8 +158,12 @@ fn read_request(stream: &mut impl Read, server_name: Option<String>) -> io::Resu
         let mut headers = [httparse::EMPTY_HEADER; 32];
         let mut head = httparse::Request::new(&mut headers);
         if head.parse(&bytes).map_err(io::Error::other)?.is_complete() {
-            let path = head.path.unwrap().to_owned();
-            return Ok(Request { path, headers: header_map(head.headers), server_name });
+            let [method, path] = [head.method, head.path].map(|it| it.unwrap().to_owned());
+            let headers = header_map(head.headers);
+            let length =
+                headers.get("content-length").and_then(|it| it.to_str().ok()?.parse().ok());
+            let body = io::read_to_string(stream.take(length.unwrap_or(0)))?;
+            return Ok(Request { method, path, headers, body, server_name });
         }
     }
 }
