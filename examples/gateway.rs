@@ -30,6 +30,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     let gate = HealthGate::builder()
         .rule(overhead("overhead-tp99", 99.0))
         .rule(overhead("overhead-tp95", 95.0))
+        .mounted_on(listener.local_addr()?)
         .start()?;
     let app = Router::new()
         .route("/work", get(work))

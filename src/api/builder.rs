@@ -20,6 +20,7 @@ pub struct Builder {
     readers: Vec<Arc<dyn Reader>>,
     recorder: RecorderOptions,
     pool: Pool,
+    is_local: bool,
 }
 
 /// Why a [`HealthGate`] could not be started.
@@ -49,7 +50,7 @@ impl Builder {
     pub(super) fn new() -> Self {
         let (request, code, complaints, recorder) = Default::default();
         let pool = Pool { threads: 10, idle_timeout: Duration::from_secs(10) };
-        Self { request, code, complaints, readers: Vec::new(), recorder, pool }
+        Self { request, code, complaints, readers: Vec::new(), recorder, pool, is_local: false }
     }
 
     /// Reads the same configuration file as the daemon does, and again whenever it changes.
@@ -128,6 +129,13 @@ impl Builder {
         self
     }
 
+    /// Says where the service's own server listens, on which [`HealthGate::service`] or
+    /// [`HealthGate::filter`] is mounted. If that is loopback, diagnostics need no token there.
+    pub fn mounted_on(mut self, address: impl Into<std::net::SocketAddr>) -> Self {
+        self.is_local = address.into().ip().is_loopback();
+        self
+    }
+
     /// Validates everything, and starts the engine on threads of its own. It needs no runtime.
     ///
     /// # Errors
@@ -160,7 +168,7 @@ impl Builder {
         let embedding = Embedding { registry: registry.clone(), readers: self.readers, executors };
         let mut running = runtime::start(request, config, loaded.files, Some(embedding))?;
         running.stoppers.extend(pool.map(|(_, stopper)| stopper));
-        Ok(HealthGate::new(running, registry))
+        Ok(HealthGate::new(running, registry, self.is_local))
     }
 }
 

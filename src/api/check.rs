@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::Complaints;
 use crate::config::{CheckSpec, KindSpec, Located, MemberSpec, TimingSpec};
-use crate::model::{Criticality, Probe, Secret};
+use crate::model::{Criticality, OnUnknown, Probe, Secret};
 use crate::source::check::{Custom, Depth, HealthCheck, Outcome};
 
 /// Asks whether something that the service needs is there.
@@ -145,6 +145,12 @@ impl Check {
     /// Whether failing fails the check's probes, or only degrades them, which is the default.
     pub fn criticality(mut self, criticality: Criticality) -> Self {
         self.spec.criticality = Some(criticality.into());
+        self
+    }
+
+    /// What an UNKNOWN result does to the check's probes. Default: nothing.
+    pub fn on_unknown(mut self, effect: OnUnknown) -> Self {
+        self.spec.on_unknown = Some(effect);
         self
     }
 

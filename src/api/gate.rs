@@ -28,6 +28,8 @@ pub struct HealthGate {
     registry: Registry,
     stoppers: Arc<Mutex<Vec<Stopper>>>,
     local_addr: Option<SocketAddr>,
+    /// The server on which the routes are mounted listens on loopback only.
+    is_local: bool,
 }
 
 impl HealthGate {
@@ -39,14 +41,15 @@ impl HealthGate {
     pub(super) fn new(
         Running { mut handle, stoppers, address }: Running,
         registry: Registry,
+        is_local: bool,
     ) -> Self {
         let stoppers = Arc::new(Mutex::new(stoppers));
         handle.owner = Some(stoppers.clone());
-        Self { handle: Arc::new(handle), registry, stoppers, local_addr: address }
+        Self { handle: Arc::new(handle), registry, stoppers, local_addr: address, is_local }
     }
 
     /// The latest report. It never waits, and never gives a stale UP: if evaluation has stopped,
-    /// every probe is DOWN.
+    /// every probe is DOWN. Cached and on-demand checks show their last run; see [`Self::probe`].
     pub fn report(&self) -> Arc<Report> {
         Arc::clone(&self.handle.snapshot().report)
     }
@@ -115,7 +118,7 @@ impl HealthGate {
     }
 
     fn routes(&self) -> Routes {
-        Routes { backend: self.handle.clone(), is_local: false }
+        Routes { backend: self.handle.clone(), is_local: self.is_local }
     }
 
     /// Renews the lease of a [heartbeat](super::Check::heartbeat), with what the worker has to say

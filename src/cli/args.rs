@@ -46,6 +46,10 @@ pub(super) enum Command {
     ///
     /// Reports every problem with its file, line and fix. Exits 1 if there is an error.
     Check(Check),
+    /// Run unit tests of rules, in virtual time
+    ///
+    /// Prints what was expected beside what happened. Exits 1 if a test fails.
+    Test(super::test::Args),
     /// Show the state of a running instance
     ///
     /// Exits 0 if its /health passes, 2 if that fails, and 1 if it could not be asked.

@@ -10,6 +10,7 @@ mod remote;
 mod run;
 mod status;
 mod table;
+mod test;
 mod wait;
 
 use std::path::PathBuf;
@@ -46,6 +47,7 @@ pub fn main() -> ExitCode {
             Command::Run(args) => run::run(args).await,
             Command::Eval(args) => eval::run(args).await,
             Command::Check(args) => check::run(args).await,
+            Command::Test(args) => test::run(args),
             Command::Status(args) => status::run(args).await,
             Command::Wait(args) => wait::run(args).await,
             Command::Override(args) => overriding::run(args).await,

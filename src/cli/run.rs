@@ -46,7 +46,10 @@ pub(super) async fn run(args::Run { config, options }: args::Run) -> Outcome {
     let (path, plan, version) =
         (config.outputs.http.path.clone(), config.plan.to_string(), env!("CARGO_PKG_VERSION"));
     let mut running = runtime::start(request, config, loaded.files, None).map_err(|error| {
-        print_error(&error.to_string(), "change that setting, or stop what is in the way")
+        print_error(
+            &error.to_string(),
+            "stop what is in the way, or change that setting (`listen` is also --listen)",
+        )
     })?;
     if let Some(address) = running.address {
         tracing::info!(version, %address, "healthgate {version} listening on {scheme}://{address}{path} with {plan}");

@@ -34,7 +34,7 @@ struct Data {
     observed: String,
     expected: String,
     detail: String,
-    estimate: bool,
+    estimate: serde_json::Value,
     criticality: String,
     runbook: String,
 }
@@ -80,7 +80,7 @@ impl Table {
 }
 
 fn row(Check { name, status, data }: Check) -> [String; 5] {
-    let value = match (data.observed.is_empty(), data.estimate) {
+    let value = match (data.observed.is_empty(), data.estimate == true) {
         (true, _) => "-".to_owned(),
         (false, true) => format!("~{}", data.observed),
         (false, false) => data.observed,

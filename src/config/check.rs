@@ -9,7 +9,7 @@ use super::client::Secrets;
 use super::rule::{build_probes, check_name};
 use super::values::{Count, Period};
 use super::{Located, Problems};
-use crate::model::{Criticality, Probe, Role};
+use crate::model::{Criticality, OnUnknown, Probe, Role};
 use crate::source::check::{Check, Depth, Kind, Timing};
 
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(1);
@@ -22,6 +22,7 @@ pub(crate) struct CheckSpec {
     #[serde(rename = "...")]
     pub(crate) kind: KindSpec,
     pub(crate) criticality: Option<Located<Criticality>>,
+    pub(crate) on_unknown: Option<OnUnknown>,
     pub(crate) depth: Option<Depth>,
     pub(crate) probes: Option<Located<Vec<Probe>>>,
     pub(crate) timing: Option<TimingSpec>,
@@ -50,7 +51,10 @@ impl Located<CheckSpec> {
         let mut check = Check {
             name: self.name.value.clone(),
             key: self.name.value.clone(),
-            role: self.role(&kind, depth, secrets.problems),
+            role: Role {
+                on_unknown: self.on_unknown.unwrap_or(OnUnknown::Ignore),
+                ..self.role(&kind, depth, secrets.problems)
+            },
             timing: self.timing(&kind, secrets.problems),
             kind,
             depth,

@@ -9,6 +9,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use crate::model::Complaint;
 use crate::model::text::shorten;
+use crate::source::discovery::FilePattern;
 
 const MAX_FILE_BYTES: u64 = 4 << 20;
 
@@ -23,7 +24,7 @@ pub(super) struct Text {
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Files {
     stamps: Vec<(PathBuf, Option<Stamp>)>,
-    globs: Vec<(String, Vec<PathBuf>)>,
+    globs: Vec<(FilePattern, Vec<PathBuf>)>,
 }
 
 /// Changes with every write, and with every swap of a link such as Kubernetes makes.
@@ -66,8 +67,7 @@ impl Files {
         if !pattern.contains(['*', '?', '[']) || literal.exists() {
             return Ok(vec![literal]);
         }
-        let escaped = PathBuf::from(glob::Pattern::escape(&base.to_string_lossy()));
-        let full = escaped.join(pattern).to_string_lossy().into_owned();
+        let full = FilePattern::new(base, pattern)?;
         let found = matches(&full);
         self.globs.push((full, found.clone()));
         if found.is_empty() {
@@ -103,12 +103,8 @@ fn stamp(path: &Path) -> Option<Stamp> {
     Some((it.ino(), it.size(), [it.mtime(), it.mtime_nsec(), it.ctime(), it.ctime_nsec()]))
 }
 
-fn matches(pattern: &str) -> Vec<PathBuf> {
-    // Hidden files are editors' locks and Kubernetes's staging directories.
-    let options =
-        glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
-    let paths = glob::glob_with(pattern, options).into_iter().flatten().flatten();
-    paths.filter(|path| !path.is_dir()).collect()
+fn matches(pattern: &FilePattern) -> Vec<PathBuf> {
+    pattern.matches().filter(|path| !path.is_dir()).collect()
 }
 
 pub(super) fn decode(bytes: &[u8]) -> Option<Text> {

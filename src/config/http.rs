@@ -6,7 +6,7 @@ use http::StatusCode;
 use serde::Deserialize;
 
 use super::client::Secrets;
-use super::{Files, Located};
+use super::{Files, Located, Span};
 use crate::model::{Secret, SecretSource};
 use crate::output::http::{Details, Format, HttpSettings, Identity, Tokens};
 
@@ -120,7 +120,7 @@ impl AuthSpec {
                 file,
             )
         };
-        Tokens {
+        let tokens = Tokens {
             diagnostics: token(
                 "diagnostics_token",
                 &self.diagnostics_token,
@@ -129,6 +129,16 @@ impl AuthSpec {
             smoketest: token("smoketest_token", &self.smoketest_token, &self.smoketest_token_file),
             heartbeat: token("heartbeat_token", &self.heartbeat_token, &self.heartbeat_token_file),
             admin: token("admin_token", &self.admin_token, &self.admin_token_file),
+        };
+        let all = [&tokens.diagnostics, &tokens.smoketest, &tokens.heartbeat, &tokens.admin];
+        if all
+            .iter()
+            .enumerate()
+            .any(|(index, token)| token.is_some() && all[..index].contains(token))
+        {
+            let why = "one token in `auth` serves two purposes, so whoever has it for one has it for both";
+            secrets.problems.warn(Span::default(), why, "give each purpose its own");
         }
+        tokens
     }
 }

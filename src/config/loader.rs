@@ -13,7 +13,8 @@ use super::main_file::MainFile;
 use super::rule::RuleSpec;
 use super::yaml::{self, Environment, Node};
 use super::{
-    Config, FromCode, Loaded, Located, MainSource, Problems, Request, Span, job, lint, packs,
+    CheckSpec, Config, FromCode, Loaded, Located, MainSource, Problems, Request, Span, job, lint,
+    packs,
 };
 use crate::engine::{Origin, Plan};
 use crate::model::OrderedMap;
@@ -184,7 +185,13 @@ impl<'a> Loader<'a> {
             }
             Arc::new(check)
         };
-        specs.filter_map(|spec| spec.build(secrets)).map(make_unique).collect()
+        let build = |spec: &Located<CheckSpec>| {
+            secrets.problems.subject = Some(excerpt(&spec.name));
+            let check = spec.build(secrets);
+            secrets.problems.subject = None;
+            check
+        };
+        specs.filter_map(build).map(make_unique).collect()
     }
 
     fn jobs(
@@ -331,8 +338,10 @@ impl<'a> Loader<'a> {
     fn add_rules(&mut self, specs: &[Located<RuleSpec>]) {
         for spec in specs {
             let place = |rule| Placed { name: spec.name.span, subject: spec.subject_span(), rule };
+            self.problems.subject = Some(excerpt(&spec.name));
             self.rules.extend(spec.build(&mut self.problems).map(place));
         }
+        self.problems.subject = None;
     }
 
     /// Returns how many there were.

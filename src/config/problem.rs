@@ -67,6 +67,8 @@ pub(crate) struct Problems {
     files: Vec<(String, String)>,
     found: Vec<(Span, Problem)>,
     errors: usize,
+    /// What is being validated, to name it where it has no place in a file.
+    pub(super) subject: Option<String>,
 }
 
 impl Problems {
@@ -147,7 +149,11 @@ impl Problems {
         if let Some(place) = place.as_mut().filter(|_| may_hold_secret(&fix.replace('?', ""))) {
             place.quote = None;
         }
-        let (why, fix) = (shorten(why, MAX_MESSAGE_CHARS), shorten(fix, MAX_MESSAGE_CHARS));
+        let why = match self.subject.as_ref().filter(|_| place.is_none()) {
+            Some(subject) => format!("`{subject}`: {why}"),
+            None => why.to_owned(),
+        };
+        let (why, fix) = (shorten(&why, MAX_MESSAGE_CHARS), shorten(fix, MAX_MESSAGE_CHARS));
         self.found.push((span, Problem { severity, why, fix, place }));
     }
 

@@ -47,7 +47,10 @@ impl Entry {
     }
 
     pub(super) fn of_check(state: CheckState) -> Self {
-        Self::new(state.check.name.clone(), state.status, Detail::Check(state))
+        // Waiting for a first result is the business of STARTING, and not of `on_unknown`.
+        let is_pending = state.cause == Some(Cause::Pending);
+        let entry = Self::new(state.check.name.clone(), state.status, Detail::Check(state));
+        if is_pending { Self { effect: Status::Unknown, ..entry } } else { entry }
     }
 
     pub(super) fn of_sparing(max_ejected: f64) -> Self {
@@ -123,6 +126,16 @@ impl Entry {
     /// What it contributes to its probes.
     pub(crate) fn effect(&self) -> Status {
         self.effect
+    }
+
+    /// What it contributes to a smoketest, which asks about this one run and so is not damped.
+    pub(crate) fn undamped_effect(&self) -> Status {
+        match &self.detail {
+            Detail::Check(CheckState { check, last: Some(run), .. }) => {
+                check.role.effect(run.outcome.status)
+            }
+            _ => self.effect,
+        }
     }
 
     pub(crate) fn finding(&self) -> Option<&Finding> {

@@ -47,7 +47,9 @@ impl Report {
         let [(_, health), ..] = self.probes;
         match self.probes.iter().find(|(it, _)| *it == probe) {
             Some((_, status)) => *status,
-            None if probe == Probe::Smoketest => combine(self.entries_of(probe).map(Entry::effect)),
+            None if probe == Probe::Smoketest => {
+                combine(self.entries_of(probe).map(Entry::undamped_effect))
+            }
             None => health,
         }
     }

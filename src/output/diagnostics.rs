@@ -139,6 +139,8 @@ fn check(entry: &Entry) -> Check<'_> {
         Detail::Scrape(_) | Detail::Spared(_) | Detail::Expired => Value::Null,
     };
     let mut check = Check::public(entry);
+    // A check's own data must not pass for one of these, even where we have nothing to say.
+    check.data.retain(|key, _| common.get(key).or(own.get(key)).is_none());
     merge(&mut check.data, common);
     merge(&mut check.data, own);
     check

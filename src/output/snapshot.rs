@@ -39,15 +39,18 @@ impl Snapshot {
 
     /// What may be said at `now`. Going through this is what keeps a frozen UP from being served.
     pub(crate) fn as_of(self: Arc<Self>, now: Timestamp) -> Arc<Self> {
-        if now <= self.report.expires_at { self } else { self.expired() }
+        if now <= self.report.expires_at {
+            return self;
+        }
+        if self.expired.get().is_none() {
+            tracing::error!("evaluation has stopped, so every probe fails");
+        }
+        self.expired()
     }
 
     /// What is left of it once no other will follow.
     pub(crate) fn expired(&self) -> Arc<Self> {
-        let expire = || {
-            tracing::error!("evaluation has stopped, so every probe fails");
-            Arc::new(Self::new(self.report.expired(), Arc::clone(&self.settings)))
-        };
+        let expire = || Arc::new(Self::new(self.report.expired(), Arc::clone(&self.settings)));
         Arc::clone(self.expired.get_or_init(expire))
     }
 

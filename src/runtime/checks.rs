@@ -1,6 +1,7 @@
 //! Scheduling checks, and sharing one run among all who ask for it.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::join_all;
 use tokio::sync::watch;
@@ -11,12 +12,12 @@ use super::inbox::Inbox;
 use super::schedule::Extent;
 use super::tasks::Task;
 use crate::engine::{Input, Warmup};
-use crate::model::{OrderedMap, Probe, Status};
+use crate::model::{Cause, OrderedMap, Probe, Status};
 use crate::source::check::{Check, CheckRun, Executors, Kind, Leases, Performer, Timing};
 
 /// Beyond a check's timeout, how long a caller waits for its result to reach a report.
-const PUBLISHING_GRACE: std::time::Duration = std::time::Duration::from_secs(1);
-const WARMUP_RETRY_DELAY: std::time::Duration = std::time::Duration::from_millis(250);
+const PUBLISHING_GRACE: Duration = Duration::from_secs(1);
+const RETRY_DELAY: Duration = Duration::from_millis(250);
 
 /// The tasks of all checks.
 pub(super) struct Checks {
@@ -172,7 +173,7 @@ impl Board {
         let warm = async |slot: &Arc<Slot>| {
             for _ in 0..runs {
                 while !matches!(slot.run().await, Some(Status::Up | Status::Degraded)) {
-                    sleep(WARMUP_RETRY_DELAY).await;
+                    sleep(RETRY_DELAY).await;
                 }
             }
         };
@@ -212,8 +213,15 @@ impl Slot {
 
 impl Context {
     async fn run(self, slot: Arc<Slot>) {
-        let mut performer =
-            Performer::new(&slot.check().kind, &self.leases, self.executors.as_ref());
+        let mut executors = self.executors.clone();
+        if let Some(executors) =
+            executors.as_mut().filter(|_| Probe::Live.counts(&slot.check().role.probes))
+        {
+            // Dependencies that hang can fill the pool, and liveness must not wait behind them.
+            executors.blocking = tokio::runtime::Handle::current();
+        }
+        let mut performer = Performer::new(&slot.check().kind, &self.leases, executors.as_ref());
+        let mut has_verdict = false;
         let (mut settings, mut progress) = (slot.check.subscribe(), slot.progress.subscribe());
         let end = if let Extent::For(length) = self.extent {
             Some(Instant::now() + length)
@@ -227,6 +235,10 @@ impl Context {
                 (Some(ended), _) if end.is_some_and(|end| ended >= end) => return,
                 (None, _) => (!check.is_only_smoketest()).then(Instant::now),
                 (Some(ended), Timing::Background(interval)) => Some(ended + interval),
+                // It may be holding the start, and then no probe need ever ask for it.
+                (Some(ended), _) if !has_verdict && !check.is_only_smoketest() => {
+                    Some(ended + RETRY_DELAY)
+                }
                 (Some(_), Timing::Cached(_) | Timing::OnDemand) => None,
             };
             let due = due.into_iter().chain(end).min();
@@ -245,6 +257,9 @@ impl Context {
                 "check {} is {status} after {took:.1?}",
                 check.name
             );
+            let runs = progress.borrow().runs + 1;
+            has_verdict |= outcome.cause != Some(Cause::Pending)
+                && (status != Status::Down || runs >= check.fail_after.into());
             let input =
                 Input::Checked { check, run: CheckRun { ended: self.clock.now(), took, outcome } };
             self.inbox.send(input).await;
@@ -254,7 +269,7 @@ impl Context {
                 self.inbox.published().await;
             }
             slot.progress.send_modify(|it| {
-                *it = Progress { is_wanted: false, runs: it.runs + 1, last: Some((ended, status)) }
+                *it = Progress { is_wanted: false, runs, last: Some((ended, status)) }
             });
             last_ended = Some(ended);
         }

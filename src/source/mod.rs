@@ -5,6 +5,7 @@ pub(crate) mod check;
 pub(crate) mod discovery;
 pub(crate) mod exposition;
 pub(crate) mod inprocess;
+mod lane;
 pub(crate) mod local;
 pub(crate) mod net;
 pub(crate) mod program;
@@ -13,4 +14,5 @@ pub(crate) mod scrape;
 mod secret_file;
 
 pub(crate) use batch::{Batch, Flaws, MetricKind, Sample};
+pub(crate) use lane::{Lane, look_up};
 pub(crate) use secret_file::read_secret;

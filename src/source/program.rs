@@ -72,10 +72,17 @@ impl Program {
     }
 
     /// Runs it to its end. When it ends, or the future is dropped, its whole process group dies.
-    pub(crate) async fn run(&self) -> io::Result<Exit> {
+    ///
+    /// `process` carries one run's process to the next, which first waits for it: one that is
+    /// stuck on a dead mount survives even a kill, and must not be joined by ever more.
+    pub(crate) async fn run(&self, process: &mut Option<Child>) -> io::Result<Exit> {
+        if let Some(last) = process {
+            let _ = last.wait().await;
+        }
         let (reader, writer) = io::pipe()?;
-        let mut child = self.command().stdout(writer.try_clone()?).stderr(writer).spawn()?;
-        let _group = Group::of(&child);
+        let child =
+            process.insert(self.command().stdout(writer.try_clone()?).stderr(writer).spawn()?);
+        let _group = Group::of(child);
 
         let reader = pipe::Receiver::from_owned_fd(reader.into())?;
         let mut output = Vec::new();

@@ -28,7 +28,7 @@ fn data_is_public_and_details_errors_and_panics_are_not() {
         HealthGate::builder()
             .check(Check::object("object", Arc::new(Replicas(1))))
             .check(Check::new("error", async || Err::<(), _>("no route")))
-            .check(Check::new("panic", || -> std::future::Ready<()> { panic!("a bug") })),
+            .check(Check::new("panic", || -> std::future::Ready<bool> { panic!("a bug") })),
     );
     for (name, status) in [("object", Degraded), ("error", Down), ("panic", Down)] {
         service.await_entry(name, |it| it.status() == status);

@@ -1,5 +1,7 @@
 //! Who may see and do what.
 
+use std::sync::LazyLock;
+
 use http::StatusCode;
 use http::header::{AUTHORIZATION, WWW_AUTHENTICATE};
 use subtle::ConstantTimeEq;
@@ -8,7 +10,9 @@ use super::Tokens;
 use super::message::{Refusal, Request};
 use crate::model::SecretSource;
 use crate::source::net::is_loopback;
-use crate::source::read_secret;
+use crate::source::{Lane, read_secret};
+
+static TOKEN_FILES: LazyLock<Lane> = LazyLock::new(|| Lane::new(4));
 
 /// What a token is for. A token opens only its own purpose.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -64,7 +68,7 @@ pub(super) async fn authorize(
 async fn matches(token: &SecretSource, presented: &str, setting: &str) -> Result<bool, Refusal> {
     let expected = match token.clone() {
         SecretSource::Inline(token) => Some(token),
-        file => tokio::task::spawn_blocking(move || read_secret(&file).ok()).await.ok().flatten(),
+        file => TOKEN_FILES.run(move || read_secret(&file).ok()).await.ok().flatten(),
     };
     let unreadable = || {
         Refusal::new(

@@ -188,7 +188,7 @@ impl Exchange<'_> {
             .entries_of(Probe::Smoketest)
             .filter(|it| is_chosen(&names, it.name()))
             .collect();
-        let status = combine(entries.iter().map(|entry| entry.effect()));
+        let status = combine(entries.iter().map(|entry| entry.undamped_effect()));
         Ok(verdict(
             status,
             &snapshot.settings.http,

@@ -29,10 +29,14 @@ impl<B> tower_service::Service<http::Request<B>> for HealthService {
     fn call(&mut self, request: http::Request<B>) -> Self::Future {
         let (routes, (parts, _)) = (self.0.clone(), request.into_parts());
         Box::pin(async move {
-            // Without `host`: the service's listener is never known to be local, so it is not asked for.
+            let named = parts
+                .headers
+                .get(http::header::HOST)
+                .and_then(|host| host.as_bytes().try_into().ok());
+            let host = parts.uri.authority().or(named.as_ref());
             let (path, query) = (parts.uri.path(), parts.uri.query().unwrap_or_default());
             let request =
-                Request { method: &parts.method, path, query, host: None, headers: &parts.headers };
+                Request { method: &parts.method, path, query, host, headers: &parts.headers };
             let response = routes.answer(&request).await;
             Ok(response
                 .unwrap_or_else(|| Refusal::not_found("there is nothing here").into_response())

@@ -230,13 +230,14 @@ fn where_prometheus_2_differs_version_3_is_followed() {
         ("edge", "1 2 4 8 16"),
         ("young", "_ _ 8 18 28"),
         (r#"text{a="x\ny"}"#, "1 1 1 1 1"),
-        (r#"term{a="1"}"#, "_ _ _ _ 1e100"),
-        (r#"term{a="2"}"#, "_ _ _ _ 3"),
-        (r#"term{a="3"}"#, "_ _ _ _ -1e100"),
         (r#"noisy{le="1"}"#, "_ _ _ _ 5"),
         (r#"noisy{le="2"}"#, "_ _ _ _ 5.00000000000001"),
         (r#"noisy{le="+Inf"}"#, "_ _ _ _ 5.00000000000001"),
     ];
+    // All alike, as Prometheus adds series up in no fixed order.
+    let tenths: Vec<_> = (0..10).map(|n| format!(r#"tenth{{n="{n}"}}"#)).collect();
+    let rows: Vec<_> =
+        rows.into_iter().chain(tenths.iter().map(|it| (it.as_str(), "_ _ _ _ 0.1"))).collect();
     // The expression at 40s, its value by the rule of version 3, and its value in 2.42.
     let differences = [
         // Ranges are open on the left, so the 4 at 20s is left out.
@@ -249,7 +250,7 @@ fn where_prometheus_2_differs_version_3_is_followed() {
         // `atan2` drops the metric's name, as all arithmetic does.
         ("count((edge atan2 1) and on(__name__) edge) or vector(0)", 0.0, 1.0),
         // Aggregations use compensated sums.
-        ("sum(term)", 3.0, 0.0),
+        ("sum(tenth) == bool 1", 1.0, 0.0),
         // A rise of less than 1e-12 between buckets is rounding noise.
         ("histogram_quantile(1, noisy)", 1.0, 2.0),
     ];

@@ -4,8 +4,8 @@ use super::Outcome;
 use crate::model::Status;
 use crate::source::program::{Exit, Program};
 
-pub(super) async fn run(program: &Program) -> Outcome {
-    let Exit { status, output } = match program.run().await {
+pub(super) async fn run(program: &Program, process: &mut Option<tokio::process::Child>) -> Outcome {
+    let Exit { status, output } = match program.run(process).await {
         Ok(exit) => exit,
         Err(error) => return Outcome::exception(format!("cannot run {program}: {error}")),
     };

@@ -13,7 +13,7 @@ const MAX_TEXT_CHARS: usize = 1000;
 
 /// The result of a check: a status, with data of your choice.
 ///
-/// A check may also return a [`Status`], a `bool`, `()`, or a `Result` of any of these. An `Err`
+/// A check may also return a [`Status`], a `bool`, or a `Result` of these or of `()`. An `Err`
 /// is DOWN with `reason: Exception`, and its text is shown to operators only.
 ///
 /// ```
@@ -57,6 +57,11 @@ impl Outcome {
     /// It does not work.
     pub fn down() -> Self {
         Status::Down.into()
+    }
+
+    /// UP, DEGRADED, DOWN or UNKNOWN.
+    pub fn status(&self) -> Status {
+        self.status
     }
 
     /// Adds a value to `data` in the probes' bodies, which **anyone who can probe can read**.
@@ -104,15 +109,19 @@ impl From<bool> for Outcome {
     }
 }
 
-impl From<()> for Outcome {
-    fn from((): ()) -> Self {
-        Self::up()
+/// A bare `()` is no outcome, or a stray semicolon would make a check always UP.
+impl<E: Display> From<Result<(), E>> for Outcome {
+    fn from(result: Result<(), E>) -> Self {
+        result.map_or_else(Self::exception, |()| Self::up())
     }
 }
 
-impl<T: Into<Self>, E: Display> From<Result<T, E>> for Outcome {
+impl<T, E: Display> From<Result<T, E>> for Outcome
+where
+    Self: From<T>,
+{
     fn from(result: Result<T, E>) -> Self {
-        result.map_or_else(Self::exception, Into::into)
+        result.map_or_else(Self::exception, Self::from)
     }
 }
 

@@ -3,12 +3,14 @@
 use std::time::Duration;
 
 use futures_util::future::{BoxFuture, join_all};
+use tokio::process::Child;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
 
 use super::custom::outcome_of;
 use super::{Executors, Kind, Leases, Member, Outcome, command, tcp};
 use crate::model::Status;
+use crate::source::Lane;
 
 /// Runs one check, and holds what its runs share.
 pub(crate) struct Performer {
@@ -18,6 +20,9 @@ pub(crate) struct Performer {
     members: Vec<Performer>,
     /// The service's own code, while it runs; past its deadline too if it cannot be interrupted.
     running: Option<JoinHandle<Outcome>>,
+    /// A command's last process, which a kill may have failed to end.
+    process: Option<Child>,
+    files: Lane,
     #[cfg(feature = "client")]
     client: Option<crate::source::net::HttpClient>,
 }
@@ -36,6 +41,8 @@ impl Performer {
             executors: executors.cloned(),
             members,
             running: None,
+            process: None,
+            files: Lane::new(1),
             #[cfg(feature = "client")]
             client: None,
         }
@@ -61,13 +68,13 @@ impl Performer {
 
     async fn attempt(&mut self) -> Outcome {
         match (&self.kind, &self.executors) {
-            (Kind::Tcp { address, tls }, _) => tcp::run(address, tls.as_ref()).await,
+            (Kind::Tcp { address, tls }, _) => tcp::run(address, tls.as_ref(), &self.files).await,
             #[cfg(feature = "client")]
             (Kind::Http(request), _) => {
                 let new_client = || crate::source::net::HttpClient::new(request.client.clone());
                 super::http::run(self.client.get_or_insert_with(new_client), request).await
             }
-            (Kind::Command(program), _) => command::run(program).await,
+            (Kind::Command(program), _) => command::run(program, &mut self.process).await,
             (Kind::Heartbeat { name, lease }, _) => self.leases.inspect(name, *lease),
             (Kind::Custom(custom), Some(executors)) => {
                 outcome_of(self.running.insert(custom.start(executors)).await)

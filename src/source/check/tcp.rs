@@ -4,12 +4,15 @@ use tokio::net::TcpStream;
 
 use super::Outcome;
 use crate::source::net::{Address, TlsSettings};
+use crate::source::{Lane, look_up};
 
-pub(super) async fn run(address: &Address, tls: Option<&TlsSettings>) -> Outcome {
-    match (TcpStream::connect((address.host.as_str(), address.port)).await, tls) {
+pub(super) async fn run(address: &Address, tls: Option<&TlsSettings>, files: &Lane) -> Outcome {
+    let connect =
+        async { TcpStream::connect(&look_up(address.host.clone(), address.port).await?[..]).await };
+    match (connect.await, tls) {
         (Err(error), _) => Outcome::exception(format!("cannot connect to {address}: {error}")),
         (Ok(_), None) => Outcome::up(),
-        (Ok(stream), Some(tls)) => shake_hands(stream, address, tls)
+        (Ok(stream), Some(tls)) => shake_hands(stream, address, tls, files)
             .await
             .map_err(|why| format!("TLS with {address} failed: {why}"))
             .into(),
@@ -21,6 +24,7 @@ async fn shake_hands(
     stream: TcpStream,
     address: &Address,
     settings: &TlsSettings,
+    files: &Lane,
 ) -> Result<(), String> {
     use tokio::io::AsyncWriteExt;
 
@@ -29,9 +33,7 @@ async fn shake_hands(
     let name = settings.server_name.as_ref().unwrap_or(&address.host).clone();
     let name = rustls::pki_types::ServerName::try_from(name).map_err(|error| error.to_string())?;
     let settings = settings.clone();
-    let config = tokio::task::spawn_blocking(move || {
-        tls::client_config(&settings, &tls::Material::read(&settings)?)
-    });
+    let config = files.run(move || tls::client_config(&settings, &tls::Material::read(&settings)?));
     let config = config.await.map_err(|error| error.to_string())??;
     let connector = tokio_rustls::TlsConnector::from(std::sync::Arc::new(config));
     let mut stream = connector.connect(name, stream).await.map_err(|error| error.to_string())?;
@@ -41,6 +43,6 @@ async fn shake_hands(
 }
 
 #[cfg(not(feature = "client"))]
-async fn shake_hands(_: TcpStream, _: &Address, _: &TlsSettings) -> Result<(), String> {
+async fn shake_hands(_: TcpStream, _: &Address, _: &TlsSettings, _: &Lane) -> Result<(), String> {
     Err("healthgate was built without its `client` feature".to_owned())
 }

@@ -85,7 +85,7 @@ impl PartialEq for FileParser {
 }
 
 /// A path, or a glob.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct FilePattern {
     shown: PathBuf,
     glob: String,
@@ -100,7 +100,7 @@ impl FilePattern {
             Ok(_) => Ok(Self { shown: base.join(pattern), glob }),
             Err(error) => Err(Complaint::new(
                 format!("the pattern is not valid: {}", error.msg),
-                "write it like targets/*.json",
+                "write it like dir/*.yaml",
             )),
         }
     }

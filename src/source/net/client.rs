@@ -12,7 +12,7 @@ use rustix::io::Errno;
 use super::tls::{self, Material};
 use super::{Auth, ClientSettings, Endpoint, Failure, Fault, Proxy};
 use crate::model::Secret;
-use crate::source::read_secret;
+use crate::source::{Lane, look_up, read_secret};
 
 const USER_AGENT: &str = concat!("healthgate/", env!("CARGO_PKG_VERSION"));
 const MAX_REDIRECTS: usize = 5;
@@ -24,13 +24,15 @@ pub(crate) struct HttpClient(Arc<Shared>);
 #[derive(Debug)]
 struct Shared {
     settings: ClientSettings,
+    /// For reading its files.
+    lane: Lane,
     /// The client, and the certificates that it was built from.
     built: Mutex<Option<(Material, reqwest::Client)>>,
 }
 
 impl HttpClient {
     pub(crate) fn new(settings: ClientSettings) -> Self {
-        Self(Arc::new(Shared { settings, built: Mutex::new(None) }))
+        Self(Arc::new(Shared { settings, lane: Lane::new(1), built: Mutex::new(None) }))
     }
 
     /// A client with the same settings, which shares this one's connections where it can.
@@ -64,9 +66,7 @@ impl HttpClient {
         let ClientSettings { auth, tls, .. } = &self.0.settings;
         let prepare = move || shared.prepare(method, &endpoint);
         let prepared = if auth.is_some() || tls.ca.is_some() || tls.identity.is_some() {
-            tokio::task::spawn_blocking(prepare)
-                .await
-                .unwrap_or_else(|error| Err(error.to_string()))
+            self.0.lane.run(prepare).await.unwrap_or_else(|error| Err(error.to_string()))
         } else {
             prepare()
         };
@@ -133,10 +133,8 @@ impl Shared {
                 true => redirect::Policy::custom(within_one_server),
                 false => redirect::Policy::none(),
             });
-        let builder = match self.alias() {
-            Some(_) => builder.dns_resolver(RealHost(host.trim_matches(['[', ']']).to_owned())),
-            None => builder,
-        };
+        let real_host = self.alias().map(|_| host.trim_matches(['[', ']']).to_owned());
+        let builder = builder.dns_resolver(Resolver { real_host });
         let builder = match &self.settings.proxy {
             Proxy::None => builder.no_proxy(),
             Proxy::FromEnvironment => builder,
@@ -151,15 +149,15 @@ impl Shared {
     }
 }
 
-/// Resolves every name as this host.
-struct RealHost(String);
+struct Resolver {
+    /// What to resolve in place of an alias.
+    real_host: Option<String>,
+}
 
-impl dns::Resolve for RealHost {
-    fn resolve(&self, _alias: dns::Name) -> dns::Resolving {
-        let host = self.0.clone();
-        Box::pin(
-            async move { Ok(Box::new(tokio::net::lookup_host((host, 0)).await?) as dns::Addrs) },
-        )
+impl dns::Resolve for Resolver {
+    fn resolve(&self, name: dns::Name) -> dns::Resolving {
+        let host = self.real_host.clone().unwrap_or_else(|| name.as_str().to_owned());
+        Box::pin(async move { Ok(Box::new(look_up(host, 0).await?.into_iter()) as dns::Addrs) })
     }
 }
 

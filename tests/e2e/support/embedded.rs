@@ -67,11 +67,12 @@ pub(crate) struct Hold {
 }
 
 impl Hold {
-    pub(crate) fn block(&self) -> impl Fn() + Send + Sync + use<> {
+    pub(crate) fn block(&self) -> impl Fn() -> bool + Send + Sync + use<> {
         let (released, arrivals) = (Arc::clone(&self.released), Arc::clone(&self.arrivals));
         move || {
             arrivals.fetch_add(1, Ordering::SeqCst);
             released.wait();
+            true
         }
     }
 
