@@ -13,6 +13,7 @@ mod check_timing;
 mod credentials;
 mod daemon;
 mod dependencies;
+mod eureka;
 mod eval;
 mod formats;
 mod frameworks;

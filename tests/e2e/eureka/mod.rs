@@ -1,0 +1,62 @@
+//! The Eureka client, against a stand-in for the server.
+
+mod faults;
+mod lifecycle;
+mod overrides;
+mod registry;
+mod server;
+mod settings;
+
+use serde_json::Value;
+use server::Eureka;
+
+use crate::support::{Daemon, Sandbox, eventually, http};
+
+/// With these, whatever a test sees soon was not prompted by a heartbeat or a timeout.
+const NO_HEARTBEATS: &str = "heartbeat_interval: 1h, timeout: 1h";
+const HEARTBEATS: &str = "heartbeat_interval: 50ms, timeout: 1h";
+
+/// A config that registers with `urls`. `settings` are further keys, in flow style.
+fn config(urls: &[&str], settings: &str) -> String {
+    let instance = "app: orders, host: 127.0.0.1, port: 8080";
+    format!("auth: {{admin_token: sesame}}\neureka: {{urls: {urls:?}, {instance}, {settings}}}\n")
+}
+
+/// A daemon that is UP unless it is overridden.
+fn serve(config: &str) -> Daemon {
+    Sandbox::new().serve(&format!("{config}rules: [{{name: fine, expr: vector(1), above: 0}}]\n"))
+}
+
+/// A daemon, once the server has it UP and it knows so.
+fn registered(settings: &str) -> (Eureka, Daemon) {
+    let eureka = Eureka::start();
+    let daemon = serve(&config(&[&eureka.url], settings));
+    await_fact(&daemon, "registry_status", "UP");
+    (eureka, daemon)
+}
+
+/// What diagnostics say of Eureka, once `key` has that value.
+#[track_caller]
+fn await_fact(daemon: &Daemon, key: &str, value: impl Into<Value>) -> Value {
+    let value = value.into();
+    eventually(|| daemon.diagnostics()["outputs"]["eureka"].clone(), |facts| facts[key] == value)
+}
+
+/// The diagnostics, once their errors mention `words`.
+#[track_caller]
+fn await_problem(daemon: &Daemon, words: &str) -> Value {
+    eventually(|| daemon.diagnostics(), |it| it["errors"].to_string().contains(words))
+}
+
+fn take_out(daemon: &Daemon) {
+    admin(daemon, "PUT /admin/status?value=OUT_OF_SERVICE");
+}
+
+fn put_back(daemon: &Daemon) {
+    admin(daemon, "DELETE /admin/status");
+}
+
+fn admin(daemon: &Daemon, request: &str) {
+    let request = format!("{request} HTTP/1.0\r\nAuthorization: Bearer sesame\r\n\r\n");
+    assert_eq!(http::send(daemon.address, &request).status, 200);
+}

@@ -1,0 +1,183 @@
+//! A stand-in for a Eureka server: a [`Registry`] behind HTTP, with faults to order.
+
+use std::collections::HashMap;
+use std::convert::Infallible;
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use bytes::Bytes;
+use http::{Request, Response};
+use http_body_util::{BodyExt, Full};
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::TokioIo;
+use percent_encoding::percent_decode_str;
+use serde_json::Value;
+use tokio::net::TcpListener;
+use tokio::runtime::{Builder, Runtime};
+
+use super::registry::Registry;
+use crate::support::{eventually, gzip};
+
+const ERROR_PAGE: &[u8] = b"<html><body><h1>Whitelabel Error Page</h1></body></html>";
+
+pub(super) struct Eureka {
+    pub(super) url: String,
+    state: Arc<Mutex<State>>,
+    _runtime: Runtime,
+}
+
+#[derive(Default)]
+pub(super) struct State {
+    pub(super) registry: Registry,
+    /// The one `Authorization` header to let in.
+    pub(super) authorization: Option<&'static str>,
+    /// Answers everything with this status and a web page.
+    pub(super) outage: Option<u16>,
+    /// Never answers requests with this method.
+    pub(super) hangs_on: Option<&'static str>,
+    unanswered: usize,
+    /// Answers the next request with this method so, and does nothing.
+    pub(super) fakes_once: Option<(&'static str, u16)>,
+    /// The method and the path of each request.
+    pub(super) requests: Vec<(String, String)>,
+    /// Each instance that was posted, whatever came of it.
+    pub(super) posted: Vec<Value>,
+}
+
+impl Eureka {
+    pub(super) fn start() -> Self {
+        let runtime = Builder::new_multi_thread().worker_threads(1).enable_io().build().unwrap();
+        let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
+        let url = format!("http://{}/eureka", listener.local_addr().unwrap());
+        let state = Arc::<Mutex<State>>::default();
+        let shared = Arc::clone(&state);
+        runtime.spawn(async move {
+            while let Ok((stream, _)) = listener.accept().await {
+                let state = Arc::clone(&shared);
+                let service = service_fn(move |request| attend(Arc::clone(&state), request));
+                tokio::spawn(http1::Builder::new().serve_connection(TokioIo::new(stream), service));
+            }
+        });
+        Self { url, state, _runtime: runtime }
+    }
+
+    pub(super) fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap()
+    }
+
+    pub(super) fn status(&self) -> Option<String> {
+        self.state().registry.status().map(str::to_owned)
+    }
+
+    #[track_caller]
+    pub(super) fn await_status(&self, status: &str) {
+        eventually(|| self.status(), |seen| seen.as_deref() == Some(status));
+    }
+
+    pub(super) fn count(&self, method: &str) -> usize {
+        self.state().requests.iter().filter(|(it, _)| it == method).count()
+    }
+
+    /// Waits for `count` requests from now on.
+    #[track_caller]
+    pub(super) fn await_more(&self, count: usize, method: &str) {
+        let wanted = self.count(method) + count;
+        eventually(|| self.count(method), |seen| *seen >= wanted);
+    }
+
+    /// Stops answering `method`, and returns once a request waits in vain.
+    #[track_caller]
+    pub(super) fn hang(&self, method: &'static str) {
+        self.state().hangs_on = Some(method);
+        eventually(|| self.state().unanswered, |seen| *seen > 0);
+    }
+
+    /// The statuses that were posted, without repeats.
+    pub(super) fn history(&self) -> Vec<Value> {
+        let mut all: Vec<_> = self.state().posted.iter().map(|it| it["status"].clone()).collect();
+        all.dedup();
+        all
+    }
+}
+
+async fn attend(
+    state: Arc<Mutex<State>>,
+    request: Request<Incoming>,
+) -> Result<Response<Full<Bytes>>, Infallible> {
+    let (head, body) = request.into_parts();
+    let answer = match body.collect().await {
+        Ok(body) => state.lock().unwrap().answer(&Request::from_parts(head, body.to_bytes())),
+        Err(_client_is_gone) => None,
+    };
+    match answer {
+        Some(response) => Ok(response),
+        None => std::future::pending().await,
+    }
+}
+
+impl State {
+    fn answer(&mut self, request: &Request<Bytes>) -> Option<Response<Full<Bytes>>> {
+        let method = request.method().as_str();
+        self.requests.push((method.to_owned(), request.uri().path().to_owned()));
+        let body: Value = serde_json::from_slice(request.body()).unwrap_or_default();
+        if method == "POST" {
+            self.posted.push(body["instance"].clone());
+        }
+        if self.hangs_on == Some(method) {
+            self.unanswered += 1;
+            return None;
+        }
+        if let Some(status) = self.outage {
+            return Some(Response::builder().status(status).body(ERROR_PAGE.into()).unwrap());
+        }
+        Some(match self.fakes_once.take_if(|(it, _)| *it == method) {
+            Some((_, status)) => plain(status),
+            None if self.authorization != header(request, "authorization") => plain(401),
+            None => self.route(request, &body["instance"]),
+        })
+    }
+
+    fn route(&mut self, request: &Request<Bytes>, instance: &Value) -> Response<Full<Bytes>> {
+        let uri = request.uri();
+        let decode = |it| percent_decode_str(it).decode_utf8().unwrap();
+        let path: Vec<_> = uri.path().split('/').map(decode).collect();
+        let path: Vec<&str> = path.iter().map(AsRef::as_ref).collect();
+        let query: HashMap<_, _> =
+            url::form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes()).collect();
+        let says = |name, word| header(request, name).map(|value| value.contains(word));
+        let ["", "eureka", "apps", names @ ..] = &path[..] else { return plain(404) };
+        plain(match (request.method().as_str(), names) {
+            ("POST", [_]) if says("content-type", "json") != Some(true) => 415,
+            ("POST", [app]) => self.registry.register(app, instance),
+            ("PUT", [app, id]) => {
+                let stamp = query.get("lastDirtyTimestamp").map(|it| it.parse().unwrap());
+                self.registry.renew(app, id, stamp)
+            }
+            ("DELETE", [app, id]) => self.registry.cancel(app, id),
+            ("GET", _) if says("accept-encoding", "gzip") == Some(false) => 406,
+            ("GET", [app, id]) => match self.registry.read(app, id) {
+                Some(record) if says("accept", "json") == Some(true) => {
+                    return zipped(&record.to_string());
+                }
+                Some(_) => return zipped("<instance/>"),
+                None => 404,
+            },
+            _ => 405,
+        })
+    }
+}
+
+fn header<'a>(request: &'a Request<Bytes>, name: &str) -> Option<&'a str> {
+    request.headers().get(name)?.to_str().ok()
+}
+
+fn plain(status: u16) -> Response<Full<Bytes>> {
+    let body = if status < 400 { &[] } else { ERROR_PAGE };
+    Response::builder().status(status).body(body.into()).unwrap()
+}
+
+fn zipped(body: &str) -> Response<Full<Bytes>> {
+    let response = Response::builder().header("content-encoding", "gzip");
+    response.body(gzip(body.as_bytes()).into()).unwrap()
+}
