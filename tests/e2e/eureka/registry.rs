@@ -25,9 +25,8 @@ impl Registry {
         };
         let required = ["/hostName", "/ipAddr", "/dataCenterInfo/name", "/dataCenterInfo/@class"];
         let is_port = |key| instance[key]["$"].is_u64() && has(&format!("/{key}/@enabled"));
-        if !(required.into_iter().all(has) && is_port("port") && is_port("securePort"))
-            || !is_of(instance, app)
-        {
+        let is_whole = required.into_iter().all(has) && is_port("port") && is_port("securePort");
+        if !is_whole || !is_of(instance, app) {
             return 400;
         }
         let newer = self.lease.as_ref().filter(|held| stamp(held) > stamp(instance));
