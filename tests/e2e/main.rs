@@ -6,6 +6,7 @@
 #![cfg(test)]
 
 mod access;
+mod acting;
 mod check;
 mod check_config;
 mod check_kinds;
