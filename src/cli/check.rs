@@ -83,6 +83,15 @@ async fn check_live(config: &Config, subjects: &[Span], problems: &mut Problems)
     }
     let matching =
         |selector: Selector| samples.iter().filter(move |sample| selector.matches(&sample.series));
+    if let Some(gauge) =
+        config.plan.pending_gauge.as_ref().filter(|it| matching((*it).clone()).next().is_none())
+    {
+        problems.error(
+            Span::default(),
+            format!("`drain.pending`: `{gauge}` matches nothing"),
+            suggest(std::slice::from_ref(gauge), &samples),
+        );
+    }
     for (rule, &span) in std::iter::zip(&config.plan.rules, subjects) {
         for alternatives in rule.measure.needs() {
             let Some(written) = alternatives.first() else { continue };

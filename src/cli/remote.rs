@@ -39,6 +39,8 @@ impl Remote {
                 ca: access.ca_file.map(SecretSource::File),
                 ..TlsSettings::default()
             },
+            // A login page would pass for UP.
+            follow_redirects: false,
             ..ClientSettings::default()
         });
         Ok(Self { client, endpoint })

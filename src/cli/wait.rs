@@ -7,11 +7,11 @@ use std::time::Duration;
 use http::Method;
 use tokio::time::{Instant, sleep};
 
+use super::problems::print_error;
 use super::remote::{Remote, Reply};
 use super::{Outcome, args, print};
 use crate::model::Status;
 use crate::model::quantity::format_duration;
-use crate::model::text::shorten;
 use crate::source::net::{Failure, PeerHealth};
 
 /// The most that one request may take, and the least, even when time is nearly up.
@@ -31,6 +31,12 @@ pub(super) async fn run(args: args::Wait) -> Outcome {
         remote.endpoint = remote.endpoint.with_path("/health");
     }
     let (began, timeout, stable) = (Instant::now(), args.timeout.0, args.stable.0);
+    if stable > timeout {
+        return Err(print_error(
+            "--stable is longer than --timeout, so it could never pass",
+            "raise --timeout",
+        ));
+    }
     let mut progress =
         Progress { is_terminal: std::io::stderr().is_terminal(), last: String::new() };
     let mut good_since = None;
@@ -115,7 +121,8 @@ impl Progress {
 
     fn show(&mut self, state: &str, line: &str) {
         if self.is_terminal {
-            let _ = write!(std::io::stderr(), "{}{}", Self::CLEAR_LINE, shorten(line, 78));
+            // With wrapping off, or in a narrow window the lines would pile up.
+            let _ = write!(std::io::stderr(), "{}\x1b[?7l{line}\x1b[?7h", Self::CLEAR_LINE);
         } else if std::mem::replace(&mut self.last, state.to_owned()) != state {
             let _ = writeln!(std::io::stderr(), "{line}");
         }

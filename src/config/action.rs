@@ -132,10 +132,36 @@ impl Located<ActionSpec> {
             .iter()
             .flatten()
             .inspect(|name| check_known(name, "rule or check", &known, problems));
+        let only: Vec<_> = only.collect();
+        let probe = self.probe.as_ref().map_or(Probe::Health, |probe| probe.value);
+        let rules = plan
+            .rules
+            .iter()
+            .map(|it| (it.name.clone(), &it.role))
+            .chain(plan.jobs.iter().map(|it| (it.rule_name(), &it.role)));
+        let own = rules.chain(
+            plan.checks
+                .iter()
+                .filter(|it| !it.is_of_dependency())
+                .map(|it| (it.name.clone(), &it.role)),
+        );
+        let mut triggers = own.filter(|(_, role)| role.can_eject() && probe.counts(&role.probes));
+        if problems.error_count() == 0
+            && !triggers.any(|(name, _)| only.is_empty() || only.iter().any(|it| it.value == name))
+        {
+            let why = format!(
+                "nothing can trigger this action: it takes a hard rule, job, heartbeat or liveness check that counts in `{probe}`"
+            );
+            problems.warn(
+                self.span,
+                why,
+                "correct `probe` or `only`; a failed dependency never triggers a remedy",
+            );
+        }
         Some(Remedy {
-            probe: self.probe.as_ref().map_or(Probe::Health, |probe| probe.value),
+            probe,
             down_for,
-            only: only.map(|name| name.value.clone()).collect(),
+            only: only.into_iter().map(|name| name.value.clone()).collect(),
             drain: self.drain.unwrap_or(true),
             cooldown: self.cooldown.map_or(DEFAULT_COOLDOWN, |it| it.0),
             jitter: self.jitter.map_or(down_for / 4, |it| it.0),

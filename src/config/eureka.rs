@@ -11,7 +11,6 @@ use super::values::Period;
 use super::{Located, Problems, Span};
 use crate::model::{Complaint, Secret};
 use crate::output::eureka::{EurekaSettings, Instance};
-use crate::output::http::HttpSettings;
 use crate::source::net::{Endpoint, is_loopback};
 
 const DEFAULT_HEARTBEAT_INTERVAL: Duration = Duration::from_secs(30);
@@ -45,7 +44,6 @@ impl Located<EurekaSpec> {
     pub(super) fn build(
         &self,
         listen: Option<SocketAddr>,
-        _http: &HttpSettings,
         secrets: &mut Secrets<'_>,
     ) -> Option<EurekaSettings> {
         secrets.problems.needs_client(self.span, "`eureka`");

@@ -140,7 +140,7 @@ impl<'a> Loader<'a> {
         Settings {
             actions: actions.map(Arc::new).collect(),
             http: main.http.build(&main.auth, &mut self.files, secrets),
-            drain: main.drain.build(),
+            drain: main.drain.build(secrets.problems),
         }
     }
 

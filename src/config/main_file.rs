@@ -126,7 +126,7 @@ impl MainFile {
             agent: agent.map(|listen| listen.0),
             grpc: grpc.map(|listen| listen.0),
             state_dir: self.state_dir.as_ref().map(|path| secrets.base.join(path)),
-            eureka: self.eureka.as_ref().and_then(|spec| spec.build(listen, http, secrets)),
+            eureka: self.eureka.as_ref().and_then(|spec| spec.build(listen, secrets)),
             limits: ConnectionLimits {
                 max_connections: self
                     .limits

@@ -17,7 +17,7 @@ const DEFAULT_RAMP_UP: Duration = Duration::from_secs(30);
 
 #[derive(Debug, Default, Deserialize)]
 pub(super) struct DrainSpec {
-    delay: Option<Delay>,
+    delay: Option<Located<Delay>>,
     timeout: Option<Delay>,
     pending: Option<Located<String>>,
 }
@@ -42,10 +42,18 @@ pub(super) struct GrpcSpec {
 }
 
 impl DrainSpec {
-    pub(super) fn build(&self) -> Drain {
+    pub(super) fn build(&self, problems: &mut Problems) -> Drain {
         let Drain { delay, timeout } = Drain::default();
+        if let Some(written) = self
+            .delay
+            .as_ref()
+            .filter(|it| !it.0.is_zero() && it.0 >= self.timeout.map_or(timeout, |it| it.0))
+        {
+            let why = "`delay` uses up `timeout`, which counts from the start of the drain, so no request is waited for";
+            problems.warn(written.span, why, "make `timeout` longer than `delay`");
+        }
         Drain {
-            delay: self.delay.map_or(delay, |it| it.0),
+            delay: self.delay.as_ref().map_or(delay, |it| it.0),
             timeout: self.timeout.map_or(timeout, |it| it.0),
         }
     }

@@ -33,6 +33,8 @@ pub(crate) struct Holds {
     pub(crate) overridden: Option<Arc<Override>>,
     /// On the monotonic clock, so that a jump of the other neither ends nor extends it.
     override_ends: Option<Timestamp>,
+    /// It ended in this very evaluation.
+    pub(crate) has_override_expired: bool,
     pub(crate) is_shutting_down: bool,
     is_drained_for_action: bool,
 }
@@ -74,7 +76,8 @@ impl Holds {
     }
 
     pub(super) fn apply(&mut self, verdicts: Verdicts, now: Timestamp) -> Verdicts {
-        if self.override_ends.is_some_and(|ends| ends <= now) {
+        self.has_override_expired = self.override_ends.is_some_and(|ends| ends <= now);
+        if self.has_override_expired {
             self.set_override(None, None);
         }
         verdicts.map(|(probe, status)| (probe, self.imposed_on(probe).unwrap_or(status)))

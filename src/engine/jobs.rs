@@ -65,6 +65,17 @@ impl JobState {
         self.targets.values().map(|target| target.source)
     }
 
+    /// Whether `source` is one of its targets, and could last not be connected to.
+    pub(super) fn is_gone(&self, source: SourceId) -> bool {
+        let last = self
+            .targets
+            .values()
+            .find(|target| target.source == source)
+            .and_then(|target| target.last.as_ref());
+        last.and_then(|scrape| scrape.failure.as_ref())
+            .is_some_and(|failure| failure.fault == Fault::Unreachable)
+    }
+
     pub(super) fn record(&mut self, target: &Target, scrape: Scrape, store: &mut Store) {
         // A scrape may finish just after a reload has removed its target.
         let Some(state) = self.targets.get_mut(target) else { return };

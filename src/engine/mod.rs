@@ -39,7 +39,7 @@ use journal::Journal;
 pub use journal::Transition;
 pub(crate) use origins::Origin;
 use origins::Origins;
-use pending::Pending;
+pub(crate) use pending::Pending;
 pub(crate) use plan::{Plan, Warmup};
 pub(crate) use probes::combine;
 use probes::{Probes, Startup};
@@ -273,11 +273,17 @@ impl Engine {
         let [(_, health), ..] = probes;
         let weighting = self.plan.weighting.as_ref();
         let headroom = health.passes().then(|| weighting.map_or(1.0, |it| it.headroom(&entries)));
+        let is_gone = |source| self.jobs.values().any(|job| job.is_gone(source));
         Report {
             at: now,
             expires_at: now.monotonic + self.plan.expiry(),
             weight: self.weight.follow(weighting, headroom, now.monotonic),
-            pending: Pending::read(self.plan.pending_gauge.as_ref(), &self.store, now.monotonic),
+            pending: Pending::read(
+                self.plan.pending_gauge.as_ref(),
+                &self.store,
+                is_gone,
+                now.monotonic,
+            ),
             holds: self.holds.clone(),
             remarks: Arc::clone(&self.remarks),
             entries,

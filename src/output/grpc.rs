@@ -4,6 +4,7 @@
 //! outlive the report that it came from, so this one reads the report instead.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::stream::{self, BoxStream, StreamExt};
 use hyper::body::Incoming;
@@ -22,6 +23,7 @@ use crate::model::Probe;
 
 const MAX_REQUEST_BYTES: usize = 1024;
 const MAX_STREAMS: u32 = 64;
+const LAZY_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Never returns.
 pub(crate) async fn serve(
@@ -89,7 +91,12 @@ impl Health for Probes {
         // A connection that is watching is not idle, however long nothing changes.
         let answering = request.extensions().get::<Arc<Answering>>().cloned();
         let mut last = None;
-        let changes = self.0.snapshots().flat_map(move |snapshot| {
+        // Checks that wait to be asked would otherwise never run for a client that only watches.
+        let asked = stream::unfold(Arc::clone(&self.0), move |backend| async move {
+            tokio::time::sleep(LAZY_CHECK_INTERVAL).await;
+            Some((backend.consult(backend.snapshot(), probe?, &[]).await, backend))
+        });
+        let changes = stream::select(self.0.snapshots(), asked).flat_map(move |snapshot| {
             let _answering = &answering;
             let status = serving_status(&snapshot, probe);
             stream::iter((last.replace(status) != Some(status)).then_some(Ok(status)))

@@ -6,6 +6,9 @@ use crate::engine::{Report, Transition};
 use crate::model::{Cause, Status};
 
 pub(crate) fn transitions(report: &Report) {
+    if report.holds.has_override_expired {
+        warn!("override expired");
+    }
     for Transition { kind, name, from, to: status, value, expected, summary, is_routine, .. } in
         &report.new_transitions
     {

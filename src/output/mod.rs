@@ -14,6 +14,7 @@ pub(crate) mod grpc;
 pub(crate) mod http;
 mod json;
 pub(crate) mod log;
+mod luck;
 mod metrics;
 mod settings;
 mod snapshot;
@@ -21,6 +22,7 @@ mod snapshot;
 use std::time::Duration;
 
 pub(crate) use backend::{Backend, OverrideRequest};
+pub(crate) use luck::luck;
 pub(crate) use settings::{Drain, Settings};
 pub(crate) use snapshot::Snapshot;
 

@@ -1,24 +1,25 @@
 //! Carrying out the actions: remedies one at a time, and notifications beside them.
 
 use std::collections::BTreeMap;
-use std::hash::BuildHasher;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use futures_util::StreamExt;
-use futures_util::future::join_all;
 use serde::{Deserialize, Serialize};
 use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
+use tokio::sync::mpsc;
 
 use super::Handle;
 use super::state::{StateDir, WallTime};
 use crate::engine::{Drainer, Input, Remark, Transition};
 use crate::model::{Now, OrderedMap};
 use crate::output::actions::{Action, Decision, Event, Remedy, Trigger, Watch};
-use crate::output::{Backend, Snapshot};
+use crate::output::{Backend, Snapshot, luck};
 
 const FILE: &str = "actions.json";
+const QUEUED_NOTIFICATIONS: usize = 256;
+const EXHAUSTED: &str = "its attempts are used up; the fault needs an operator";
 const TOPIC: &str = "actions";
 
 #[derive(Default, Serialize, Deserialize)]
@@ -51,21 +52,25 @@ impl Actions {
         // In case this is a restart after a crash in the middle of one.
         self.handle.inbox.send(Input::Draining(Drainer::Action, false)).await;
         let mut watches = self.resume().await;
+        // Kept apart, so that dry runs do not use up the attempts of the real thing.
+        let mut rehearsals = OrderedMap::<String, Watch>::default();
         let mut snapshots = self.handle.snapshots();
         while let Some(snapshot) = snapshots.next().await {
             let (actions, now) = (&snapshot.settings.actions, self.handle.clock.now());
-            watches.retain(|name, _| actions.iter().any(|action| action.name == *name));
+            for all in [&mut watches, &mut rehearsals] {
+                all.retain(|name, _| actions.iter().any(|action| action.name == *name));
+            }
             for (action, remedy) in remedies(&snapshot) {
                 let culprits = remedy.culprits(&snapshot.report);
-                let watch = watches.entry(action.name.clone()).or_default();
+                let all = if action.dry_run { &mut rehearsals } else { &mut watches };
+                let watch = all.entry(action.name.clone()).or_default();
                 match watch.decide(remedy, !culprits.is_empty(), now.monotonic, luck()) {
+                    Decision::Wait if culprits.is_empty() && self.is_exhausted(action) => {
+                        self.note(action, None, None).await
+                    }
                     Decision::Wait => {}
                     Decision::Exhausted => {
-                        let why = format!(
-                            "its {} attempts are used up; the fault needs an operator",
-                            remedy.max_attempts
-                        );
-                        self.note(action, None, Some(why)).await;
+                        self.note(action, None, Some(EXHAUSTED.to_owned())).await
                     }
                     Decision::Act(attempt) => {
                         let event = Event::of_fault(
@@ -75,8 +80,7 @@ impl Actions {
                             &culprits,
                             attempt,
                         );
-                        self.attempt(action, remedy, &event, stored_form(&watches, &snapshot, now))
-                            .await;
+                        self.attempt(action, remedy, &event, stored_form(&watches, now)).await;
                         // Time has passed, so the others are judged on a new report.
                         break;
                     }
@@ -156,8 +160,10 @@ impl Actions {
         self.handle.inbox.published().await;
     }
 
-    /// Runs for as long as the engine does.
+    /// Runs for as long as the engine does. Each action has a queue of its own, so that a dead
+    /// chat hook does not hold up the pager.
     pub(super) async fn notify(self, mut transitions: Receiver<Transition>) {
+        let mut queues = OrderedMap::<String, mpsc::Sender<(Arc<Action>, Event)>>::default();
         loop {
             let transition = match transitions.recv().await {
                 Ok(transition) if transition.is_routine => continue,
@@ -171,13 +177,42 @@ impl Actions {
                 Err(RecvError::Closed) => return,
             };
             let settings = Arc::clone(&self.handle.snapshot().settings);
-            let is_interested = |action: &&Arc<Action>| matches!(action.trigger, Trigger::Transition(probe) if probe.is_none() || probe == transition.probe);
-            let tell = async |action: &Arc<Action>| {
-                self.perform(action, &Event::of_transition(&action.name, &transition)).await
-            };
-            join_all(settings.actions.iter().filter(is_interested).map(tell).collect::<Vec<_>>())
-                .await;
+            queues.retain(|name, queue| {
+                !queue.is_closed() && settings.actions.iter().any(|action| action.name == *name)
+            });
+            for action in &settings.actions {
+                if matches!(action.trigger, Trigger::Transition(probe) if probe.is_none() || probe == transition.probe)
+                {
+                    let queue = queues
+                        .entry(action.name.clone())
+                        .or_insert_with(|| self.clone().start_queue());
+                    if queue
+                        .try_send((
+                            Arc::clone(action),
+                            Event::of_transition(&action.name, &transition),
+                        ))
+                        .is_err()
+                    {
+                        self.note(
+                            action,
+                            Some("failure"),
+                            Some("it is too far behind, and missed a transition".to_owned()),
+                        )
+                        .await;
+                    }
+                }
+            }
         }
+    }
+
+    fn start_queue(self) -> mpsc::Sender<(Arc<Action>, Event)> {
+        let (queue, mut queued) = mpsc::channel::<(Arc<Action>, Event)>(QUEUED_NOTIFICATIONS);
+        tokio::spawn(async move {
+            while let Some((action, event)) = queued.recv().await {
+                self.perform(&action, &event).await;
+            }
+        });
+        queue
     }
 
     async fn perform(&self, action: &Action, event: &Event) {
@@ -197,6 +232,11 @@ impl Actions {
         }
         self.note(action, Some(if failure.is_none() { "success" } else { "failure" }), failure)
             .await;
+    }
+
+    fn is_exhausted(&self, action: &Action) -> bool {
+        let tallies = self.tallies.lock().unwrap_or_else(PoisonError::into_inner);
+        tallies.get(&action.name).is_some_and(|tally| tally.problem.as_deref() == Some(EXHAUSTED))
     }
 
     /// Counts a result, logs a problem that is new, and passes both on to the report.
@@ -233,18 +273,9 @@ fn remedies(snapshot: &Snapshot) -> impl Iterator<Item = (&Action, &Remedy)> + S
     all.into_iter()
 }
 
-/// Dry runs are left out, so that they do not use up the attempts of the real thing.
-fn stored_form(watches: &OrderedMap<String, Watch>, snapshot: &Snapshot, now: Now) -> File {
-    let real = remedies(snapshot)
-        .filter(|(action, _)| !action.dry_run)
-        .filter_map(|(action, _)| watches.get_key_value(&action.name));
-    File {
-        attempts: real
-            .map(|(name, watch)| {
-                (name.clone(), watch.attempts(now).into_iter().map(WallTime).collect())
-            })
-            .collect(),
-    }
+fn stored_form(watches: &OrderedMap<String, Watch>, now: Now) -> File {
+    let times = |watch: &Watch| watch.attempts(now).into_iter().map(WallTime).collect();
+    File { attempts: watches.iter().map(|(name, watch)| (name.clone(), times(watch))).collect() }
 }
 
 fn summarize(tallies: &BTreeMap<String, Tally>) -> Remark {
@@ -261,9 +292,4 @@ fn summarize(tallies: &BTreeMap<String, Tally>) -> Remark {
             .find_map(|(name, tally)| Some(format!("{name}: {}", tally.problem.as_ref()?))),
         action_counts: counts.collect(),
     }
-}
-
-/// From 0 to 1. Each of the standard library's hashers is seeded anew, which is random enough.
-fn luck() -> f64 {
-    std::hash::RandomState::new().hash_one(()) as f64 / u64::MAX as f64
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep, sleep_until, timeout_at};
 
 use super::Handle;
-use crate::engine::{Drainer, Input};
+use crate::engine::{Drainer, Input, Pending};
 use crate::model::quantity::format_duration;
 use crate::output::{Backend, Drain};
 
@@ -33,10 +33,23 @@ impl Handle {
         };
         while !is_idle() {
             if began.elapsed() >= timeout {
-                return tracing::warn!("`drain.timeout` ran out before requests were seen to end");
+                return tracing::warn!("`drain.timeout` ran out: {}", self.describe_pending());
             }
             sleep(POLL_INTERVAL).await;
         }
         tracing::info!("drained");
+    }
+
+    fn describe_pending(&self) -> String {
+        match (
+            self.registry.as_ref().map_or(0, |registry| registry.pending()),
+            self.snapshot().report.pending,
+        ) {
+            (0, Pending::Counted { requests, .. }) => {
+                format!("`drain.pending` was last read as {requests}")
+            }
+            (0, _) => "`drain.pending` could not be read".to_owned(),
+            (count, _) => format!("{count} requests or messages are still pending"),
+        }
     }
 }

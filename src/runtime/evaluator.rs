@@ -35,6 +35,8 @@ impl Evaluator {
         mut messages: mpsc::Receiver<Message>,
         publisher: watch::Sender<Arc<Snapshot>>,
     ) {
+        // The first report was made before anyone could listen.
+        self.broadcast(&publisher.borrow());
         let mut waiting = Vec::new();
         loop {
             let began = Instant::now();
@@ -44,9 +46,7 @@ impl Evaluator {
                 began + snapshot.report.next_flip().map_or(interval, |flip| flip.min(interval));
             publisher.send_replace(Arc::clone(&snapshot));
             // After publishing, so that whoever hears of a transition finds it in the report.
-            for transition in &snapshot.report.new_transitions {
-                let _ = self.transitions.send(transition.clone());
-            }
+            self.broadcast(&snapshot);
             waiting.clear();
             let rested = Instant::now() + began.elapsed() * REST;
 
@@ -65,6 +65,12 @@ impl Evaluator {
                     .into_iter()
                     .for_each(|message| self.take(message, &mut waiting));
             }
+        }
+    }
+
+    fn broadcast(&self, snapshot: &Snapshot) {
+        for transition in &snapshot.report.new_transitions {
+            let _ = self.transitions.send(transition.clone());
         }
     }
 

@@ -29,7 +29,7 @@ pub(super) fn start(fixed: &Fixed, running: &mut Running) -> io::Result<()> {
     if let Some(address) = fixed.agent {
         let listener = bind("agent.listen", address)?;
         let agent = listener.local_addr()?;
-        tracing::info!(%agent, "the HAProxy agent answers on {agent}");
+        tracing::info!(%agent, "the HAProxy agent answers on {agent}; give each server `weight 100`, as its share is rounded down");
         runtime.spawn(agent::serve(listener, fixed.limits, Arc::clone(&backend)));
     }
     #[cfg(feature = "grpc")]

@@ -84,7 +84,9 @@ impl StateDir {
         let write = || {
             if self.read::<T>(name).is_err() {
                 let stamp = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-                fs::copy(&path, self.path.join(format!("{name}.damaged-{stamp}")))?;
+                let aside = self.path.join(format!("{name}.damaged-{stamp}"));
+                // A link needs no permission to read, and a copy no support for links.
+                fs::hard_link(&path, &aside).or_else(|_| fs::copy(&path, &aside).map(drop))?;
             }
             let mut file = File::create(&draft)?;
             file.write_all(&serde_json::to_vec_pretty(&Versioned { version: VERSION, content })?)?;

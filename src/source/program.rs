@@ -4,6 +4,7 @@ use std::fmt;
 use std::io;
 use std::path::PathBuf;
 use std::process::{ExitStatus, Stdio};
+use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process_group};
 use tokio::net::unix::pipe;
@@ -61,14 +62,17 @@ impl Program {
         command
     }
 
-    /// Runs it to its end, with its output on our standard output. What it starts lives on,
-    /// unless the future is dropped first: then its whole process group dies.
-    pub(crate) async fn launch(&self, environment: Vec<(&str, String)>) -> io::Result<ExitStatus> {
+    /// Runs it with its output on our standard output, and kills its process group only if it
+    /// outlasts `limit`, which gives `None`. What it starts lives on, and so does the program if
+    /// healthgate stops meanwhile: half a restart is worse than none.
+    pub(crate) async fn launch(
+        &self,
+        environment: Vec<(&str, String)>,
+        limit: Duration,
+    ) -> io::Result<Option<ExitStatus>> {
         let mut child = self.command().envs(environment).stderr(io::stdout()).spawn()?;
-        let mut group = Group::of(&child);
-        let status = child.wait().await;
-        group.0 = None;
-        status
+        let ended = tokio::time::timeout(limit, child.wait()).await;
+        ended.map_err(|_| drop(Group::of(&child))).ok().transpose()
     }
 
     /// Runs it to its end. When it ends, or the future is dropped, its whole process group dies.

@@ -8,6 +8,7 @@ mod percentiles;
 mod rates;
 mod reloads;
 mod scrapes;
+mod simulation;
 mod verdicts;
 
 use std::sync::Arc;

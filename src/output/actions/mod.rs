@@ -47,18 +47,18 @@ pub(crate) struct Webhook {
 impl Action {
     /// Does the deed within the action's timeout.
     pub(crate) async fn perform(&self, event: &Event) -> Result<(), String> {
-        let deed = async {
-            match &self.deed {
-                Deed::Command(program) => match program.launch(event.environment()).await {
-                    Ok(status) if status.success() => Ok(()),
-                    Ok(status) => Err(format!("{program} ended with {status}")),
-                    Err(error) => Err(format!("cannot run {program}: {error}")),
-                },
-                Deed::Webhook(webhook) => webhook.call(event).await,
+        let ended = match &self.deed {
+            Deed::Command(program) => match program.launch(event.environment(), self.timeout).await
+            {
+                Ok(Some(status)) if status.success() => Some(Ok(())),
+                Ok(status) => status.map(|status| Err(format!("{program} ended with {status}"))),
+                Err(error) => Some(Err(format!("cannot run {program}: {error}"))),
+            },
+            Deed::Webhook(webhook) => {
+                tokio::time::timeout(self.timeout, webhook.call(event)).await.ok()
             }
         };
-        let timed_out = |_| Err(crate::source::net::Failure::timeout(self.timeout).to_string());
-        tokio::time::timeout(self.timeout, deed).await.unwrap_or_else(timed_out)
+        ended.unwrap_or_else(|| Err(crate::source::net::Failure::timeout(self.timeout).to_string()))
     }
 }
 

@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use crate::engine::{Detail, Entry, Report};
 use crate::model::{Now, Probe, Status, Timestamp};
-use crate::source::check::Kind;
 
 /// The terms of an action that answers a lasting fault.
 #[derive(Debug, Clone, PartialEq)]
@@ -32,21 +31,20 @@ impl Remedy {
         }
         let is_culprit = |entry: &&Entry| {
             (entry.status(), entry.effect()) == (Status::Down, Status::Down)
-                && is_about_the_service(entry)
+                // One that only waits out `recover_for` is well again.
+&& entry.finding().is_none_or(|finding| finding.flips_in.is_none())
+&& is_about_the_service(entry)
                 && (self.only.is_empty() || self.only.iter().any(|name| name == entry.name()))
         };
         report.entries_of(self.probe).filter(is_culprit).collect()
     }
 }
 
-/// Any other check is of a dependency, which no restart of the service brings back.
+/// No restart of the service brings a dependency back.
 fn is_about_the_service(entry: &Entry) -> bool {
     match &entry.detail {
         Detail::Rule(..) | Detail::Scrape(_) => true,
-        Detail::Check(state) => {
-            entry.counts_in(Probe::Live)
-                || state.check.kind.leaves().iter().all(|it| matches!(it, Kind::Heartbeat { .. }))
-        }
+        Detail::Check(state) => !state.check.is_of_dependency(),
         Detail::Spared(_) | Detail::Expired => false,
     }
 }

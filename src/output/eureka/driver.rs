@@ -1,6 +1,5 @@
 //! Runs a [`Lease`] in real time.
 
-use std::hash::{BuildHasher, RandomState};
 use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
@@ -91,8 +90,7 @@ async fn maintain(
     let origin = Instant::now();
     let now = || Timestamp::ORIGIN + origin.elapsed();
     let finish = |lease: &mut Lease, answer: Answer| {
-        let luck = RandomState::new().hash_one(()) as f64 / u64::MAX as f64;
-        lease.finish(answer, now(), luck);
+        lease.finish(answer, now(), crate::output::luck());
         if *standings.borrow() != *lease.standing() {
             log(&standings.send_replace(lease.standing().clone()), lease.standing());
         }

@@ -29,6 +29,12 @@ pub(crate) struct Check {
 }
 
 impl Check {
+    /// Only liveness checks and heartbeats are known to be about the service itself.
+    pub(crate) fn is_of_dependency(&self) -> bool {
+        !Probe::Live.counts(&self.role.probes)
+            && !self.kind.leaves().iter().all(|it| matches!(it, Kind::Heartbeat { .. }))
+    }
+
     /// Whether it runs only when smoketests are asked for.
     pub(crate) fn is_only_smoketest(&self) -> bool {
         self.role.probes.iter().all(|probe| *probe == Probe::Smoketest)

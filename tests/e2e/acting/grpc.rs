@@ -73,7 +73,8 @@ fn watching_an_unknown_service_says_so_and_stays_open() {
 #[test]
 #[ignore = "needs grpcio-health-checking; run .ci/test"]
 fn watch_runs_the_checks_that_wait_to_be_asked() {
-    let check = "{name: spool, command: [test, '!', -e, full], criticality: hard, timing: cached}";
+    let command = "[sh, -c, 'test ! -e full || exit 2']";
+    let check = format!("{{name: spool, command: {command}, criticality: hard, timing: cached}}");
     let daemon = Sandbox::new().serve(&format!("{GRPC}checks: [{check}]"));
     daemon.await_health("UP");
     let mut watch = Client::start(&daemon, "watch", &[""]);

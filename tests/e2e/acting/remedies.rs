@@ -152,7 +152,7 @@ fn the_cap_counts_an_attempt_that_took_healthgate_down_with_it() {
         assert_eq!(call.event["attempt"], attempt);
         drop(daemon);
     }
-    await_error(&faulty(&target, &state, &keys), "its 2 attempts are used up");
+    await_error(&faulty(&target, &state, &keys), "its attempts are used up");
     hook.assert_not_called();
 }
 

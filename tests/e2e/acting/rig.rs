@@ -79,7 +79,7 @@ pub(super) fn listener(daemon: &Daemon, name: &str) -> SocketAddr {
 /// The exit code of a daemon that stops without being told again.
 pub(super) fn await_exit(daemon: &mut Daemon) -> Option<i32> {
     // This signal does nothing to a running process.
-    daemon.stop(Signal::CONT)
+    daemon.stop_with(Signal::CONT)
 }
 
 /// A program that is killed when dropped.

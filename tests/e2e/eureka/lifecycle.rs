@@ -47,7 +47,7 @@ fn the_end_of_a_drain_cancels() {
     let eureka = Eureka::start();
     let mut daemon = serve(&(config(&[&eureka.url], HEARTBEATS) + "drain: {delay: 1s}\n"));
     eureka.await_status("UP");
-    assert_eq!(daemon.stop(Signal::TERM), Some(0));
+    assert_eq!(daemon.stop_with(Signal::TERM), Some(0));
     assert_eq!((eureka.status(), eureka.history().pop().unwrap()), (None, "DOWN".into()));
     daemon.await_event("cancelled the registration");
 }
@@ -56,7 +56,7 @@ fn the_end_of_a_drain_cancels() {
 fn it_cancels_while_a_heartbeat_hangs() {
     let (eureka, mut daemon) = registered(HEARTBEATS);
     eureka.hang("PUT");
-    assert_eq!(daemon.stop(Signal::INT), Some(0));
+    assert_eq!(daemon.stop_with(Signal::INT), Some(0));
     assert_eq!(eureka.status(), None);
 }
 
@@ -67,7 +67,7 @@ fn a_peer_cancels_when_the_server_in_use_does_not_answer() {
     first.await_status("UP");
     peer.state().registry.lease = first.state().registry.lease.clone();
     first.state().hangs_on = Some("DELETE");
-    assert_eq!(daemon.stop(Signal::INT), Some(0));
+    assert_eq!(daemon.stop_with(Signal::INT), Some(0));
     assert_eq!(peer.status(), None);
 }
 
@@ -75,6 +75,6 @@ fn a_peer_cancels_when_the_server_in_use_does_not_answer() {
 fn a_registry_that_cannot_cancel_does_not_fail_the_exit() {
     let (eureka, mut daemon) = registered(NO_HEARTBEATS);
     eureka.state().outage = Some(503);
-    assert_eq!(daemon.stop(Signal::INT), Some(0));
+    assert_eq!(daemon.stop_with(Signal::INT), Some(0));
     daemon.await_event("left to expire");
 }

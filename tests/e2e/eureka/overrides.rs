@@ -79,6 +79,6 @@ fn the_log_warns_that_cancelling_ends_the_override_in_eureka() {
     let (eureka, mut daemon) = registered(HEARTBEATS);
     eureka.state().registry.set_override(OUT);
     await_fact(&daemon, "registry_override", OUT);
-    daemon.stop(Signal::INT);
+    daemon.stop_with(Signal::INT);
     daemon.await_event("forgets its override OUT_OF_SERVICE");
 }

@@ -62,7 +62,7 @@ fn credentials_reach_the_server_and_neither_the_log_nor_diagnostics() {
         let refused = await_problem(&daemon, "401");
         eureka.state().authorization = Some(HEADER);
         let facts = await_fact(&daemon, "registry_status", "UP");
-        daemon.stop(Signal::INT);
+        daemon.stop_with(Signal::INT);
         assert_eq!(eureka.status(), None);
         assert_omits(format!("{refused}{facts}{}", daemon.log()), &["hunter2", &HEADER[6..]]);
     }
