@@ -16,6 +16,7 @@ mod daemon;
 mod dependencies;
 mod eureka;
 mod eval;
+mod fleet;
 mod formats;
 mod frameworks;
 mod gateway;
