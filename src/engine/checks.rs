@@ -25,10 +25,10 @@ pub(crate) struct CheckState {
 }
 
 impl CheckState {
-    /// Takes over from `old`, if that did the same thing.
+    /// Takes over from `old`, if that did the same thing, or was DOWN: an edit proves no recovery.
     pub(super) fn new(check: &Arc<Check>, old: Option<Self>) -> Self {
         let check = Arc::clone(check);
-        match old.filter(|old| old.check.kind == check.kind) {
+        match old.filter(|old| old.check.kind == check.kind || old.status == Status::Down) {
             Some(old) => Self { check, ..old },
             None => Self {
                 check,

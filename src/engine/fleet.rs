@@ -38,13 +38,17 @@ pub(super) struct Fleet {
     states: OrderedMap<Arc<str>, State>,
     /// Each instance's job, and when it was last seen.
     remote: OrderedMap<Arc<str>, (String, Timestamp)>,
+    /// When remote queries last had any result.
+    remote_heard: Option<Timestamp>,
 }
 
 #[derive(Debug, Default)]
 struct State {
     /// `None` before its first verdict.
     status: Option<Status>,
-    ejected_since: Option<Timestamp>,
+    is_ejected: bool,
+    /// Since when its rules have called for ejection.
+    accused_since: Option<Timestamp>,
     weight: Weight,
 }
 
@@ -87,9 +91,17 @@ impl Fleet {
         }
         // An outage of the server must not turn the whole pool into 404s.
         if fresh.iter().any(|answer| !answer.is_empty()) {
+            self.remote_heard = Some(now);
             self.remote.retain(|_, (_, seen)| now.since(*seen) <= REMOTE_MEMORY);
         }
-        self.remote.iter().for_each(|(instance, (job, _))| roster.add_remote(instance, job));
+        for (instance, (job, seen)) in &self.remote {
+            roster.add_remote(instance, job, Some(*seen) != self.remote_heard);
+        }
+    }
+
+    /// Whether an instance that is not known may only be missing because nothing has listed it yet.
+    pub(super) fn awaits_remote_list(&self, plan: &Plan) -> bool {
+        plan.jobs.is_empty() && plan.prometheus.is_some() && self.remote_heard.is_none()
     }
 
     pub(super) fn decide(
@@ -138,7 +150,13 @@ impl Case {
         };
         let is_unreachable = member.entries.iter().any(is_down);
         let status = match combine(member.entries.iter().map(Entry::effect)) {
-            _ if !is_unreachable && !member.has_answered() => Status::Starting,
+            // One that has had a verdict keeps getting one, whatever a reload adds to it.
+            _ if !is_unreachable
+                && !member.has_answered()
+                && state.status.is_none_or(|it| it == Status::Starting) =>
+            {
+                Status::Starting
+            }
             status => status,
         };
         Self { name, member, state, status, is_unreachable, is_spared: false }
@@ -156,9 +174,9 @@ impl Case {
         // is therefore open to any worse instance until all have been seen.
         let is_settled = self
             .state
-            .ejected_since
+            .accused_since
             .is_some_and(|since| now.since(since) > self.member.round() * 2);
-        if is_settled { severity * INCUMBENCY } else { severity }
+        if is_settled && self.state.is_ejected { severity * INCUMBENCY } else { severity }
     }
 
     fn spare(&mut self, max_ejected: f64) {
@@ -173,7 +191,7 @@ impl Case {
 /// Spares the least bad of those whom rules would eject, until each job is within its share.
 fn apply_cap(cases: &mut [Case], max_ejected: f64, now: Timestamp) {
     let mut pools = OrderedMap::<String, (usize, usize)>::default();
-    for case in cases.iter() {
+    for case in cases.iter().filter(|case| !case.member.is_only_remembered) {
         for pool in case.member.pools() {
             let (size, out) = pools.entry(pool.to_owned()).or_default();
             *size += 1;
@@ -183,9 +201,11 @@ fn apply_cap(cases: &mut [Case], max_ejected: f64, now: Timestamp) {
 
     let (mut accused, others): (Vec<_>, Vec<_>) =
         cases.iter_mut().partition(|case| case.is_ejected_by_rules());
-    others.into_iter().for_each(|case| case.state.ejected_since = None);
+    others
+        .into_iter()
+        .for_each(|case| (case.state.is_ejected, case.state.accused_since) = (false, None));
     accused.sort_by(|a, b| {
-        let is_in = |case: &Case| case.state.ejected_since.is_none();
+        let is_in = |case: &Case| !case.state.is_ejected;
         b.rank(now).total_cmp(&a.rank(now)).then(is_in(a).cmp(&is_in(b))).then(a.name.cmp(&b.name))
     });
     for case in accused {
@@ -194,17 +214,27 @@ fn apply_cap(cases: &mut [Case], max_ejected: f64, now: Timestamp) {
                 .get(pool)
                 .is_some_and(|(size, out)| (out + 1) as f64 / *size as f64 <= max_ejected)
         };
-        if case.member.pools().all(has_room) {
+        case.state.accused_since.get_or_insert(now);
+        case.state.is_ejected = case.member.pools().all(has_room);
+        if case.state.is_ejected {
             case.member.pools().for_each(|pool| pools[pool].1 += 1);
-            case.state.ejected_since.get_or_insert(now);
         } else {
-            case.state.ejected_since = None;
             case.spare(max_ejected);
         }
     }
 }
 
 impl InstanceReport {
+    /// For one that may exist, while nothing has listed the instances yet.
+    pub(crate) const UNLISTED: &Self = &Self {
+        status: Status::Unknown,
+        entries: Vec::new(),
+        weight: 1.0,
+        is_spared: false,
+        is_unreachable: false,
+        is_untried: true,
+    };
+
     /// What may be said of it once the report has expired. A watcher that has frozen knows
     /// nothing, and must not take the whole pool down with it.
     pub(super) fn expired(&self) -> Self {

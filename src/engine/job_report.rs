@@ -13,6 +13,7 @@ use crate::source::scrape::{Job, Target};
 pub(crate) struct JobReport {
     pub(crate) job: Arc<Job>,
     pub(crate) targets: Vec<TargetReport>,
+    pub(super) without_targets: Status,
     pub(crate) succeeded: u64,
     /// In the order of [`Fault::ALL`].
     pub(crate) failed: [u64; Fault::ALL.len()],
@@ -30,6 +31,7 @@ impl JobReport {
 
     pub(super) fn status(&self) -> Status {
         match (self.count(Status::Down), self.count(Status::Degraded), self.count(Status::Up)) {
+            _ if self.targets.is_empty() => self.without_targets,
             (0, 0, 0) => Status::Unknown,
             (0, 0, _) => Status::Up,
             (down, ..) if down == self.targets.len() => Status::Down,

@@ -14,11 +14,13 @@ pub(super) struct JobState {
     job: Arc<Job>,
     mode: Mode,
     targets: OrderedMap<Arc<Target>, TargetState>,
+    /// Its status if discovery leaves it no target. Losing the last, dead one is no recovery.
+    without_targets: Status,
     succeeded: u64,
     failed: [u64; Fault::ALL.len()],
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 struct TargetState {
     source: SourceId,
     /// UNKNOWN until it answers or counts as failed.
@@ -36,6 +38,7 @@ impl JobState {
             job: Arc::clone(job),
             mode,
             targets: OrderedMap::default(),
+            without_targets: Status::Unknown,
             succeeded: 0,
             failed: Default::default(),
         }
@@ -43,7 +46,14 @@ impl JobState {
 
     /// Takes on new settings and targets. Targets that stay keep their state and series.
     pub(super) fn adopt(&mut self, job: &Arc<Job>, store: &mut Store) {
+        let was_down =
+            !self.targets.is_empty() && self.targets.values().all(|it| it.status == Status::Down);
+        if !self.targets.is_empty() {
+            self.without_targets = if was_down { Status::Down } else { Status::Degraded };
+        }
         let mut old = std::mem::take(&mut self.targets);
+        let by_location: OrderedMap<_, _> =
+            old.iter().map(|(it, state)| (it.location.clone(), state.clone())).collect();
         for target in &job.targets {
             let info = SourceInfo {
                 shared: if job.honor_labels { Labels::default() } else { target.labels.clone() },
@@ -51,9 +61,14 @@ impl JobState {
                 interval: job.interval,
                 fresh_for: self.mode.limit_age(job.fresh_for()),
             };
-            let state = old
-                .swap_remove(target)
-                .unwrap_or_else(|| TargetState::new(store.add_source(info.clone())));
+            let state = old.swap_remove(target).unwrap_or_else(|| {
+                let source = store.add_source(info.clone());
+                // New labels make new series, but whether it answers is as it was.
+                by_location.get(&target.location).map_or_else(
+                    || TargetState::new(source),
+                    |it| TargetState { source, ..it.clone() },
+                )
+            });
             store.update_source(state.source, info);
             self.targets.insert(Arc::new(target.clone()), state);
         }
@@ -101,7 +116,10 @@ impl JobState {
                 let has_time = self.mode == Mode::Continuous || state.has_answered;
                 let fail_after = if has_time { self.job.fail_after } else { 1 };
                 state.fail(failure.fault, fail_after);
-                if state.failures >= fail_after {
+                // Not before it counts as DOWN, or a sick service would pass in between.
+                let count =
+                    if failure.fault.blames_peer() { state.strikes } else { state.failures };
+                if count >= fail_after {
                     store.lose(state.source, at);
                 }
                 report.failure = Some(failure);
@@ -147,6 +165,7 @@ impl JobState {
         JobReport {
             job: Arc::clone(&self.job),
             targets: self.targets.iter().map(report).collect(),
+            without_targets: self.without_targets,
             succeeded: self.succeeded,
             failed: self.failed,
         }

@@ -254,6 +254,7 @@ impl Engine {
             lone_reading: self.mode == Mode::LoneReading,
         };
         let jobs: Vec<_> = self.jobs.values().map(|job| job.report(now.monotonic)).collect();
+        let lacks_list = jobs.iter().any(|it| it.job.lacks_list || it.job.awaits_discovery());
         let mut roster = Roster::of(&jobs);
         self.fleet.enrol_remote(&self.plan, &self.store.answers, &mut roster, now.monotonic);
         let rules =
@@ -273,6 +274,7 @@ impl Engine {
         let [(_, health), ..] = probes;
         let weighting = self.plan.weighting.as_ref();
         let headroom = health.passes().then(|| weighting.map_or(1.0, |it| it.headroom(&entries)));
+        let lacks_instances = lacks_list || self.fleet.awaits_remote_list(&self.plan);
         let is_gone = |source| self.jobs.values().any(|job| job.is_gone(source));
         Report {
             at: now,
@@ -289,6 +291,7 @@ impl Engine {
             entries,
             instances,
             is_pool: self.plan.is_pool(),
+            lacks_instances,
             probes,
             latched: self.probes.latched(),
             probe_transitions: probes.map(|(probe, _)| self.journal.transitions_of(probe)),

@@ -1,7 +1,7 @@
 //! From the entries' states to the answer of each probe.
 
 use super::Entry;
-use crate::model::{Cause, Probe, Status};
+use crate::model::{Cause, Probe, Role, Status};
 
 /// How far the first readings have come, from least to most.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,7 +41,15 @@ impl Probes {
                 return (probe, Status::Up);
             }
             let status = consult(probe, entries, startup);
-            if latches(&probe) && matches!(status, Status::Up | Status::Degraded) {
+            let is_unread = |it: &Entry| {
+                it.counts_in(probe)
+                    && it.cause() == Some(Cause::Pending)
+                    && it.role().is_some_and(Role::can_eject)
+            };
+            if latches(&probe)
+                && matches!(status, Status::Up | Status::Degraded)
+                && !entries.iter().any(is_unread)
+            {
                 self.latched.push(probe);
             }
             (probe, status)

@@ -6,7 +6,8 @@ use std::time::{Duration, SystemTime};
 
 use super::probes::Verdicts;
 use super::{
-    Detail, Entry, Holds, Instances, JobReport, Origin, Pending, Remark, Transition, combine,
+    Detail, Entry, Holds, InstanceReport, Instances, JobReport, Origin, Pending, Remark,
+    Transition, combine,
 };
 use crate::model::{Now, Probe, Status, Timestamp};
 
@@ -20,6 +21,8 @@ pub struct Report {
     pub(crate) probes: Verdicts,
     pub(crate) instances: Instances,
     pub(crate) is_pool: bool,
+    /// Discovery or the remote queries have yet to list the instances.
+    pub(crate) lacks_instances: bool,
     pub(crate) holds: Holds,
     /// The share of its traffic that the instance should get, from 0 to 1.
     pub(crate) weight: f64,
@@ -80,6 +83,11 @@ impl Report {
     /// When it was made.
     pub fn at(&self) -> SystemTime {
         SystemTime::UNIX_EPOCH + self.at.wall
+    }
+
+    /// A watcher that starts during an outage of its registry must not disown the whole pool.
+    pub(crate) fn instance(&self, name: &str) -> Option<&InstanceReport> {
+        self.instances.get(name).or(self.lacks_instances.then_some(InstanceReport::UNLISTED))
     }
 
     pub(crate) fn jobs(&self) -> impl Iterator<Item = &JobReport> {

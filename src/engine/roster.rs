@@ -17,6 +17,8 @@ pub(super) struct Member {
     pub(super) jobs: Vec<JobReport>,
     /// The job that a remote query gave it.
     remote_job: String,
+    /// Remote queries no longer show it. It may well be gone, so it does not count toward the cap.
+    pub(super) is_only_remembered: bool,
     pub(super) entries: Vec<Entry>,
 }
 
@@ -35,10 +37,12 @@ impl Roster {
         roster
     }
 
-    pub(super) fn add_remote(&mut self, instance: &Arc<str>, job: &str) {
-        self.0
-            .entry(Arc::clone(instance))
-            .or_insert_with(|| Member { remote_job: job.to_owned(), ..Member::default() });
+    pub(super) fn add_remote(&mut self, instance: &Arc<str>, job: &str, is_only_remembered: bool) {
+        self.0.entry(Arc::clone(instance)).or_insert_with(|| Member {
+            remote_job: job.to_owned(),
+            is_only_remembered,
+            ..Member::default()
+        });
     }
 
     pub(super) fn len(&self) -> usize {

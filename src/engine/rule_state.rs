@@ -26,19 +26,25 @@ impl RuleState {
     /// `old` is the rule of the same name before a reload.
     pub(super) fn new(rule: &Arc<Rule>, old: Option<Self>, is_reload: bool) -> Self {
         let rule = Arc::clone(rule);
-        match old.filter(|old| old.rule.measure == rule.measure) {
-            Some(old) if old.rule.limits == rule.limits => Self { rule, ..old },
-            Some(mut old) => {
-                old.by_instance.values_mut().for_each(|damper| *damper = damper.for_new_limits());
-                Self { rule, damper: old.damper.for_new_limits(), ..old }
-            }
-            None => Self {
-                is_per_instance: !matches!(rule.measure, Measure::Expr { .. } | Measure::Remote(_)),
-                rule,
-                damper: Damper::default(),
-                by_instance: OrderedMap::default(),
-                is_newcomer: is_reload,
-            },
+        let fresh = Self {
+            is_per_instance: !matches!(rule.measure, Measure::Expr { .. } | Measure::Remote(_)),
+            rule: Arc::clone(&rule),
+            damper: Damper::default(),
+            by_instance: OrderedMap::default(),
+            is_newcomer: is_reload,
+        };
+        let Some(mut old) = old else { return fresh };
+        let reads_alike = old.rule.measure == rule.measure;
+        if !reads_alike || !old.rule.limits.eject_alike(&rule.limits) {
+            old.by_instance
+                .values_mut()
+                .chain([&mut old.damper])
+                .for_each(|damper| *damper = damper.on_probation());
+        }
+        if reads_alike {
+            Self { rule, ..old }
+        } else {
+            Self { damper: old.damper, by_instance: old.by_instance, ..fresh }
         }
     }
 
@@ -53,7 +59,7 @@ impl RuleState {
         let measurement = rule.measure(context);
         self.is_newcomer &= is_pending(&measurement);
         let shares = self.share_out(&measurement, context, roster);
-        let rules = rules_for(&rule, &shares, roster);
+        let rules = rules_for(&rule, &shares, roster, mode);
 
         let mut old = std::mem::take(&mut self.by_instance);
         let mut worst: Option<Entry> = None;
@@ -93,7 +99,7 @@ impl RuleState {
                     Err(Unknown::new(
                         Cause::TooFewSamples,
                         format!(
-                            "it needs {} other instances with a value to compare with",
+                            "it needs {} other instances with values to compare with, and their median above 0",
                             outlier.min_peers
                         ),
                     ))
@@ -162,7 +168,7 @@ fn is_pending(measurement: &Measurement) -> bool {
 }
 
 /// For each share, the rule with the bound that its peers give it, if it has one.
-fn rules_for(rule: &Arc<Rule>, shares: &[Share], roster: &Roster) -> Vec<Arc<Rule>> {
+fn rules_for(rule: &Arc<Rule>, shares: &[Share], roster: &Roster, mode: Mode) -> Vec<Arc<Rule>> {
     let Some(outlier) = &rule.limits.outlier else { return vec![Arc::clone(rule); shares.len()] };
     let value = |outlier: &Outlier, share: &Measurement| outlier.value_of(share.as_ref().ok()?);
     let mut pools = OrderedMap::<&str, Vec<f64>>::default();
@@ -178,6 +184,14 @@ fn rules_for(rule: &Arc<Rule>, shares: &[Share], roster: &Roster) -> Vec<Arc<Rul
             return Arc::clone(rule);
         };
         let mut own = Rule::clone(rule);
+        if mode == Mode::Continuous
+            && value(outlier, share).is_none_or(|it| rule.limits.bounds.admit(it))
+        {
+            // Scrapes are spread, so in a slowdown of all the first to be read looks like an
+            // outlier until its peers have been read too.
+            own.limits.breach_for =
+                own.limits.breach_for.max(roster.member(*index).round().mul_f64(1.5));
+        }
         own.limits.bounds.0.push(bound);
         own.limits.outlier = None;
         Arc::new(own)

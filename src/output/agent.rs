@@ -19,6 +19,8 @@ const NO_CHANGE: &str = "\n";
 
 /// How long to wait for an `agent-send`, which comes right after the handshake or never.
 const NAME_WAIT: Duration = Duration::from_millis(100);
+/// Past a retransmission: without its name, a server would get the verdict on the whole pool.
+const POOL_NAME_WAIT: Duration = Duration::from_secs(1);
 
 /// How long a client gets to hang up first. Closing on unread input would reset the connection,
 /// and could take our reply with it.
@@ -40,7 +42,11 @@ pub(crate) async fn serve(
 
 async fn answer(mut connection: Connection, backend: &dyn Backend) -> std::io::Result<()> {
     let mut request = [0; MAX_REQUEST_BYTES];
-    let patience = if has_several(&backend.snapshot().report) { NAME_WAIT } else { Duration::ZERO };
+    let patience = match &backend.snapshot().report {
+        report if report.is_pool => POOL_NAME_WAIT,
+        report if has_several(report) => NAME_WAIT,
+        _ => Duration::ZERO,
+    };
     let length = timeout(patience, connection.read(&mut request)).await.unwrap_or(Ok(0))?;
     let name = String::from_utf8_lossy(&request[..length]);
 
@@ -64,11 +70,10 @@ async fn reply(instance: &str, backend: &dyn Backend) -> String {
         return line(report.status(Probe::Health), report.weight, report.entries_of(Probe::Health));
     }
     let report = &snapshot.report;
-    match report.instances.get(instance) {
+    match report.instance(instance) {
         // HAProxy acts on one reply, so a watcher that has just started must say nothing of an
         // instance that it has yet to look at, or it would take the whole pool out.
         Some(instance) if instance.is_untried => NO_CHANGE.to_owned(),
-        None if report.instances.is_empty() => NO_CHANGE.to_owned(),
         Some(instance) => line(instance.status, instance.weight, instance.entries.iter()),
         None => "down #no such instance\n".to_owned(),
     }

@@ -16,23 +16,27 @@ pub(super) struct Counts(Vec<Bucket>);
 /// The counters belong to one process, so a drop in any of them resets them all. Taken one by one,
 /// a counter that has already passed its old value would hide the restart.
 pub(super) fn increases(counters: &[Series<'_>], window: Duration) -> Vec<Option<f64>> {
-    let steps = |counter: &Series<'_>| {
-        let readings = || counter.counter_readings(window).filter(|point| point.value.is_finite());
-        readings().zip(readings().skip(1)).collect::<Vec<_>>()
-    };
-    let steps: Vec<_> = counters.iter().map(steps).collect();
-    let drops = steps.iter().flatten().filter(|(before, after)| after.value < before.value);
+    let drops = counters
+        .iter()
+        .flat_map(|it| steps(it, window))
+        .filter(|(before, after)| after.value < before.value);
     let mut resets: Vec<Timestamp> = drops.map(|(_, after)| after.at).collect();
     resets.sort_unstable();
 
-    let increase = |steps: &Vec<(Point, Point)>| {
-        let growth = steps.iter().map(|(before, after)| match resets.binary_search(&after.at) {
-            Ok(_) => after.value,
-            Err(_) => after.value - before.value,
-        });
-        growth.reduce(|sum, step| sum + step)
+    let growth = |(before, after): (Point, Point)| match resets.binary_search(&after.at) {
+        Ok(_) => after.value,
+        Err(_) => after.value - before.value,
     };
-    steps.iter().map(increase).collect()
+    counters.iter().map(|it| steps(it, window).map(growth).reduce(|sum, step| sum + step)).collect()
+}
+
+/// Each of a counter's readings with the one after it.
+fn steps<'a>(
+    counter: &Series<'a>,
+    window: Duration,
+) -> impl Iterator<Item = (Point, Point)> + use<'a> {
+    let readings = counter.counter_readings(window).filter(|point| point.value.is_finite());
+    readings.clone().zip(readings.skip(1))
 }
 
 impl Counts {

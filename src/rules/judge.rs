@@ -100,6 +100,12 @@ impl Limits {
         }
     }
 
+    /// Whether the two agree on what is DOWN.
+    pub(crate) fn eject_alike(&self, other: &Self) -> bool {
+        (&self.bounds, &self.recover, &self.outlier, self.tolerate)
+            == (&other.bounds, &other.recover, &other.outlier, other.tolerate)
+    }
+
     fn status_of(&self, reading: &Reading, recovering: bool) -> Status {
         if self.bounds.are_breached_by(reading)
             || (recovering && self.recover.are_breached_by(reading))
@@ -131,10 +137,11 @@ impl Limits {
 }
 
 impl Damper {
-    /// What was DOWN is DOWN again at once if it breaches the new bounds too, and otherwise free.
-    pub(crate) fn for_new_limits(self) -> Self {
-        let long_ago = Timestamp::ORIGIN - Duration::MAX;
-        Self { down: false, contradicted_since: self.down.then_some(long_ago) }
+    /// No longer DOWN; but if it was, the next value that breaches needs no `for`.
+    pub(crate) fn on_probation(self) -> Self {
+        let long_ago = Some(Timestamp::ORIGIN - Duration::MAX);
+        let was_down = self.down || self.contradicted_since == long_ago;
+        Self { down: false, contradicted_since: long_ago.filter(|_| was_down) }
     }
 
     pub(crate) fn judge(
@@ -168,8 +175,11 @@ impl Damper {
 
         if known == 0 {
             // An ejected instance gets no traffic to prove itself with, so UNKNOWN must end DOWN.
-            *self = Self::default();
-            let unknown = absence.or_else(|| Some(why_unknown(limits, series.first())));
+            // But a service that is still sick after a gap in the readings gets no fresh `for`.
+            let unknown = absence.unwrap_or_else(|| why_unknown(limits, series.first()));
+            let is_gap = matches!(unknown.cause, Cause::Stale | Cause::Pending | Cause::Error);
+            *self = if is_gap { self.on_probation() } else { Self::default() };
+            let unknown = Some(unknown);
             let status = Status::Unknown;
             return Finding {
                 status,

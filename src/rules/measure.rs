@@ -179,8 +179,15 @@ fn evaluate(query: &Query, context: &Context<'_>) -> Measurement {
 
     // `absent()` and `or vector(0)` must not turn an unread or failing source into a number.
     let is_unreadable = |selector: &&Selector| {
-        context.freshness(selector).min().is_some_and(|worst| worst != Freshness::Fresh)
-            && context.freshness(selector).max() != Some(Freshness::Fresh)
+        let sources = || context.store.freshness(selector, context.now.monotonic);
+        let is_none_fresh =
+            sources().map(|(_, it)| it).max().is_some_and(|best| best != Freshness::Fresh);
+        let may_hide_it = |(source, freshness)| match freshness {
+            Freshness::Fresh => false,
+            Freshness::Pending => true,
+            Freshness::Stale => context.store.has_name(source, selector),
+        };
+        context.select(selector).next().is_none() && (is_none_fresh || sources().any(may_hide_it))
     };
     if let Some(selector) = selectors().find(is_unreadable) {
         return Err(context.explain_absence(selector));

@@ -51,6 +51,8 @@ impl Outlier {
         let threshold = match (&self.floor, self.operator) {
             (Some(floor), Operator::AtMost) if floor.value > scaled => floor.clone(),
             (Some(floor), Operator::AtLeast) if floor.value > median => return None,
+            // Every multiple of zero is zero, which any blip would breach.
+            _ if median == 0.0 => return None,
             _ => relative(scaled),
         };
         Some(Bound { operator: self.operator, threshold })

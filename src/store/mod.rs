@@ -96,15 +96,22 @@ impl Store {
         batch: &Batch,
         at: Timestamp,
     ) -> Result<(), TooManySeries> {
-        let room = self.max_series.saturating_sub(self.kept);
-        let brought = batch.samples.len() + batch.recorded.len();
-        let overflows = |shelf: &Shelf| brought > room && shelf.count_new(batch) > room;
-        if self.shelves.get(&source).is_some_and(overflows) {
-            return Err(TooManySeries { limit: self.max_series });
+        if self.would_overflow(source, batch) {
+            // Series that churn must not crowd out those that are there.
+            self.change(source, |shelf| shelf.make_room_for(batch));
+            if self.would_overflow(source, batch) {
+                return Err(TooManySeries { limit: self.max_series });
+            }
         }
         let interest = Arc::clone(&self.interest);
         self.change(source, |shelf| shelf.ingest(batch, at, &interest));
         Ok(())
+    }
+
+    fn would_overflow(&self, source: SourceId, batch: &Batch) -> bool {
+        let room = self.max_series.saturating_sub(self.kept);
+        batch.samples.len() + batch.recorded.len() > room
+            && self.shelves.get(&source).is_some_and(|shelf| shelf.count_new(batch) > room)
     }
 
     /// Hides a failed source's series until its next reading, and lets go of the old ones.

@@ -21,7 +21,7 @@ pub(super) struct History {
     /// The time of a reading that showed the series not to exist yet.
     absent_at: Option<Timestamp>,
     /// Since when it is known what the series did, or that it did not exist.
-    watched_since: Timestamp,
+    pub(super) watched_since: Timestamp,
     /// How far back rules read.
     pub(super) span: Duration,
 }
@@ -83,6 +83,8 @@ pub(crate) struct Series<'a> {
     pub(super) history: &'a History,
     /// The present, or the last reading while the next one is late.
     pub(super) as_of: Timestamp,
+    /// The time between readings.
+    pub(super) interval: Duration,
     /// How long a point stands for the present.
     pub(super) fresh_for: Duration,
 }
@@ -114,8 +116,9 @@ impl<'a> Series<'a> {
     pub(crate) fn counter_readings(
         &self,
         window: Duration,
-    ) -> impl Iterator<Item = Point> + use<'a> {
-        let range = self.range(Duration::ZERO, window);
+    ) -> impl Iterator<Item = Point> + Clone + use<'a> {
+        // A shorter window would be empty for part of every interval.
+        let range = self.range(Duration::ZERO, window.max(self.interval));
         let before = match self.history.count_until(range.start).checked_sub(1) {
             Some(index) => self.history.points.get(index).copied(),
             None => self.history.absent_at.map(|at| Point { at, value: 0.0 }),

@@ -80,6 +80,12 @@ impl Shelf {
             State::Read { at, since, interest } => (Some((*at, interest)), *since),
             State::Unread | State::Lost => (None, at),
         };
+        if matches!(self.state, State::Lost) {
+            self.families
+                .values_mut()
+                .flat_map(|family| family.values_mut())
+                .for_each(|it| it.watched_since = at);
+        }
         for sample in &batch.samples {
             let (series, point) = (&sample.series, Point { at, value: sample.value });
             let name = series.name();
@@ -117,6 +123,13 @@ impl Shelf {
         for family in self.families.values_mut() {
             family.retain(|_, history| history.settle(at));
         }
+    }
+
+    /// Lets go of the series that `batch` no longer has, though windows may still reach them.
+    pub(super) fn make_room_for(&mut self, batch: &Batch) {
+        let present: foldhash::HashSet<_> =
+            batch.samples.iter().map(|sample| &sample.series).collect();
+        retain(&mut self.families, |series, _| present.contains(series));
     }
 
     pub(super) fn is_unread(&self) -> bool {
@@ -170,7 +183,13 @@ impl Shelf {
             named(&self.families, selector)
                 .flatten()
                 .filter(|(labels, _)| selector.matches_labels(labels))
-                .map(move |(labels, history)| Series { labels, history, as_of, fresh_for })
+                .map(move |(labels, history)| Series {
+                    labels,
+                    history,
+                    as_of,
+                    fresh_for,
+                    interval: self.info.interval,
+                })
         })
     }
 

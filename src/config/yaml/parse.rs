@@ -81,6 +81,19 @@ fn explain(error: &serde_yaml::Error, text: &str, file: Span, problems: &mut Pro
     } else if !indentation.is_ascii() {
         let why = "a non-breaking or other special space is used for indentation";
         problems.error(span, why, "replace it with plain spaces");
+    } else if let Some(start) = text.find(":\u{a0}") {
+        let why = "a non-breaking space follows this colon";
+        problems.error(
+            Span { start, end: start + 1, ..file },
+            why,
+            "replace it with a plain space",
+        );
+    } else if line.starts_with("```") {
+        problems.error(
+            span,
+            "this is a Markdown fence, and not YAML",
+            "remove it, and the one that closes it",
+        );
     } else if message.contains("block scalar") {
         let why = "YAML reads an unquoted `>` or `|` as the start of a text block";
         problems.error(span, why, "quote the value, as in `operator: \">=\"`");

@@ -14,6 +14,11 @@ impl Sim {
         self.round_of(values.map(|value| (value >= 0).then(|| format!("m {value}"))))
     }
 
+    /// As [`Self::round`], for long enough that an outlier counts.
+    fn settle(&mut self, values: [i32; 5]) -> [Status; 5] {
+        [(); 3].map(|()| self.round(values))[2]
+    }
+
     fn round_of(&mut self, bodies: [Option<String>; 5]) -> [Status; 5] {
         self.wait(5);
         for (index, body) in bodies.iter().enumerate() {
@@ -91,12 +96,13 @@ fn unreachable_instances_are_always_down_and_use_up_the_share() {
 #[test]
 fn one_slow_replica_is_an_outlier_and_a_slowdown_of_all_is_none() {
     let mut sim = pool("metric: m, outlier: {at_most: 3x, floor: 50}");
-    assert_eq!(sim.round([100, 110, 400, 90, 100]), [Up, Up, Down, Up, Up]);
+    assert_eq!(sim.round([100, 110, 400, 90, 100]), [Up; 5]);
+    assert_eq!(sim.settle([100, 110, 400, 90, 100]), [Up, Up, Down, Up, Up]);
     assert_eq!(sim.entry("r").summary(), "400, expected at most 300 (3x its peers)");
     assert_eq!(sim.round([1000, 1100, 1200, 900, 1000]), [Up; 5]);
-    assert_eq!(sim.round([1, 1, 49, 1, 1]), [Up; 5]);
+    assert_eq!(sim.settle([1, 1, 49, 1, 1]), [Up; 5]);
     assert_eq!(
-        pool("metric: m, outlier: {at_least: 0.5x}").round([100, 110, 40, 90, 100]),
+        pool("metric: m, outlier: {at_least: 0.5x}").settle([100, 110, 40, 90, 100]),
         [Up, Up, Down, Up, Up]
     );
 }

@@ -151,3 +151,9 @@ fn minus_subtracts_percentiles_and_stops_at_zero() {
     assert_eq!(sim.scrape(&body([200, 100, 0], [100, 100, 0])).cause(), Some(Cause::NoTraffic));
     assert_eq!(sim.scrape(&body([300, 100, 0], [100, 100, 50])).cause(), Some(Cause::AboveBuckets));
 }
+
+#[test]
+fn a_window_shorter_than_the_interval_does_not_flap() {
+    let mut sim = p99("below: 250ms, window: 2s");
+    assert_eq!(sim.scrape(&h([0, 0, 0])).scrape(&h([0, 100, 0])).wait(4).status(), Down);
+}

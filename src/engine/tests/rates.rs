@@ -56,3 +56,27 @@ fn an_expression_that_fails_or_yields_nothing_is_unknown() {
     );
     assert_eq!(Sim::rule("expr: 'b > 5', below: 1").scrape(body).cause(), Some(Cause::Missing));
 }
+
+#[test]
+fn a_gap_in_the_scrapes_is_no_drop_in_the_rate() {
+    let mut sim = Sim::rule("expr: 'rate(m[30s])', above: 7");
+    for step in 0..30 {
+        match step {
+            10..15 => sim.fail(Fault::ServerError),
+            _ => sim.scrape(&format!("m {}", 1000 + step * 50)),
+        };
+        assert_ne!(sim.status(), Down, "step {step}");
+    }
+}
+
+#[test]
+fn another_job_that_is_fresh_does_not_vouch_for_one_that_fails() {
+    let job = |name| format!("{{job_name: {name}, static_configs: [{{targets: ['{name}:1']}}]}}");
+    let rule = "rules: [{name: r, expr: 'sum(m) or vector(0)', above: 1}]";
+    let mut sim = Sim::of(&format!("scrape_configs: [{}, {}]\n{rule}", job("a"), job("b")));
+    assert_eq!(sim.answer(1, Ok("")).cause(), Some(Cause::Pending));
+    assert_eq!(
+        sim.scrape("m 5").fail(Fault::Unusable).fail(Fault::Unusable).answer(1, Ok("")).cause(),
+        Some(Cause::Stale)
+    );
+}

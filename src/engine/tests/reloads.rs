@@ -48,3 +48,25 @@ fn a_removed_target_takes_its_series_with_it() {
     sim.scrape("m 5").reload(&one_rule("metric: m, below: 1").replace("a:1", "b:1"));
     assert_eq!((sim.cause(), sim.report.kept_series), (Some(Cause::Pending), 0));
 }
+
+#[test]
+fn an_edit_does_not_let_a_dead_or_sick_instance_in() {
+    let mut dead = Sim::of(ONE_JOB);
+    dead.scrape("").fail(Fault::Timeout).fail(Fault::Timeout);
+    assert_eq!(dead.reload(&ONE_JOB.replace("']}", "'], labels: {zone: b}}")).health(), Down);
+
+    let mut held = Sim::rule("metric: m, below: 10, recover: {below: 5}");
+    held.scrape("m 20").scrape("m 7");
+    assert_eq!(
+        held.reload(&one_rule("metric: m, below: 10, recover: {below: 5}, warn: {below: 8}"))
+            .health(),
+        Down
+    );
+
+    let mut sick = Sim::rule("metric: m, below: 10, for: 5s");
+    sick.scrape("m 20").scrape("m 20");
+    assert_eq!(sick.reload(&one_rule("metric: m, below: 15, for: 1h")).health(), Down);
+
+    let check = |port| format!("checks: [{{name: c, tcp: 'localhost:{port}', criticality: hard}}]");
+    assert_eq!(Sim::of(&check(1)).checked("c", Down).reload(&check(2)).health(), Down);
+}

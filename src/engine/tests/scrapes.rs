@@ -108,3 +108,56 @@ fn churning_series_are_let_go_once_no_window_reaches_them() {
         assert!(sim.report.kept_series <= 5, "{}", sim.report.kept_series);
     }
 }
+
+#[test]
+fn a_404_on_the_way_down_does_not_let_a_sick_service_pass() {
+    let mut sim = Sim::rule("metric: m, below: 1");
+    sim.scrape("m 5");
+    assert_eq!(
+        [Fault::Unusable, Fault::Unreachable, Fault::Unreachable].map(|it| sim.fail(it).health()),
+        [Down; 3]
+    );
+}
+
+#[test]
+fn a_service_that_comes_back_still_sick_gets_no_fresh_grace() {
+    let mut sim = Sim::rule("metric: m, below: 1, for: 10s");
+    assert_eq!(sim.statuses(&[5.0; 3]), [Up, Up, Down]);
+    assert_eq!(
+        sim.fail(Fault::Unreachable).fail(Fault::Unreachable).wait(60).scrape("m 5").status(),
+        Down
+    );
+    assert_eq!(
+        sim.fail(Fault::Unreachable).fail(Fault::Unreachable).statuses(&[0.0, 5.0]),
+        [Up, Up]
+    );
+}
+
+#[test]
+fn vanished_series_make_room_before_a_scrape_is_refused() {
+    let rules =
+        "limits: {max_series: 2}\nrules: [{name: r, expr: 'max(max_over_time(m[1h]))', below: 1}]";
+    let mut sim = Sim::of(&format!("{ONE_JOB}\n{rules}"));
+    for generation in 0..5 {
+        assert_eq!(
+            sim.scrape(&format!("m{{n=\"{generation}\"}} 5")).entry("scrape:api").status(),
+            Up
+        );
+    }
+}
+
+#[test]
+fn losing_the_last_target_is_no_recovery() {
+    let emptied = |sim: &mut Sim| {
+        let job = crate::source::scrape::Job {
+            targets: Vec::new(),
+            ..(*sim.engine.plan().jobs[0]).clone()
+        };
+        sim.apply(Input::Discovered(Arc::new(job))).health()
+    };
+    assert_eq!(emptied(Sim::of(ONE_JOB).scrape("")), Degraded);
+    assert_eq!(
+        emptied(Sim::of(ONE_JOB).scrape("").fail(Fault::Timeout).fail(Fault::Timeout)),
+        Down
+    );
+}

@@ -69,6 +69,8 @@ struct Model {
     slow: u32,
     failures: u32,
     strikes: u32,
+    /// Its samples no longer count.
+    is_lost: bool,
     has_answered: bool,
     has_been_slow: bool,
 }
@@ -84,6 +86,7 @@ impl Model {
                     self.strikes + u32::from(fault.blames_peer())
                 };
                 self.has_answered |= fault == Fault::Unusable;
+ self.is_lost |= FAIL_AFTER <= if fault.blames_peer() { self.strikes } else { self.failures };
                 return Err(fault);
             }
             Act::Restart => (self.fast, self.slow) = (0, 0),
@@ -92,7 +95,7 @@ impl Model {
                     (gauge, self.fast + u32::from(fast), self.slow + u32::from(slow));
             }
         }
-        (self.failures, self.strikes, self.has_answered) = (0, 0, true);
+        (self.failures, self.strikes, self.is_lost, self.has_answered) = (0, 0, false, true);
         self.has_been_slow |= self.slow > 0;
         let (fast, all) = (self.fast, self.fast + self.slow);
         let gauge = self.gauge.map(|value| format!("gauge {value}\n")).unwrap_or_default();
@@ -103,7 +106,7 @@ impl Model {
     }
 
     fn live_gauge(&self) -> Option<f64> {
-        self.gauge.filter(|_| self.failures < FAIL_AFTER).map(f64::from)
+        self.gauge.filter(|_| !self.is_lost).map(f64::from)
     }
 
     fn is_unreachable(&self) -> bool {

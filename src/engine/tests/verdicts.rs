@@ -201,3 +201,10 @@ fn the_last_up_expires_when_the_evaluator_freezes() {
     assert_eq!(read_after(11).report.probes.map(|(_, status)| status), [Down; 4]);
     assert!(read_after(11).report.entries().iter().all(|entry| entry.value().is_none()));
 }
+
+#[test]
+fn started_does_not_latch_while_a_rule_has_yet_to_be_read() {
+    let rules = "rules: [{name: a, metric: m, above: 0, probes: [started]}, {name: r, expr: 'rate(m[10s])', below: 1, probes: [started]}]";
+    let mut sim = Sim::of(&format!("{ONE_JOB}\n{rules}"));
+    assert_eq!(sim.scrape("m 100").scrape("m 200").probe(Probe::Started), Down);
+}

@@ -128,8 +128,7 @@ impl Exchange<'_> {
         let instance = self
             .snapshot
             .report
-            .instances
-            .get(name)
+            .instance(name)
             .ok_or_else(|| Refusal::not_found("there is no such instance"))?;
         let settings = &self.snapshot.settings.http;
         let (dialect, media_type) = self.negotiate(settings.format);

@@ -69,7 +69,14 @@ impl Discoveries {
             targets.entry(target.labels.clone()).or_insert(target);
         }
         let is_discovered = discoveries.running.iter().all(|it| it.found.borrow().was_tried);
-        Arc::new(Job { targets: targets.into_values().collect(), is_discovered, ..Job::clone(job) })
+        let lacks_list = discoveries.inherited.is_empty()
+            && discoveries.running.iter().any(|it| it.found.borrow().targets.is_none());
+        Arc::new(Job {
+            targets: targets.into_values().collect(),
+            is_discovered,
+            lacks_list,
+            ..Job::clone(job)
+        })
     }
 
     /// `None` where nothing is discovered.

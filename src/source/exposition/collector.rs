@@ -13,6 +13,10 @@ use crate::model::text::excerpt;
 use crate::model::{Interest, Labels};
 use crate::source::{Batch, Flaws, MetricKind, Sample};
 
+/// So many lines are checked whether or not a rule reads them. That costs little, and is all of
+/// most bodies.
+const ALWAYS_CHECKED_LINES: u64 = 500;
+
 /// What a well-formed sample line turned out to be.
 enum Found {
     Unwanted,
@@ -56,7 +60,7 @@ impl<'a> Collector<'a> {
     #[inline]
     pub(super) fn read(&mut self, line: &[u8], number: u64) -> Result<(), BodyError> {
         match self.family.run_of(line) {
-            Some(Run { wanted: false, .. }) => self.count(),
+            Some(Run { wanted: false, .. }) if number > ALWAYS_CHECKED_LINES => self.count(),
             run => self.read_closely(line, run, number),
         }
     }

@@ -20,6 +20,8 @@ pub(crate) struct Job {
     pub(crate) discovery: Vec<Arc<Discovery>>,
     /// Each discovery has been tried, and `targets` has what they found.
     pub(crate) is_discovered: bool,
+    /// Some discovery has never given a list, so `targets` may lack any number.
+    pub(crate) lacks_list: bool,
     pub(crate) interval: Duration,
     /// At most `interval`.
     pub(crate) timeout: Duration,
@@ -39,6 +41,7 @@ impl Job {
             targets: Vec::new(),
             discovery: Vec::new(),
             is_discovered: false,
+            lacks_list: false,
             interval,
             timeout: interval,
             fail_after: 2,
