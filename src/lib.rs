@@ -14,6 +14,8 @@ mod engine;
 mod model;
 mod output;
 mod promql;
+#[cfg(feature = "cli")]
+mod rule_test;
 mod rules;
 mod runtime;
 mod source;

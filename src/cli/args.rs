@@ -50,6 +50,11 @@ pub(super) enum Command {
     ///
     /// Prints what was expected beside what happened. Exits 1 if a test fails.
     Test(super::test::Args),
+    /// Print a config that is fitted to what a target exposes
+    ///
+    /// It picks the packs that apply, and adds rules for latency, errors and requests in flight.
+    /// Save it with `healthgate init --target 127.0.0.1:8080 > healthgate.yaml`.
+    Init(Init),
     /// Show the state of a running instance
     ///
     /// Exits 0 if its /health passes, 2 if that fails, and 1 if it could not be asked.
@@ -136,6 +141,16 @@ pub(super) struct Check {
     /// Exit 1 on warnings too
     #[arg(long)]
     pub(super) deny_warnings: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Init {
+    /// Read metrics from this URL, host:port or file, or from standard input for -
+    #[arg(long, value_name = "URL|FILE|-")]
+    pub(super) target: String,
+    /// Watch for this long, and fit thresholds to what is seen; Ctrl-C ends it early
+    #[arg(long, value_name = "DURATION", value_parser = value::<Period>)]
+    pub(super) observe: Option<Period>,
 }
 
 #[derive(Args)]

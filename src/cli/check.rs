@@ -2,16 +2,14 @@
 
 use std::collections::BTreeSet;
 use std::process::ExitCode;
-use std::time::Duration;
 
 use super::problems::{print_all, print_error};
+use super::survey::survey;
 use super::{Outcome, args, print, request};
 use crate::config::{Config, Problems, Severity, Span};
-use crate::engine::Input;
 use crate::model::text::{counted, nearest, quoted_list};
 use crate::model::{Labels, Selector};
 use crate::rules::Measure;
-use crate::runtime::evaluate_once;
 use crate::source::{MetricKind, Sample};
 
 pub(super) async fn run(args: args::Check) -> Outcome {
@@ -40,40 +38,6 @@ pub(super) async fn run(args: args::Check) -> Outcome {
         format!("{tally}, {}\n", counted(warnings, "warning"))
     });
     Ok(if passes { ExitCode::SUCCESS } else { ExitCode::FAILURE })
-}
-
-/// Reads every series of every source once.
-async fn survey(config: &Config, problems: &mut Problems) -> Vec<Sample> {
-    let mut config = config.clone();
-    config.plan.keeps_everything = true;
-    config.plan.checks.clear();
-    let mut samples = Vec::new();
-    let report = evaluate_once(&config, Duration::ZERO, |input| match input {
-        Input::Scraped { scrape, .. } => {
-            samples.extend(scrape.result.iter().flat_map(|it| it.samples.clone()))
-        }
-        Input::Collected { result: Ok(batch), .. } => samples.extend_from_slice(&batch.samples),
-        _ => {}
-    })
-    .await;
-    for target in report.jobs().flat_map(|job| &job.targets) {
-        let (location, Some(scrape)) = (&target.target.location, &target.last) else { continue };
-        if let Some(failure) = &scrape.failure {
-            problems.error(
-                Span::default(),
-                format!("cannot scrape {location}: {failure}"),
-                "check that it runs, and the job's settings",
-            );
-        }
-        for flaw in scrape.flaws.examples() {
-            problems.warn(
-                Span::default(),
-                format!("{location}: {flaw}"),
-                "that line is skipped; correct the exporter",
-            );
-        }
-    }
-    samples
 }
 
 async fn check_live(config: &Config, subjects: &[Span], problems: &mut Problems) {

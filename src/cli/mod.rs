@@ -3,12 +3,14 @@
 mod args;
 mod check;
 mod eval;
+mod init;
 mod logging;
 mod overriding;
 mod problems;
 mod remote;
 mod run;
 mod status;
+mod survey;
 mod table;
 mod test;
 mod wait;
@@ -48,6 +50,7 @@ pub fn main() -> ExitCode {
             Command::Eval(args) => eval::run(args).await,
             Command::Check(args) => check::run(args).await,
             Command::Test(args) => test::run(args),
+            Command::Init(args) => init::run(args).await,
             Command::Status(args) => status::run(args).await,
             Command::Wait(args) => wait::run(args).await,
             Command::Override(args) => overriding::run(args).await,

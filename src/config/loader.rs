@@ -11,6 +11,8 @@ use super::criteria::{self, Criterion};
 use super::files::{Files, Text};
 use super::main_file::MainFile;
 use super::rule::RuleSpec;
+use super::rule_override::{self, OverrideSpecs};
+use super::test_file::{self, LoadedTests, TestFile};
 use super::yaml::{self, Environment, Node};
 use super::{
     CheckSpec, Config, FromCode, Loaded, Located, MainSource, Problems, Request, Span, job, lint,
@@ -29,6 +31,7 @@ use crate::source::scrape::Job;
 #[serde(default)]
 struct RuleFile {
     rules: Vec<Located<RuleSpec>>,
+    rule_overrides: OverrideSpecs,
     /// Read by [`criteria`].
     criterias: IgnoredAny,
 }
@@ -63,19 +66,22 @@ pub(super) struct Loader<'a> {
     problems: Problems,
     /// So that a file that two patterns match is read once.
     seen: foldhash::HashSet<PathBuf>,
-    rules: Vec<Placed>,
+    /// Built only once all files are read, since any of them may override a rule.
+    specs: Vec<Located<RuleSpec>>,
+    /// The later ones win.
+    overrides: Vec<OverrideSpecs>,
     criteria: Vec<Criterion>,
 }
 
 impl<'a> Loader<'a> {
     pub(super) fn new(variable: &'a dyn Fn(&str) -> Option<String>) -> Self {
-        let (files, problems, seen) = Default::default();
-        Self { variable, files, problems, seen, rules: Vec::new(), criteria: Vec::new() }
+        let (files, problems, seen, specs, overrides, criteria) = Default::default();
+        Self { variable, files, problems, seen, specs, overrides, criteria }
     }
 
     pub(super) fn load(mut self, request: &Request) -> Loaded {
         let base = match &request.config {
-            Some(MainSource::File(path)) => path.parent().unwrap_or(Path::new("")),
+            Some(MainSource::File(path)) => directory_of(path),
             _ => Path::new(""),
         };
         let main = request
@@ -83,6 +89,13 @@ impl<'a> Loader<'a> {
             .as_ref()
             .and_then(|source| self.read_main_file(source))
             .unwrap_or_default();
+        let is_bare = request.config.is_none()
+            && request.code.is_none()
+            && request.targets.is_empty()
+            && request.rule_files.is_empty();
+        if is_bare {
+            self.read_rule_files(base, &packs::DEFAULT.to_owned().into());
+        }
         self.gather_rules(&main, base, request);
 
         let code = request.code.as_deref();
@@ -96,7 +109,8 @@ impl<'a> Loader<'a> {
             .prometheus
             .as_ref()
             .map(|it| it.build(&mut Secrets { base, problems: &mut self.problems }).into());
-        let subjects = self.finish_rules(&mut plan);
+        let rules = self.build_rules();
+        let subjects = self.finish_rules(rules, &mut plan);
         plan.checks = self.checks(&main, base, code, &plan);
         plan.warmup = main.warmup(&plan, &mut self.problems);
         plan.weighting =
@@ -127,6 +141,42 @@ impl<'a> Loader<'a> {
         Loaded { config, problems: self.problems, files: self.files, subjects }
     }
 
+    /// Reads a file of rule tests, and the rules that it names.
+    pub(super) fn load_tests(mut self, path: &Path) -> LoadedTests {
+        let document = self.read(path, Span::default());
+        let file = document.and_then(|it| self.decode_only_root::<Located<TestFile>>(&it));
+        let suite = file.map(|file| {
+            let plan = self.plan_under_test(&file, directory_of(path));
+            file.build(plan, &mut self.problems)
+        });
+        let suite = suite.filter(|_| self.problems.error_count() == 0);
+        LoadedTests { suite, problems: self.problems }
+    }
+
+    fn plan_under_test(&mut self, file: &TestFile, base: &Path) -> Plan {
+        let mut plan = Plan::default();
+        if let Some(config) = &file.config {
+            let path = base.join(&config.value);
+            let main = self.read(&path, config.span).and_then(|it| self.decode_main_file(&it));
+            let main = main.unwrap_or_default();
+            self.gather_rules(&main, directory_of(&path), &Request::default());
+            plan.max_ejected = main.fleet.max_ejected.map_or(plan.max_ejected, |it| it.0);
+            plan.latch_ready = main.http.latch_ready;
+            plan.evaluation_interval =
+                main.evaluation_interval.map_or(plan.evaluation_interval, |it| it.0);
+        }
+        self.specs.extend_from_slice(&file.rules);
+        file.rule_files.iter().for_each(|pattern| self.read_rule_files(base, pattern));
+        self.overrides.push(file.rule_overrides.clone());
+
+        let mut rules = self.build_rules();
+        for Placed { subject, rule, .. } in &mut rules {
+            self.problems.accept(*subject, test_file::evaluate_locally(rule));
+        }
+        self.finish_rules(rules, &mut plan);
+        plan
+    }
+
     fn outputs(&mut self, main: &MainFile, base: &Path, plan: &Plan) -> Settings {
         self.refuse_duplicates(
             "action",
@@ -145,20 +195,15 @@ impl<'a> Loader<'a> {
     }
 
     fn gather_rules(&mut self, main: &MainFile, base: &Path, request: &Request) {
-        self.add_rules(&main.rules);
+        self.specs.extend_from_slice(&main.rules);
         for pattern in &main.rule_files {
             self.read_rule_files(base, pattern);
         }
-        let is_bare = request.config.is_none()
-            && request.code.is_none()
-            && request.targets.is_empty()
-            && request.rule_files.is_empty();
-        for pattern in
-            request.rule_files.iter().cloned().chain(is_bare.then(|| packs::DEFAULT.to_owned()))
-        {
-            self.read_rule_files(Path::new(""), &pattern.into());
+        self.overrides.push(main.rule_overrides.clone());
+        for pattern in &request.rule_files {
+            self.read_rule_files(Path::new(""), &pattern.clone().into());
         }
-        request.code.iter().for_each(|code| self.add_rules(&code.rules));
+        self.specs.extend(request.code.iter().flat_map(|code| code.rules.clone()));
     }
 
     fn checks(
@@ -224,24 +269,32 @@ impl<'a> Loader<'a> {
         jobs.into_iter().map(finish).collect()
     }
 
+    fn build_rules(&mut self) -> Vec<Placed> {
+        let problems = &mut self.problems;
+        let mut rules = Vec::new();
+        let specs = std::mem::take(&mut self.specs);
+        for spec in rule_override::apply(specs, &self.overrides, problems) {
+            let place = |rule| Placed { name: spec.name.span, subject: spec.subject_span(), rule };
+            problems.subject = Some(excerpt(&spec.name));
+            rules.extend(spec.build(problems).map(place));
+        }
+        problems.subject = None;
+        let criteria = criteria::build_rules(std::mem::take(&mut self.criteria), problems);
+        rules.extend(criteria.into_iter().map(|(name, rule)| Placed { name, subject: name, rule }));
+        rules
+    }
+
     /// Moves the rules into `plan`, and returns for each where it says what it reads.
-    fn finish_rules(&mut self, plan: &mut Plan) -> Vec<Span> {
-        let criteria =
-            criteria::build_rules(std::mem::take(&mut self.criteria), &mut self.problems);
-        self.rules.extend(criteria.into_iter().map(|(span, rule)| Placed {
-            name: span,
-            subject: span,
-            rule,
-        }));
+    fn finish_rules(&mut self, rules: Vec<Placed>, plan: &mut Plan) -> Vec<Span> {
         let built_in =
             plan.jobs.iter().map(|job| job.rule_name()).collect::<foldhash::HashSet<_>>();
         let built_in = built_in.into_iter().map(|name| (Span::default(), name));
         let names =
-            built_in.chain(self.rules.iter().map(|placed| (placed.name, placed.rule.name.clone())));
+            built_in.chain(rules.iter().map(|placed| (placed.name, placed.rule.name.clone())));
         self.refuse_duplicates("rule", names.collect());
 
         let mut subjects = Vec::new();
-        for Placed { subject, rule, .. } in self.rules.drain(..) {
+        for Placed { subject, rule, .. } in rules {
             if matches!(rule.measure, Measure::Remote(_))
                 && plan.prometheus.is_none()
                 && self.problems.error_count() == 0
@@ -287,9 +340,14 @@ impl<'a> Loader<'a> {
                 self.parse("config_yaml", Text { text: text.clone(), is_lossy: false })
             }
         }?;
-        self.add_criteria(&document);
+        self.decode_main_file(&document)
+    }
+
+    fn decode_main_file(&mut self, document: &Document) -> Option<MainFile> {
+        self.add_criteria(document);
         if document.is_foreign(&[
             "rules",
+            "rule_overrides",
             "rule_files",
             "scrape_configs",
             "checks",
@@ -298,7 +356,7 @@ impl<'a> Loader<'a> {
         ]) {
             return None;
         }
-        self.decode_only_root(&document)
+        self.decode_only_root(document)
     }
 
     fn read_rule_files(&mut self, base: &Path, pattern: &Located<String>) {
@@ -321,10 +379,11 @@ impl<'a> Loader<'a> {
     fn add_rule_file(&mut self, document: &Document) {
         let errors = self.problems.error_count();
         let mut count = self.add_criteria(document);
-        if !document.is_foreign(&["rules"]) {
+        if !document.is_foreign(&["rules", "rule_overrides"]) {
             let file: RuleFile = self.decode_only_root(document).unwrap_or_default();
-            count += file.rules.len();
-            self.add_rules(&file.rules);
+            count += file.rules.len() + file.rule_overrides.len();
+            self.specs.extend(file.rules);
+            self.overrides.push(file.rule_overrides);
         }
         if count == 0 && self.problems.error_count() == errors {
             self.problems.error(
@@ -333,15 +392,6 @@ impl<'a> Loader<'a> {
                 "list them under `rules` or `criterias`",
             );
         }
-    }
-
-    fn add_rules(&mut self, specs: &[Located<RuleSpec>]) {
-        for spec in specs {
-            let place = |rule| Placed { name: spec.name.span, subject: spec.subject_span(), rule };
-            self.problems.subject = Some(excerpt(&spec.name));
-            self.rules.extend(spec.build(&mut self.problems).map(place));
-        }
-        self.problems.subject = None;
     }
 
     /// Returns how many there were.
@@ -401,4 +451,8 @@ impl<'a> Loader<'a> {
         let environment = Environment { variable: self.variable, is_lossy: document.is_lossy };
         yaml::decode(node, environment, &mut self.problems)
     }
+}
+
+fn directory_of(file: &Path) -> &Path {
+    file.parent().unwrap_or(Path::new(""))
 }

@@ -15,6 +15,7 @@ use super::http::{AuthSpec, HttpSpec};
 use super::job::JobSpec;
 use super::routing::{AgentSpec, DrainSpec, GrpcSpec};
 use super::rule::RuleSpec;
+use super::rule_override::OverrideSpecs;
 use super::values::{Count, Listen, Period};
 use super::{CheckSpec, Fixed, Located, Problems, Request, Span};
 use crate::engine::{Plan, Warmup};
@@ -34,6 +35,7 @@ pub(super) struct MainFile {
     pub(super) scrape_configs: Vec<Located<JobSpec>>,
     pub(super) rule_files: Vec<Located<String>>,
     pub(super) rules: Vec<Located<RuleSpec>>,
+    pub(super) rule_overrides: OverrideSpecs,
     /// Read by [`super::criteria`].
     criterias: IgnoredAny,
     pub(super) checks: Vec<Located<CheckSpec>>,

@@ -14,12 +14,15 @@ mod job;
 mod lint;
 mod loader;
 mod main_file;
-mod packs;
+pub(crate) mod packs;
 mod problem;
 mod relabel;
 mod routing;
 mod rule;
+mod rule_override;
+pub(crate) mod series_notation;
 mod target_file;
+pub(crate) mod test_file;
 #[cfg(test)]
 pub(crate) mod tests;
 pub(crate) mod values;

@@ -3,12 +3,27 @@
 use crate::model::Complaint;
 use crate::model::text::{excerpt, quoted_list};
 
-pub(super) const PREFIX: &str = "pack:";
+pub(crate) const PREFIX: &str = "pack:";
 
 /// What healthgate watches when it is given nothing else.
 pub(super) const DEFAULT: &str = "pack:host";
 
-pub(super) const PACKS: &[(&str, &str)] = &[("host", include_str!("../../rules/host.yaml"))];
+pub(crate) const PACKS: &[(&str, &str)] = &[
+    ("host", include_str!("../../rules/host.yaml")),
+    ("process", include_str!("../../rules/process.yaml")),
+    ("container", include_str!("../../rules/container.yaml")),
+    ("node-exporter", include_str!("../../rules/node-exporter.yaml")),
+    ("spring-boot", include_str!("../../rules/spring-boot.yaml")),
+    ("go", include_str!("../../rules/go.yaml")),
+    ("opentelemetry", include_str!("../../rules/opentelemetry.yaml")),
+    ("requests", include_str!("../../rules/requests.yaml")),
+];
+
+/// The pack that has a rule of this name.
+pub(super) fn owner_of(rule: &str) -> Option<&'static str> {
+    let names_it = |line: &str| line.strip_prefix("  - name: ") == Some(rule);
+    PACKS.iter().find(|(_, text)| text.lines().any(names_it)).map(|(name, _)| *name)
+}
 
 pub(super) fn find(name: &str) -> Result<&'static str, Complaint> {
     PACKS.iter().find(|(known, _)| *known == name).map(|(_, text)| *text).ok_or_else(|| {

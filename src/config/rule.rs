@@ -229,7 +229,7 @@ impl Located<RuleSpec> {
 }
 
 impl BoundsSpec {
-    fn build(&self) -> Result<Bounds, Complaint> {
+    pub(super) fn build(&self) -> Result<Bounds, Complaint> {
         if self.operator.is_some() != self.threshold.is_some() {
             return Err(Complaint::new(
                 "`operator` and `threshold` go together",

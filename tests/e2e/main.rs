@@ -29,6 +29,7 @@ mod peers;
 mod probes;
 mod reload;
 mod scraping;
+mod setup;
 mod smoketests;
 mod status;
 mod support;

@@ -1,0 +1,63 @@
+//! Which packs apply to a target, and which of their rules have nothing to read there.
+
+use std::sync::Arc;
+
+use crate::config::packs::PREFIX;
+use crate::model::{Matcher, Selector, Test};
+use crate::rules::Rule;
+use crate::source::Sample;
+
+/// Each pack, the metric that gives it away, and what that says of the target.
+const SIGNS: [(&str, &str, &str); 5] = [
+    ("node-exporter", "node_cpu_seconds_total", "node_exporter"),
+    ("spring-boot", "jvm_threads_live_threads", "a JVM with Micrometer"),
+    ("go", "go_goroutines", "the Go runtime"),
+    (
+        "opentelemetry",
+        "http.server.request.duration_seconds_count",
+        "OpenTelemetry's HTTP server metrics",
+    ),
+    ("requests", "healthgate_requests_in_flight", "the healthgate library"),
+];
+
+pub(super) struct Pack {
+    pub(super) name: &'static str,
+    pub(super) subject: &'static str,
+    pub(super) rules: Vec<Arc<Rule>>,
+    /// The names of the other rules, each with a selector that it lacks.
+    pub(super) disabled: Vec<(String, Selector)>,
+}
+
+pub(super) fn recognise(samples: &[Sample]) -> Vec<Pack> {
+    let is_exposed = |selector: &Selector| samples.iter().any(|it| selector.matches(&it.series));
+    let mut packs = Vec::<Pack>::new();
+    for (name, sign, subject) in SIGNS {
+        // node_exporter's own runtime says nothing about the machine.
+        let is_beside_the_point = name == "go" && packs.iter().any(|it| it.name == "node-exporter");
+        if is_beside_the_point || !is_exposed(&Selector::named(sign)) {
+            continue;
+        }
+        let mut pack = Pack { name, subject, rules: Vec::new(), disabled: Vec::new() };
+        let config = super::load(&format!("rule_files: ['{PREFIX}{name}']")).config;
+        for rule in config.into_iter().flat_map(|config| config.plan.rules) {
+            let needs = rule.measure.needs().into_iter();
+            let mut needs = needs.map(|any| any.into_iter().map(lasting_part).collect::<Vec<_>>());
+            match needs.find(|any| !any.iter().any(is_exposed)).and_then(|it| it.into_iter().next())
+            {
+                Some(absent) => pack.disabled.push((rule.name.clone(), absent)),
+                None => pack.rules.push(rule),
+            }
+        }
+        packs.push(pack);
+    }
+    packs
+}
+
+/// Without the matchers that may only be met later, as `status=~"5.."` is after the first error.
+fn lasting_part(mut selector: Selector) -> Selector {
+    selector.matchers.retain(|Matcher { label, test, negated }| {
+        label == crate::model::NAME_LABEL
+            || (!negated && matches!(test, Test::Equals(value) if !value.is_empty()))
+    });
+    selector
+}

@@ -1,0 +1,5 @@
+//! Setting healthgate up: `init`, `test`, and changing a pack's rules.
+
+mod init;
+mod overrides;
+mod rule_tests;
