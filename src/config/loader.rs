@@ -1,5 +1,7 @@
 //! Following the configuration through all its files to one [`Config`].
 
+mod under_test;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -12,7 +14,6 @@ use super::files::{Files, Text};
 use super::main_file::MainFile;
 use super::rule::RuleSpec;
 use super::rule_override::{self, OverrideSpecs};
-use super::test_file::{self, LoadedTests, TestFile};
 use super::yaml::{self, Environment, Node};
 use super::{
     CheckSpec, Config, FromCode, Loaded, Located, MainSource, Problems, Request, Span, job, lint,
@@ -139,42 +140,6 @@ impl<'a> Loader<'a> {
         let config = Config { plan, resources, outputs: Arc::new(outputs), fixed };
         let config = (self.problems.error_count() == 0).then_some(config);
         Loaded { config, problems: self.problems, files: self.files, subjects }
-    }
-
-    /// Reads a file of rule tests, and the rules that it names.
-    pub(super) fn load_tests(mut self, path: &Path) -> LoadedTests {
-        let document = self.read(path, Span::default());
-        let file = document.and_then(|it| self.decode_only_root::<Located<TestFile>>(&it));
-        let suite = file.map(|file| {
-            let plan = self.plan_under_test(&file, directory_of(path));
-            file.build(plan, &mut self.problems)
-        });
-        let suite = suite.filter(|_| self.problems.error_count() == 0);
-        LoadedTests { suite, problems: self.problems }
-    }
-
-    fn plan_under_test(&mut self, file: &TestFile, base: &Path) -> Plan {
-        let mut plan = Plan::default();
-        if let Some(config) = &file.config {
-            let path = base.join(&config.value);
-            let main = self.read(&path, config.span).and_then(|it| self.decode_main_file(&it));
-            let main = main.unwrap_or_default();
-            self.gather_rules(&main, directory_of(&path), &Request::default());
-            plan.max_ejected = main.fleet.max_ejected.map_or(plan.max_ejected, |it| it.0);
-            plan.latch_ready = main.http.latch_ready;
-            plan.evaluation_interval =
-                main.evaluation_interval.map_or(plan.evaluation_interval, |it| it.0);
-        }
-        self.specs.extend_from_slice(&file.rules);
-        file.rule_files.iter().for_each(|pattern| self.read_rule_files(base, pattern));
-        self.overrides.push(file.rule_overrides.clone());
-
-        let mut rules = self.build_rules();
-        for Placed { subject, rule, .. } in &mut rules {
-            self.problems.accept(*subject, test_file::evaluate_locally(rule));
-        }
-        self.finish_rules(rules, &mut plan);
-        plan
     }
 
     fn outputs(&mut self, main: &MainFile, base: &Path, plan: &Plan) -> Settings {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::config::packs::PREFIX;
-use crate::model::{Matcher, Selector, Test};
+use crate::model::{Matcher, NAME_LABEL, Selector, Test};
 use crate::rules::Rule;
 use crate::source::Sample;
 
@@ -26,6 +26,12 @@ pub(super) struct Pack {
     pub(super) rules: Vec<Arc<Rule>>,
     /// The names of the other rules, each with a selector that it lacks.
     pub(super) disabled: Vec<(String, Selector)>,
+}
+
+impl Pack {
+    pub(super) fn rule_names(&self) -> impl Iterator<Item = &String> {
+        self.rules.iter().map(|rule| &rule.name).chain(self.disabled.iter().map(|(name, _)| name))
+    }
 }
 
 pub(super) fn recognise(samples: &[Sample]) -> Vec<Pack> {
@@ -56,7 +62,7 @@ pub(super) fn recognise(samples: &[Sample]) -> Vec<Pack> {
 /// Without the matchers that may only be met later, as `status=~"5.."` is after the first error.
 fn lasting_part(mut selector: Selector) -> Selector {
     selector.matchers.retain(|Matcher { label, test, negated }| {
-        label == crate::model::NAME_LABEL
+        label == NAME_LABEL
             || (!negated && matches!(test, Test::Equals(value) if !value.is_empty()))
     });
     selector

@@ -115,9 +115,9 @@ pub(super) fn rules(samples: &[Sample], packs: &[Pack]) -> Proposals {
     for kind in [each(&|it| it.latency()), errors, each(&|it| it.backlog()), files] {
         proposals.left_out += kind.len().saturating_sub(MAX_OF_A_KIND);
         for mut proposal in kind.into_iter().take(MAX_OF_A_KIND) {
-            let pack_rules = packs.iter().flat_map(|it| &it.rules).map(|rule| &rule.name);
-            let mut taken = proposals.rules.iter().map(|it| &it.name).chain(pack_rules);
-            if taken.any(|name| *name == proposal.name) {
+            let pack_rules = packs.iter().flat_map(Pack::rule_names);
+            let own_rules = proposals.rules.iter().map(|it| &it.name);
+            if own_rules.chain(pack_rules).any(|name| *name == proposal.name) {
                 proposal.name += &format!("-{}", proposals.rules.len() + 1);
             }
             proposals.rules.push(proposal);

@@ -35,12 +35,8 @@ fn string(text: &str) -> String {
 pub(super) fn scalar(text: &str) -> String {
     let text = without_variables(text);
     match text.chars().all(|char| matches!(char, ' '..='~')) {
-        true if text.contains('_')
-            && text.starts_with(char::is_alphabetic)
-            && is_plain(&text, "_") =>
-        {
-            text
-        }
+        // With an underscore in it, a word is no YAML keyword.
+        true if text.contains('_') && is_plain(&text, "_") => text,
         true => format!("'{}'", text.replace('\'', "''")),
         false => string(&text),
     }

@@ -1,7 +1,11 @@
 //! `healthgate init`.
 
+use healthgate::{HealthGate, Status};
+
 use crate::support::peers::NodeExporter;
-use crate::support::{Port, Reply, Sandbox, Target, assert_mentions, assert_omits, entry};
+use crate::support::{
+    Embedded, Port, Reply, Sandbox, Target, assert_mentions, assert_omits, entry,
+};
 
 /// The config for `arguments`, which is saved as `out.yaml` and must pass the strictest check.
 #[track_caller]
@@ -103,6 +107,23 @@ fn a_target_that_cannot_be_read_gives_an_error_and_no_config() {
     assert_eq!((outcome.code, outcome.stdout.as_str()), (1, ""));
     assert_mentions(&outcome.stderr, &["cannot scrape"]);
     assert_omits(&outcome.stderr, &["hunter2"]);
+}
+
+#[test]
+fn the_requests_pack_reads_the_library_in_process_and_scraped() {
+    let service = Embedded::start(HealthGate::builder().rule_file("pack:requests"));
+    let _message = service.gate.queue("mail").enter();
+    service.await_entry("requests-in-flight", |entry| entry.status() == Status::Up);
+    (0..100).for_each(|_| drop(service.gate.request()));
+    for name in ["requests-overhead", "requests-oldest", "requests-queue-age"] {
+        service.await_entry(name, |entry| entry.status() == Status::Up);
+    }
+
+    let files = Sandbox::new();
+    assert_omits(init(&files, &service.address.to_string()), &["until the target has", "\nrules:"]);
+    let outcome = files.run("eval out.yaml");
+    assert_eq!(outcome.code, 0, "{outcome:#?}");
+    assert_mentions(outcome.stdout, &["requests-overhead"]);
 }
 
 #[test]
