@@ -68,6 +68,16 @@ pub(super) enum Command {
     ///
     /// It needs the instance's `auth.admin_token`.
     Override(Override),
+    /// Print a JSON Schema, for completion in an editor
+    Schema { kind: FileKind },
+    /// Print completions for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(super) enum FileKind {
+    Config,
+    Rules,
 }
 
 #[derive(Args)]

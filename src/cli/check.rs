@@ -60,11 +60,15 @@ async fn check_live(config: &Config, subjects: &[Span], problems: &mut Problems)
         for alternatives in rule.measure.needs() {
             let Some(written) = alternatives.first() else { continue };
             if alternatives.iter().all(|selector| matching(selector.clone()).next().is_none()) {
-                problems.error(
-                    span,
-                    format!("`{written}` matches nothing"),
-                    suggest(&alternatives, &samples),
-                );
+                let (why, fix) =
+                    (format!("`{written}` matches nothing"), suggest(&alternatives, &samples));
+                // An expression with `or` or `absent` reckons with that, as before a first error.
+                match &rule.measure {
+                    Measure::Expr { query, .. } if query.expects_absence() => {
+                        problems.warn(span, why, fix)
+                    }
+                    _ => problems.error(span, why, fix),
+                }
             }
         }
         // Names that end in `_total` were warned of when the files were loaded.

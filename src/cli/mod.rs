@@ -3,6 +3,7 @@
 mod args;
 mod check;
 mod eval;
+mod generate;
 mod init;
 mod logging;
 mod overriding;
@@ -51,6 +52,8 @@ pub fn main() -> ExitCode {
             Command::Check(args) => check::run(args).await,
             Command::Test(args) => test::run(args),
             Command::Init(args) => init::run(args).await,
+            Command::Schema { kind } => generate::schema(kind),
+            Command::Completions { shell } => generate::completions(shell),
             Command::Status(args) => status::run(args).await,
             Command::Wait(args) => wait::run(args).await,
             Command::Override(args) => overriding::run(args).await,

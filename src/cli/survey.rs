@@ -21,6 +21,9 @@ pub(super) async fn survey(config: &Config, problems: &mut Problems) -> Vec<Samp
         _ => {}
     })
     .await;
+    for problem in report.remarks.values().filter_map(|remark| remark.problem.as_ref()) {
+        problems.error(Span::default(), problem, "until then, discovery lacks those targets");
+    }
     for target in report.jobs().flat_map(|job| &job.targets) {
         let (location, Some(scrape)) = (&target.target.location, &target.last) else { continue };
         if let Some(failure) = &scrape.failure {

@@ -21,6 +21,7 @@ const DEFAULT_MAX_ATTEMPTS: u32 = 3;
 const DEFAULT_PER: Duration = Duration::from_secs(3600);
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct ActionSpec {
     pub(super) name: Located<String>,
     #[serde(default)]
@@ -44,6 +45,7 @@ pub(super) struct ActionSpec {
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 enum On {
     #[default]

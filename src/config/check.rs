@@ -17,6 +17,7 @@ const DEFAULT_TTL: Duration = Duration::from_secs(1);
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Debug, Clone, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(crate) struct CheckSpec {
     pub(crate) name: Located<String>,
     #[serde(rename = "...")]
@@ -36,6 +37,7 @@ pub(crate) struct CheckSpec {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum TimingSpec {
     Background,

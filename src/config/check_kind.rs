@@ -16,6 +16,7 @@ use crate::source::net::{Address, ClientSettings, Endpoint, TlsSettings};
 use crate::source::program::Program;
 
 #[derive(Debug, Clone, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(crate) struct KindSpec {
     pub(crate) tcp: Option<Located<String>>,
     pub(crate) tls: Option<bool>,
@@ -38,6 +39,7 @@ pub(crate) struct KindSpec {
 }
 
 #[derive(Debug, Clone, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(crate) struct MemberSpec {
     pub(crate) name: Option<Located<String>>,
     #[serde(rename = "...")]

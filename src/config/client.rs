@@ -10,6 +10,7 @@ use crate::source::net::{Auth, ClientSettings, Endpoint, Proxy, TlsSettings};
 use crate::source::read_secret;
 
 #[derive(Debug, Clone, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(crate) struct ClientSpec {
     basic_auth: Option<Located<BasicAuthSpec>>,
     authorization: Option<Located<AuthorizationSpec>>,
@@ -25,6 +26,7 @@ pub(crate) struct ClientSpec {
 }
 
 #[derive(Debug, Clone, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 struct BasicAuthSpec {
     username: Option<Secret>,
     username_file: Option<Located<PathBuf>>,
@@ -33,6 +35,7 @@ struct BasicAuthSpec {
 }
 
 #[derive(Debug, Clone, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 struct AuthorizationSpec {
     #[serde(rename = "type")]
     scheme: Option<String>,
@@ -41,6 +44,7 @@ struct AuthorizationSpec {
 }
 
 #[derive(Debug, Clone, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct TlsSpec {
     ca: Option<Secret>,
     ca_file: Option<Located<PathBuf>>,

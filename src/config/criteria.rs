@@ -19,6 +19,17 @@ pub(super) struct Criterion {
     operator: Operator,
 }
 
+/// The key `criterias` in one of our files. [`find_lists`] reads it, wherever it stands.
+#[derive(Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+pub(super) struct Elsewhere(
+    #[cfg_attr(
+        feature = "cli",
+        schemars(with = "Vec<serde_json::Map<String, serde_json::Value>>")
+    )]
+    serde::de::IgnoredAny,
+);
+
 /// Every `criterias` list within `node`, with its keys respelt in camel case.
 pub(super) fn find_lists(node: &Node) -> Vec<Node> {
     let within = |(key, value): &(Node, Node)| {

@@ -19,12 +19,14 @@ const MAX_DNS_NAMES: usize = 100;
 const DNS_PORT: u16 = 53;
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct FileSpec {
     files: Vec<Located<String>>,
     refresh_interval: Option<Period>,
 }
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct HttpSpec {
     url: Endpoint,
     refresh_interval: Option<Period>,
@@ -33,6 +35,7 @@ pub(super) struct HttpSpec {
 }
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct EurekaSpec {
     server: Endpoint,
     refresh_interval: Option<Period>,
@@ -41,6 +44,7 @@ pub(super) struct EurekaSpec {
 }
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct DnsSpec {
     names: Vec<Located<String>>,
     #[serde(default, rename = "type")]

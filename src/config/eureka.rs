@@ -19,6 +19,7 @@ const HEARTBEATS_PER_LEASE: u32 = 3;
 const MAX_DURATION: Duration = Duration::from_secs(24 * 3600);
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct EurekaSpec {
     #[serde(default)]
     urls: Vec<Located<Secret>>,

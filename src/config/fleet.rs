@@ -22,11 +22,13 @@ const DEFAULT_MAX_REPLY_BYTES: usize = 16 << 20;
 const DEFAULT_MIN_PEERS: u32 = 2;
 
 #[derive(Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct FleetSpec {
     pub(super) max_ejected: Option<Share>,
 }
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct PrometheusSpec {
     url: Endpoint,
     query_interval: Option<Period>,
@@ -40,6 +42,7 @@ pub(super) struct PrometheusSpec {
 }
 
 #[derive(Debug, Clone, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(crate) struct OutlierSpec {
     at_most: Option<Factor>,
     at_least: Option<Factor>,

@@ -11,6 +11,7 @@ use crate::model::{Secret, SecretSource};
 use crate::output::http::{Details, Format, HttpSettings, Identity, Tokens};
 
 #[derive(Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct HttpSpec {
     path: Option<Located<String>>,
     format: Option<Format>,
@@ -22,12 +23,14 @@ pub(super) struct HttpSpec {
 }
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 struct ServerTlsSpec {
     cert_file: Located<PathBuf>,
     key_file: Located<PathBuf>,
 }
 
 #[derive(Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct AuthSpec {
     diagnostics_token: Option<Located<Secret>>,
     diagnostics_token_file: Option<Located<PathBuf>>,

@@ -25,6 +25,7 @@ const DEFAULT_PATH: &str = "/metrics";
 pub(super) const COMMAND_LINE_JOB: &str = "target";
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct JobSpec {
     pub(super) job_name: Located<String>,
     scrape_interval: Option<Period>,
@@ -59,6 +60,7 @@ pub(super) struct JobSpec {
 }
 
 #[derive(Debug, Clone, Copy, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 enum Scheme {
     #[default]
@@ -67,6 +69,7 @@ enum Scheme {
 }
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 struct TargetGroup {
     targets: Vec<Located<String>>,
     #[serde(default)]

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Deserialize;
-use serde::de::IgnoredAny;
 
 use super::action::ActionSpec;
 use super::client::Secrets;
@@ -28,6 +27,7 @@ const DEFAULT_WARMUP_TIMEOUT: Duration = Duration::from_secs(60);
 const DEFAULT_LISTEN: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8877);
 
 #[derive(Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default)]
 pub(super) struct MainFile {
     pub(super) listen: Option<Listen>,
@@ -36,8 +36,7 @@ pub(super) struct MainFile {
     pub(super) rule_files: Vec<Located<String>>,
     pub(super) rules: Vec<Located<RuleSpec>>,
     pub(super) rule_overrides: OverrideSpecs,
-    /// Read by [`super::criteria`].
-    criterias: IgnoredAny,
+    criterias: super::criteria::Elsewhere,
     pub(super) checks: Vec<Located<CheckSpec>>,
     pub(super) warmup: Option<Located<WarmupSpec>>,
     pub(super) http: HttpSpec,
@@ -55,12 +54,14 @@ pub(super) struct MainFile {
 }
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct WarmupSpec {
     runs: Count,
     timeout: Option<Period>,
 }
 
 #[derive(Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct LimitsSpec {
     pub(super) max_series: Option<Count>,
     pub(super) max_connections: Option<Count>,
@@ -68,12 +69,14 @@ pub(super) struct LimitsSpec {
 }
 
 #[derive(Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct ResourcesSpec {
     process: Option<Located<ProcessSpec>>,
     disks: Option<Vec<PathBuf>>,
 }
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 struct ProcessSpec {
     pid: Option<Count>,
     pid_file: Option<PathBuf>,

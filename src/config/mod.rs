@@ -20,6 +20,8 @@ mod relabel;
 mod routing;
 mod rule;
 mod rule_override;
+#[cfg(feature = "cli")]
+pub(crate) mod schema;
 pub(crate) mod series_notation;
 mod target_file;
 pub(crate) mod test_file;

@@ -16,6 +16,7 @@ const DEFAULT_MIN_WEIGHT: f64 = 0.1;
 const DEFAULT_RAMP_UP: Duration = Duration::from_secs(30);
 
 #[derive(Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct DrainSpec {
     delay: Option<Located<Delay>>,
     timeout: Option<Delay>,
@@ -23,12 +24,14 @@ pub(super) struct DrainSpec {
 }
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct AgentSpec {
     pub(super) listen: Located<Listen>,
     weight: Option<WeightSpec>,
 }
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 struct WeightSpec {
     #[serde(default)]
     rules: Vec<Located<String>>,
@@ -37,6 +40,7 @@ struct WeightSpec {
 }
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct GrpcSpec {
     pub(super) listen: Located<Listen>,
 }

@@ -18,6 +18,7 @@ const DEFAULT_MIN_SAMPLES: u32 = 10;
 const MAX_NAME_BYTES: usize = 200;
 
 #[derive(Debug, Clone, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(crate) struct RuleSpec {
     pub(crate) name: Located<String>,
     pub(crate) metric: Option<Located<String>>,
@@ -47,6 +48,7 @@ pub(crate) struct RuleSpec {
 }
 
 #[derive(Debug, Clone, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(crate) struct BoundsSpec {
     pub(crate) above: Option<Quantity>,
     pub(crate) at_least: Option<Quantity>,
@@ -59,6 +61,7 @@ pub(crate) struct BoundsSpec {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum SourceSpec {
     Local,

@@ -17,6 +17,7 @@ pub(super) type OverrideSpecs = BTreeMap<String, Located<OverrideSpec>>;
 
 /// Each key that is given replaces the rule's own.
 #[derive(Debug, Clone, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct OverrideSpec {
     disabled: Option<bool>,
     metric: Option<Located<String>>,

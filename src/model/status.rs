@@ -111,6 +111,7 @@ wire_names!(Cause {
 
 /// A question that can be asked about an instance. Each rule and check counts in some of them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Probe {
@@ -153,6 +154,7 @@ impl Probe {
 
 /// How much it matters when a rule or a check is DOWN.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Criticality {
@@ -166,6 +168,7 @@ wire_names!(Criticality { Hard => "hard", Soft => "soft" });
 
 /// What an UNKNOWN rule does to its probes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum OnUnknown {

@@ -20,9 +20,20 @@ use crate::model::{Labels, MAX_WINDOW, Matcher, NAME_LABEL, NameMatch, Selector,
 type Lowered<T> = Result<T, QueryError>;
 
 pub(super) fn query(parsed: &ast::Expr, patterns: &Patterns) -> Lowered<Query> {
-    let mut lowering = Lowering { patterns, wants: Vec::new(), ranges: Vec::new(), depth: 0 };
+    let mut lowering = Lowering {
+        patterns,
+        wants: Vec::new(),
+        ranges: Vec::new(),
+        expects_absence: false,
+        depth: 0,
+    };
     let root = lowering.expr(parsed)?;
-    Ok(Query { root, wants: lowering.wants, ranges: lowering.ranges })
+    Ok(Query {
+        root,
+        wants: lowering.wants,
+        ranges: lowering.ranges,
+        expects_absence: lowering.expects_absence,
+    })
 }
 
 /// Visits operands in written order, which is the order of `wants` and `ranges`.
@@ -30,6 +41,7 @@ struct Lowering<'a> {
     patterns: &'a Patterns,
     wants: Vec<Want>,
     ranges: Vec<Duration>,
+    expects_absence: bool,
     depth: usize,
 }
 
@@ -131,6 +143,7 @@ impl Lowering<'_> {
             ("vector", [value]) => Vector::FromScalar(self.scalar(value)?),
             ("absent", [input]) => {
                 let input = self.vector(input)?;
+                self.expects_absence = true;
                 Vector::Absent(labels_when_absent(&input), input)
             }
             ("histogram_quantile", [quantile, input]) => {
@@ -172,6 +185,7 @@ fn operation(parsed: &ast::BinaryExpr, operands: (Expr, Expr)) -> Lowered<Expr> 
             let (Expr::Vector(left), Expr::Vector(right)) = operands else {
                 return Err(mistyped("an instant vector"));
             };
+            self.expects_absence = true;
             let set = Vector::Set(operator, matching.grouping, left.into(), right.into());
             return Ok(Expr::Vector(set));
         }

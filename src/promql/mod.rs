@@ -38,6 +38,7 @@ pub(crate) struct Query {
     root: Expr,
     wants: Vec<Want>,
     ranges: Vec<Duration>,
+    expects_absence: bool,
 }
 
 impl Query {
@@ -54,6 +55,11 @@ impl Query {
     /// The length of each range selector, in written order.
     pub(crate) fn ranges(&self) -> Vec<Duration> {
         self.ranges.clone()
+    }
+
+    /// Whether it uses `absent` or a set operator, and so reckons with selectors that match nothing.
+    pub(crate) fn expects_absence(&self) -> bool {
+        self.expects_absence
     }
 
     /// The selector, if the whole query is one instant selector without an offset.

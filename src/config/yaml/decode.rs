@@ -16,7 +16,7 @@ use crate::model::Complaint;
 use crate::model::text::{excerpt, nearest, quoted_list};
 
 /// A field of this name takes the keys that its struct does not know, as `flatten` would.
-const OTHER_KEYS: &str = "...";
+pub(in crate::config) const OTHER_KEYS: &str = "...";
 
 /// What decoding needs besides the tree.
 #[derive(Clone, Copy)]

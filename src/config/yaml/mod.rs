@@ -7,7 +7,7 @@ mod env;
 mod located;
 mod parse;
 
-pub(super) use decode::{Environment, decode};
+pub(super) use decode::{Environment, OTHER_KEYS, decode};
 pub(crate) use located::Located;
 pub(super) use parse::parse;
 

@@ -86,7 +86,8 @@ impl Model {
                     self.strikes + u32::from(fault.blames_peer())
                 };
                 self.has_answered |= fault == Fault::Unusable;
- self.is_lost |= FAIL_AFTER <= if fault.blames_peer() { self.strikes } else { self.failures };
+                self.is_lost |=
+                    FAIL_AFTER <= if fault.blames_peer() { self.strikes } else { self.failures };
                 return Err(fault);
             }
             Act::Restart => (self.fast, self.slow) = (0, 0),

@@ -32,6 +32,7 @@ impl Default for HttpSettings {
 
 /// The body of the probes under `http.path`.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Format {
     Native,
@@ -41,6 +42,7 @@ pub(crate) enum Format {
 
 /// Who gets a probe's entries beside its status.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Details {
     Always,

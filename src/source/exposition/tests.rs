@@ -219,13 +219,16 @@ fn the_uncached_parse_delivers_every_label_and_value() {
 }
 
 #[test]
-fn an_unwanted_run_is_checked_up_to_its_first_good_line_and_counted_whole() {
-    let body = "u bad\nu 1\nu bad\nu_more 2\nu bad\nm{a=\"1\"} 3\nm{a=\"2\"} 4\n";
+fn far_into_a_body_an_unwanted_run_is_checked_only_up_to_its_first_good_line() {
+    let lines = "u bad\nu 1\nu bad\nu_more 2\nu bad\nm{a=\"1\"} 3\nm{a=\"2\"} 4\n";
     let interest = wanting([Selector::named("u_more"), labelled("m", "a", "2")]);
-    let batch = scrape(&mut reader(Limits::default()), &interest, body).unwrap();
-    assert_eq!(shown(&batch), ["u_more 2.0", r#"m{a="2"} 4.0"#]);
-    let lines: Vec<_> = batch.flaws.examples().iter().map(|flaw| &flaw[..6]).collect();
-    assert_eq!((batch.offered, lines), (5, vec!["line 1", "line 5"]));
+    for (padding, offered, flawed) in [(0, 4, &["1", "3", "5"][..]), (500, 5, &["501", "505"])] {
+        let body = "#\n".repeat(padding) + lines;
+        let batch = scrape(&mut reader(Limits::default()), &interest, &body).unwrap();
+        assert_eq!(shown(&batch), ["u_more 2.0", r#"m{a="2"} 4.0"#]);
+        let numbers = batch.flaws.examples().iter().filter_map(|it| it.split([' ', ':']).nth(1));
+        assert_eq!((batch.offered, &numbers.collect::<Vec<_>>()[..]), (offered, flawed));
+    }
 }
 
 #[test]

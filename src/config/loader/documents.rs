@@ -1,0 +1,173 @@
+//! Reading each file, and sorting out what it holds.
+
+use std::path::Path;
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use super::Loader;
+use crate::config::criteria::{self, Criterion, Elsewhere};
+use crate::config::files::Text;
+use crate::config::main_file::MainFile;
+use crate::config::rule_override::OverrideSpecs;
+use crate::config::yaml::{self, Environment, Node, Value};
+use crate::config::{Located, MainSource, RuleSpec, Span, packs};
+
+#[derive(Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[serde(default)]
+pub(in crate::config) struct RuleFile {
+    rules: Vec<Located<RuleSpec>>,
+    rule_overrides: OverrideSpecs,
+    criterias: Elsewhere,
+}
+
+/// A parsed file.
+pub(super) struct Document {
+    start: Span,
+    /// One for each YAML document in it that is not empty; at least one.
+    roots: Vec<Node>,
+    is_lossy: bool,
+}
+
+impl Document {
+    /// Whether it is some application's file, of which only the `criterias` concern us.
+    fn is_foreign(&self, own_keys: &[&str]) -> bool {
+        // Ours is a list, so a map of that name is the application's.
+        let is_theirs = |(key, value): &&(Node, Node)| {
+            key.text() == "rules" && matches!(value.value, Value::Map(_))
+        };
+        let mut keys = self
+            .roots
+            .iter()
+            .flat_map(Node::entries)
+            .filter(|it| !is_theirs(it))
+            .map(|(key, _)| key.text());
+        !keys.any(|key| own_keys.contains(&key))
+            && self.roots.iter().any(|it| !criteria::find_lists(it).is_empty())
+    }
+}
+
+impl Loader<'_> {
+    pub(super) fn read_main_file(&mut self, source: &MainSource) -> Option<MainFile> {
+        let document = match source {
+            MainSource::File(path) => self.read(path, Span::default()),
+            MainSource::Text(text) => {
+                self.parse("config_yaml", Text { text: text.clone(), is_lossy: false })
+            }
+        }?;
+        self.decode_main_file(&document)
+    }
+
+    pub(super) fn decode_main_file(&mut self, document: &Document) -> Option<MainFile> {
+        self.add_criteria(document);
+        if document.is_foreign(&[
+            "rules",
+            "rule_overrides",
+            "rule_files",
+            "scrape_configs",
+            "checks",
+            "resources",
+            "listen",
+        ]) {
+            return None;
+        }
+        self.decode_only_root(document)
+    }
+
+    pub(super) fn read_rule_files(&mut self, base: &Path, pattern: &Located<String>) {
+        if let Some(pack) = pattern.strip_prefix(packs::PREFIX) {
+            let text = self.problems.accept(pattern.span, packs::find(pack));
+            if let Some(text) = text.filter(|_| self.seen.insert(pattern.value.clone().into())) {
+                let document = self.parse(pattern, Text { text: text.to_owned(), is_lossy: false });
+                document.inspect(|document| self.add_rule_file(document));
+            }
+            return;
+        }
+        let found = self.files.find(base, pattern);
+        for path in self.problems.accept(pattern.span, found).unwrap_or_default() {
+            if self.seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone())) {
+                self.read(&path, pattern.span).inspect(|document| self.add_rule_file(document));
+            }
+        }
+    }
+
+    fn add_rule_file(&mut self, document: &Document) {
+        let errors = self.problems.error_count();
+        let mut count = self.add_criteria(document);
+        if !document.is_foreign(&["rules", "rule_overrides"]) {
+            let file: RuleFile = self.decode_only_root(document).unwrap_or_default();
+            count += file.rules.len() + file.rule_overrides.len();
+            self.specs.extend(file.rules);
+            self.overrides.push(file.rule_overrides);
+        }
+        if count == 0 && self.problems.error_count() == errors {
+            self.problems.error(
+                document.start,
+                "this file has no rules",
+                "list them under `rules` or `criterias`",
+            );
+        }
+    }
+
+    /// Returns how many there were.
+    fn add_criteria(&mut self, document: &Document) -> usize {
+        let before = self.criteria.len();
+        let mut holders =
+            document.roots.iter().map(criteria::find_lists).filter(|lists| !lists.is_empty());
+        for list in holders.next().unwrap_or_default() {
+            let criteria: Option<Vec<Criterion>> = self.decode(document, &list);
+            self.criteria.extend(criteria.unwrap_or_default());
+        }
+        if let Some(second) = holders.flatten().next() {
+            let why = "several documents in this file have `criterias`, and no Spring profile chooses one";
+            self.problems.error(
+                second.span,
+                why,
+                "move the list that applies to a file of its own",
+            );
+        }
+        self.criteria.len() - before
+    }
+
+    /// `named_at` is the place to blame if the file cannot be read.
+    pub(super) fn read(&mut self, path: &Path, named_at: Span) -> Option<Document> {
+        let text = self.files.read(path);
+        let text = self.problems.accept(named_at, text)?;
+        self.parse(&path.to_string_lossy(), text)
+    }
+
+    fn parse(&mut self, name: &str, Text { text, is_lossy }: Text) -> Option<Document> {
+        let start = self.problems.add_file(name, &text);
+        let roots = yaml::parse(&text, start, &mut self.problems)?;
+        if roots.is_empty() {
+            self.problems.error(
+                start,
+                "this file is empty: it has no rules",
+                "add `rules`, or stop naming the file",
+            );
+            return None;
+        }
+        Some(Document { start, roots, is_lossy })
+    }
+
+    pub(super) fn decode_only_root<T: DeserializeOwned>(
+        &mut self,
+        document: &Document,
+    ) -> Option<T> {
+        if let Some(second) = document.roots.get(1) {
+            let span = second.entries().first().map_or(second.span, |(key, _)| key.span);
+            self.problems.error(
+                span,
+                "a second YAML document begins here",
+                "remove the `---`, or split the file",
+            );
+        }
+        self.decode(document, document.roots.first()?)
+    }
+
+    fn decode<T: DeserializeOwned>(&mut self, document: &Document, node: &Node) -> Option<T> {
+        let environment = Environment { variable: self.variable, is_lossy: document.is_lossy };
+        yaml::decode(node, environment, &mut self.problems)
+    }
+}
