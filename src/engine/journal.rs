@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use super::probes::Verdicts;
-use super::{Entry, Holds};
+use super::{Entry, History, Holds};
 use crate::model::{Cause, Now, OrderedMap, Probe, Status};
 
 /// How many transitions diagnostics can show.
@@ -89,13 +89,15 @@ impl Transition {
     }
 }
 
-/// How long something has had its status.
+/// How long something has had its status, and what came before.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Tenure {
     status: Status,
     was_read: bool,
     pub(crate) since: Now,
     pub(crate) transitions: u64,
+    /// Only a rule has one.
+    pub(crate) history: Option<History>,
 }
 
 impl Tenure {
@@ -134,7 +136,8 @@ impl Journal {
         holds: &Holds,
         now: Now,
     ) -> News {
-        let first = |status| Tenure { status, was_read: false, since: now, transitions: 0 };
+        let first =
+            |status| Tenure { status, was_read: false, since: now, transitions: 0, history: None };
         let (mut transitions, mut unknowns) = (Vec::new(), Vec::new());
 
         let mut previous = std::mem::take(&mut self.entries);

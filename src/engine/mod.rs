@@ -6,6 +6,7 @@
 mod checks;
 mod entry;
 mod fleet;
+mod history;
 mod holds;
 mod job_report;
 mod jobs;
@@ -31,6 +32,8 @@ pub(crate) use entry::Detail;
 pub use entry::Entry;
 pub(crate) use fleet::InstanceReport;
 use fleet::{Fleet, Instances};
+use history::Histories;
+pub(crate) use history::History;
 use holds::Holds;
 pub(crate) use holds::{Drainer, Override};
 pub(crate) use job_report::{JobReport, ScrapeReport, TargetReport};
@@ -132,6 +135,7 @@ pub(crate) struct Engine {
     holds: Holds,
     weight: Weight,
     journal: Journal,
+    histories: Histories,
     remarks: Arc<BTreeMap<&'static str, Remark>>,
     reloads: Reloads,
     is_warming_up: bool,
@@ -153,6 +157,7 @@ impl Engine {
             holds: Holds::default(),
             weight: Weight::default(),
             journal: Journal::default(),
+            histories: Histories::default(),
             remarks: Arc::default(),
             reloads: Reloads::default(),
             is_warming_up: plan.warmup.is_some() && mode == Mode::Continuous,
@@ -271,6 +276,7 @@ impl Engine {
         let probes = self.holds.apply(probes, now.monotonic);
         let (instances, of_instances) = self.fleet.decide(roster, &self.plan, now);
         let news = self.journal.record(&mut entries, of_instances, &probes, &self.holds, now);
+        self.histories.record(&mut entries, self.plan.expiry(), now.monotonic);
         let [(_, health), ..] = probes;
         let weighting = self.plan.weighting.as_ref();
         let headroom = health.passes().then(|| weighting.map_or(1.0, |it| it.headroom(&entries)));

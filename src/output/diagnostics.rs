@@ -5,11 +5,12 @@ use serde_json::{Value, json};
 
 use super::json::{Check, Data, merge, number, to_bytes};
 use crate::engine::{
-    Detail, Entry, InstanceReport, JobReport, Origin, Report, TargetReport, Transition,
+    Detail, Entry, History, InstanceReport, JobReport, Origin, Report, TargetReport, Transition,
 };
+use crate::model::quantity::Dimension;
 use crate::model::text::shorten;
 use crate::model::{Cause, Probe, Status, format_timestamp};
-use crate::rules::SeriesFinding;
+use crate::rules::{Bounds, SeriesFinding};
 
 /// A label value may be as long as a line of the scrape.
 const MAX_LABEL_CHARS: usize = 500;
@@ -37,6 +38,24 @@ struct Body<'a> {
 
 /// The body for the entries that `is_shown` by name.
 pub(crate) fn body(report: &Report, is_shown: impl Fn(&str) -> bool) -> Vec<u8> {
+    render(report, is_shown, check)
+}
+
+/// As [`body`], with each rule's recent values.
+pub(super) fn body_with_history(report: &Report, is_shown: impl Fn(&str) -> bool) -> Vec<u8> {
+    render(report, is_shown, |entry| {
+        let mut check = check(entry);
+        let past = entry.tenure.as_ref().and_then(|tenure| tenure.history.as_ref());
+        merge(&mut check.data, json!({ "history": past.map(history) }));
+        check
+    })
+}
+
+fn render(
+    report: &Report,
+    is_shown: impl Fn(&str) -> bool,
+    check: fn(&Entry) -> Check<'_>,
+) -> Vec<u8> {
     let entries = report.entries().iter().filter(|entry| is_shown(entry.name()));
     let jobs = report.jobs().filter(|job| is_shown(&job.job.rule_name()));
     let transitions = report.recent_transitions.iter().filter(|it| is_shown(it.name()));
@@ -118,6 +137,7 @@ fn check(entry: &Entry) -> Check<'_> {
         "observed": entry.observed(),
         "detail": entry.note(),
         "criticality": entry.role().map(|role| role.criticality),
+        "effect": entry.effect(),
         "probes": entry.role().map(|role| &role.probes),
         "since": entry.tenure.map(|tenure| format_timestamp(tenure.since.wall)),
     });
@@ -126,6 +146,10 @@ fn check(entry: &Entry) -> Check<'_> {
             "query": rule.measure.to_string(),
             "description": rule.description,
             "runbook": rule.runbook,
+            "unit": unit(rule.limits.dimension()),
+            "bounds": thresholds(&rule.limits.bounds),
+            "warn": thresholds(&rule.limits.warn),
+            "recover": thresholds(&rule.limits.recover),
             "seriesCount": finding.series_count,
             "breachingCount": finding.breaching_count,
             "series": finding.series.iter().map(series).collect::<Vec<_>>(),
@@ -144,6 +168,27 @@ fn check(entry: &Entry) -> Check<'_> {
     merge(&mut check.data, common);
     merge(&mut check.data, own);
     check
+}
+
+fn unit(dimension: Dimension) -> Option<&'static str> {
+    match dimension {
+        Dimension::Plain => None,
+        Dimension::Seconds => Some("seconds"),
+        Dimension::Ratio => Some("ratio"),
+        Dimension::Bytes => Some("bytes"),
+    }
+}
+
+fn thresholds(bounds: &Bounds) -> Option<Data> {
+    let each = bounds.0.iter().map(|it| (it.operator.key().to_owned(), number(it.threshold.value)));
+    (!bounds.is_empty()).then(|| each.collect())
+}
+
+fn history(history: &History) -> Value {
+    // Widened by its digits, as a cast would turn 0.1 into 0.10000000149011612.
+    let widen = |value: f32| number(value.to_string().parse().unwrap_or(value.into()));
+    let values: Vec<_> = history.values().map(|value| value.map(widen)).collect();
+    json!({ "step": history.step.as_secs(), "values": values })
 }
 
 fn instance(name: &str, instance: &InstanceReport) -> Value {

@@ -16,6 +16,7 @@ mod json;
 pub(crate) mod log;
 mod luck;
 mod metrics;
+mod page;
 mod settings;
 mod snapshot;
 

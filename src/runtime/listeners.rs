@@ -22,8 +22,11 @@ pub(super) fn start(fixed: &Fixed, running: &mut Running) -> io::Result<()> {
     if let Some(address) = fixed.listen {
         let listener = bind("listen", address)?;
         running.address = Some(listener.local_addr()?);
-        let routes =
-            http::Routes { backend: Arc::clone(&backend), is_local: address.ip().is_loopback() };
+        let routes = http::Routes {
+            backend: Arc::clone(&backend),
+            is_local: address.ip().is_loopback(),
+            has_page: true,
+        };
         runtime.spawn(http::serve(listener, fixed.limits, routes));
     }
     if let Some(address) = fixed.agent {

@@ -3,6 +3,7 @@
 mod checks;
 mod criteria;
 mod fleets;
+mod history;
 mod holds;
 mod percentiles;
 mod rates;

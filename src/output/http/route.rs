@@ -8,6 +8,8 @@ use crate::model::Probe;
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Route<'a> {
+    /// `/`, which [`Route::of`] never gives: in a service's own router it is the service's.
+    Page,
     Probe(Probe),
     /// Spring Boot's view of a probe, or of one of its entries.
     Actuator(Probe, Option<Cow<'a, str>>),

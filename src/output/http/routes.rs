@@ -2,6 +2,7 @@
 //!
 //! | Path | Answer |
 //! |---|---|
+//! | `/` | the status page; for OPTIONS, as `/health` |
 //! | `/health`, `/health/{ready,live,started}` | one probe |
 //! | `/health/diagnostics` | everything |
 //! | `/health/smoketest` | the smoketests, run now |
@@ -13,7 +14,9 @@
 
 use std::sync::Arc;
 
-use http::header::{ACCEPT, ALLOW, CONTENT_LENGTH};
+use http::header::{
+    ACCEPT, ALLOW, CONTENT_LENGTH, CONTENT_SECURITY_POLICY, X_CONTENT_TYPE_OPTIONS,
+};
 use http::{HeaderValue, Method, StatusCode};
 
 use super::access::{Purpose, authorize};
@@ -23,8 +26,9 @@ use super::{Details, Format, HttpSettings, admin};
 use crate::engine::combine;
 use crate::model::{Probe, Status};
 use crate::output::formats::{Dialect, instance_body, spring_component_body};
-use crate::output::{Backend, Snapshot, diagnostics};
+use crate::output::{Backend, Snapshot, diagnostics, page};
 
+const HTML: &str = "text/html; charset=utf-8";
 const PROMETHEUS_TEXT: &str = "text/plain; version=0.0.4; charset=utf-8";
 const SPRING_V2: &str = "application/vnd.spring-boot.actuator.v2+json";
 const SPRING_V3: &str = "application/vnd.spring-boot.actuator.v3+json";
@@ -36,6 +40,8 @@ pub(crate) struct Routes {
     pub(crate) backend: Arc<dyn Backend>,
     /// Only this machine can connect.
     pub(crate) is_local: bool,
+    /// The listener is our own, and so `/` is too.
+    pub(crate) has_page: bool,
 }
 
 /// One request, with the report that was the latest when it came.
@@ -49,7 +55,10 @@ impl Routes {
     /// `None` for a path that is not ours.
     pub(super) async fn answer(&self, request: &Request<'_>) -> Option<Response> {
         let snapshot = self.backend.snapshot();
-        let route = Route::of(request.path, &snapshot.settings.http.path)?;
+        let route = match request.path {
+            "/" if self.has_page => Route::Page,
+            path => Route::of(path, &snapshot.settings.http.path)?,
+        };
         let answer = Exchange { routes: self, request, snapshot }.answer(route).await;
         let mut response = answer.unwrap_or_else(Refusal::into_response);
         if request.method == Method::HEAD {
@@ -69,6 +78,12 @@ impl Exchange<'_> {
             return Err(Refusal { header: Some((ALLOW, methods)), ..refusal });
         }
         match route {
+            // This is what HAProxy's bare `option httpchk` sends, so 200 would be a false UP.
+            Route::Page if self.request.method == Method::OPTIONS => {
+                let format = self.snapshot.settings.http.format;
+                Ok(self.probe(Probe::Health, format).await)
+            }
+            Route::Page => self.page(),
             Route::Probe(Probe::Diagnostics) => self.diagnostics().await,
             Route::Probe(Probe::Smoketest) => self.smoketest().await,
             Route::Probe(probe) => {
@@ -163,12 +178,31 @@ impl Exchange<'_> {
     async fn diagnostics(self) -> Answer {
         self.authorize(Purpose::Diagnostics).await?;
         let names = self.request.parameters("name");
-        let snapshot = self.consult(Probe::Diagnostics, &names).await;
+        let has_flag = |name| !self.request.parameters(name).is_empty();
+        let render =
+            if has_flag("history") { diagnostics::body_with_history } else { diagnostics::body };
+        let snapshot = if has_flag("passive") {
+            self.snapshot
+        } else {
+            self.consult(Probe::Diagnostics, &names).await
+        };
         Ok(reply(
             StatusCode::OK,
             JSON,
-            diagnostics::body(&snapshot.report, |name| is_chosen(&names, name)),
+            render(&snapshot.report, |name: &str| is_chosen(&names, name)),
         ))
+    }
+
+    fn page(&self) -> Answer {
+        let page = page::render(&self.snapshot.settings.http.path);
+        let policy = HeaderValue::try_from(page.policy).map_err(|_| {
+            Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the page's policy is not a header")
+        })?;
+        let mut response = reply(StatusCode::OK, HTML, page.html);
+        let headers = response.headers_mut();
+        headers.insert(CONTENT_SECURITY_POLICY, policy);
+        headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+        Ok(response)
     }
 
     async fn smoketest(self) -> Answer {

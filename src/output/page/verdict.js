@@ -1,0 +1,160 @@
+// The top of the page: the probes, and whatever overrules or hides the entries.
+
+/** @type {Record<Status, string>} */
+const MEANINGS = {
+  UP: "Fit for traffic.",
+  DEGRADED: "Still fit for traffic, but something needs a look.",
+  UNKNOWN: "Nothing can be judged, so traffic is let in.",
+  STARTING: "No traffic yet: first results or warm-up are to come.",
+  DOWN: "Load balancers are told to send no traffic.",
+  OUT_OF_SERVICE: "Taken out on purpose. Load balancers are told to send no traffic.",
+};
+
+/** Each probe beside `health`, and what it asks. */
+const QUESTIONS = { ready: "Warmed up?", live: "Alive?", started: "Done starting?" };
+
+const NAMED_CULPRITS = 4;
+
+/** @type {(health: Health) => Content} */
+function culprits({ status, checks, override, draining }) {
+  if (override || draining || (status !== "DOWN" && status !== "DEGRADED")) return null;
+  const steers = (/** @type {string} */ probe) => probe === "health" || probe in QUESTIONS;
+  const names = checks
+    .filter(({ data }) => data?.effect === status && (data.probes?.some(steers) ?? true))
+    .map((entry) => entry.name);
+  const more = names.length - NAMED_CULPRITS;
+  return (
+    names.length > 0 &&
+    h(
+      "p",
+      {},
+      "Because of ",
+      h("b", {}, names.slice(0, NAMED_CULPRITS).join(", ")),
+      more > 0 && ` and ${more} more`,
+      ".",
+    )
+  );
+}
+
+/** @type {(health: Health, isStale: boolean) => Sketch} */
+function verdict(health, isStale) {
+  const { status, weight = 1 } = health;
+  const change = health.transitions?.find((it) => it.kind === "probe" && it.name === "health");
+  const probes = Object.entries(QUESTIONS).map(([name, question]) =>
+    h(
+      "li",
+      { id: `probe-${name}` },
+      h("b", {}, name),
+      h("small", {}, question),
+      badge(health.probes[name] ?? "UNKNOWN"),
+    ),
+  );
+  return h(
+    "section",
+    { key: "verdict", id: "verdict", class: "card", "data-status": status },
+    h(
+      "div",
+      {},
+      h(
+        "h1",
+        {},
+        h("span", { role: "status" }, badge(status)),
+        h("small", {}, isStale ? "when last seen" : change && `for ${age(change.at, health)}`),
+      ),
+      h("p", {}, MEANINGS[status]),
+      culprits(health),
+      (health.instances?.length ?? 0) > 1 &&
+        h(
+          "p",
+          {},
+          h("small", {}, "That is the answer for the whole pool. Each instance also has its own."),
+        ),
+      weight > 0 &&
+        weight < 1 &&
+        h("p", {}, `It asks for ${Math.round(weight * 100)}% of its traffic.`),
+    ),
+    h("ul", {}, probes),
+  );
+}
+
+/** @type {(id: string, tone: Status, title: string, ...content: Content[]) => Sketch} */
+const banner = (id, tone, title, ...content) =>
+  h(
+    "aside",
+    { key: id, id, class: "banner", "data-status": tone },
+    h("b", { role: "alert" }, title),
+    " ",
+    content,
+  );
+
+/** @type {(health: Health) => Content} */
+function banners(health) {
+  const { override, draining, errors = [] } = health;
+  return [
+    draining &&
+      banner(
+        "draining",
+        "OUT_OF_SERVICE",
+        "Draining.",
+        "Health and ready fail while requests finish.",
+      ),
+    override &&
+      banner(
+        "override",
+        "OUT_OF_SERVICE",
+        `Overridden to ${spell(override.status)}.`,
+        override.reason && [h("q", {}, override.reason), " "],
+        `Set ${age(override.since, health)} ago. Rules and checks do not steer traffic until `,
+        override.until
+          ? `it ends in ${formatSpan(Date.parse(override.until) - Date.parse(health.evaluatedAt ?? ""))}.`
+          : [h("code", {}, "healthgate override clear"), "."],
+      ),
+    errors.length > 0 &&
+      banner(
+        "errors",
+        "DEGRADED",
+        "healthgate reports a problem.",
+        h(
+          "ul",
+          {},
+          errors.map((error) => h("li", {}, prose(error))),
+        ),
+      ),
+  ];
+}
+
+/** @type {(refusal: Refusal) => Sketch} */
+function refusalBanner({ code, why, hadToken }) {
+  if (code === 401) {
+    const input = {
+      type: "password",
+      name: "token",
+      "aria-label": "Diagnostics token",
+      autocomplete: "off",
+      required: true,
+      // Nothing else can be sent in a header.
+      pattern: "[ -~]+",
+      title: "A token has only ASCII letters, digits and punctuation.",
+    };
+    return banner(
+      "refusal",
+      hadToken ? "DOWN" : "UNKNOWN",
+      hadToken ? "That token was refused." : "Details need the diagnostics token.",
+      "It is ",
+      h("code", {}, "auth.diagnostics_token"),
+      " in the configuration, and is kept for this tab only.",
+      h("form", {}, h("input", input), h("button", {}, "Show details")),
+    );
+  }
+  if (code === 403) {
+    return banner(
+      "refusal",
+      "UNKNOWN",
+      "Details are hidden here.",
+      "Without a token, they are shown only by a listener on loopback that is opened as localhost or 127.0.0.1. Set ",
+      h("code", {}, "auth.diagnostics_token"),
+      ", and this page will ask for it.",
+    );
+  }
+  return banner("refusal", "DEGRADED", "Details are not available.", prose(why));
+}
