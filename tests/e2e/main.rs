@@ -30,6 +30,7 @@ mod probes;
 mod reload;
 mod scraping;
 mod setup;
+mod showing;
 mod smoketests;
 mod status;
 mod support;
