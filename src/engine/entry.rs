@@ -17,7 +17,8 @@ pub struct Entry {
     status: Status,
     pub(super) effect: Status,
     pub(crate) detail: Detail,
-    pub(crate) tenure: Option<Tenure>,
+    /// Boxed, as the many entries of a pool's instances have none.
+    pub(crate) tenure: Option<Box<Tenure>>,
 }
 
 /// What an entry is, with the facts that only its kind has.

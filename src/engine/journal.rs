@@ -163,7 +163,7 @@ impl Journal {
                 unknowns.push(index);
             }
             tenure.was_read |= is_read;
-            entry.tenure = Some(tenure);
+            entry.tenure = Some(Box::new(tenure));
             self.entries.insert(key, tenure);
         }
 

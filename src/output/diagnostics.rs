@@ -139,7 +139,7 @@ fn check(entry: &Entry) -> Check<'_> {
         "criticality": entry.role().map(|role| role.criticality),
         "effect": entry.effect(),
         "probes": entry.role().map(|role| &role.probes),
-        "since": entry.tenure.map(|tenure| format_timestamp(tenure.since.wall)),
+        "since": entry.tenure.as_ref().map(|tenure| format_timestamp(tenure.since.wall)),
     });
     let own = match &entry.detail {
         Detail::Rule(rule, finding) => json!({

@@ -112,7 +112,11 @@ impl Sheet {
             _ => (RULE_STATUS, RULE_TRANSITIONS),
         };
         self.states(status, subject, Status::OF_ENTRIES, entry.status());
-        self.counter(transitions, &[subject], entry.tenure.map_or(0, |tenure| tenure.transitions));
+        self.counter(
+            transitions,
+            &[subject],
+            entry.tenure.as_ref().map_or(0, |tenure| tenure.transitions),
+        );
         if let Some(value) = entry.value() {
             self.gauge(RULE_VALUE, &[subject], value);
         }

@@ -131,6 +131,7 @@ impl Lowering<'_> {
 
     fn binary(&mut self, parsed: &ast::BinaryExpr) -> Lowered<Expr> {
         let operands = (self.expr(&parsed.lhs)?, self.expr(&parsed.rhs)?);
+        self.expects_absence |= parsed.op.is_set_operator();
         operation(parsed, operands)
     }
 
@@ -185,7 +186,6 @@ fn operation(parsed: &ast::BinaryExpr, operands: (Expr, Expr)) -> Lowered<Expr> 
             let (Expr::Vector(left), Expr::Vector(right)) = operands else {
                 return Err(mistyped("an instant vector"));
             };
-            self.expects_absence = true;
             let set = Vector::Set(operator, matching.grouping, left.into(), right.into());
             return Ok(Expr::Vector(set));
         }

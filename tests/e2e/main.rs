@@ -27,6 +27,7 @@ mod library_checks;
 mod microprofile;
 mod peers;
 mod probes;
+mod project;
 mod reload;
 mod scraping;
 mod setup;

@@ -6,7 +6,7 @@ const RULE: &str = "metric: m, below: 100";
 
 /// The step in seconds, and the values.
 fn history(sim: &Sim) -> (u64, Vec<Option<f32>>) {
-    let history = sim.entry("r").tenure.unwrap().history.unwrap();
+    let history = sim.entry("r").tenure.as_ref().unwrap().history.unwrap();
     (history.step.as_secs(), history.values().collect())
 }
 
