@@ -4,7 +4,7 @@ use std::io;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::problems::{print_all, print_error};
@@ -27,6 +27,8 @@ pub(super) async fn run(args::Run { config, options }: args::Run) -> Outcome {
     let mut hangup = signal(SignalKind::hangup()).map_err(cannot_start)?;
     let mut terminate = signal(SignalKind::terminate()).map_err(cannot_start)?;
     let mut interrupt = signal(SignalKind::interrupt()).map_err(cannot_start)?;
+    // A write past the limit on file size then fails, as on a full disk, and ends nothing.
+    let _too_large = signal(SignalKind::from_raw(Signal::XFSZ.as_raw())).map_err(cannot_start)?;
 
     let request = Request {
         listen: options.listen,

@@ -8,16 +8,17 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use foldhash::HashMap;
-use rustix::process::{Resource, getrlimit};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
-use tokio::task::{AbortHandle, Id, JoinSet};
+use tokio::task::{AbortHandle, Id, JoinSet, yield_now};
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::ConnectionLimits;
 
 /// Longer than any prober's interval, so that none races us to reuse a connection.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(330);
+/// A connection this new counts as busy, as its request may be on its way.
+const NEWCOMER: Duration = Duration::from_millis(250);
 const BACKLOG: u32 = 4096;
 
 pub(crate) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
@@ -33,10 +34,6 @@ pub(super) async fn accept<F: Future<Output = ()> + Send + 'static>(
     limits: ConnectionLimits,
     serve: impl Fn(Connection) -> F,
 ) {
-    // Half of the descriptors stay free for scrapes, checks and files.
-    let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
-    let capacity =
-        limits.max_connections.min(usize::try_from(descriptors / 2).unwrap_or(usize::MAX));
     let mut table = Table::default();
     let mut next_sweep = Instant::now();
     loop {
@@ -51,8 +48,10 @@ pub(super) async fn accept<F: Future<Output = ()> + Send + 'static>(
             }
             accepted = listener.accept() => match accepted {
                 Ok((stream, _)) => {
-                    if table.open.len() >= capacity {
+                    if table.open.len() >= limits.max_connections {
                         table.close_stalest();
+                        // Their descriptors are only free once their tasks have had a turn.
+                        yield_now().await;
                     }
                     // Failing that only costs latency.
                     let _ = stream.set_nodelay(true);
@@ -63,8 +62,9 @@ pub(super) async fn accept<F: Future<Output = ()> + Send + 'static>(
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                 Err(error) => {
                     tracing::debug!("cannot accept a connection: {error}");
-                    table.close_stalest();
+                    // First, as the last descriptor may just have gone to a probe.
                     sleep(Duration::from_millis(10)).await;
+                    table.close_stalest();
                 }
             },
         }
@@ -88,7 +88,9 @@ impl Table {
 
     /// Closes a sixteenth at once, so that a flood does not cost a search for each connection.
     fn close_stalest(&mut self) {
-        let staleness = |state: &State| (state.requests > 0, state.since);
+        let now = Instant::now();
+        let staleness =
+            |state: &State| (state.requests > 0 || now < state.since + NEWCOMER, state.since);
         let mut all: Vec<_> =
             self.open.values().map(|(activity, _)| staleness(&activity.state())).collect();
         if !all.is_empty() {

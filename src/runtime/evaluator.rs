@@ -7,7 +7,9 @@ use tokio::time::{Instant, timeout_at};
 
 use super::clock::Clock;
 use super::inbox::Message;
+use super::pause::{self, CatchUp};
 use crate::engine::{Engine, Transition};
+use crate::model::Now;
 use crate::output::Settings;
 use crate::output::{Snapshot, log};
 
@@ -16,17 +18,49 @@ use crate::output::{Snapshot, log};
 const REST: u32 = 9;
 
 pub(super) struct Evaluator {
-    pub(super) engine: Engine,
-    pub(super) clock: Clock,
-    pub(super) settings: Arc<Settings>,
+    engine: Engine,
+    clock: Clock,
+    settings: Arc<Settings>,
     pub(super) transitions: broadcast::Sender<Transition>,
+    /// The engine's latest report.
+    last: Arc<Snapshot>,
+    catch_up: Option<CatchUp>,
 }
 
 impl Evaluator {
-    pub(super) fn evaluate(&mut self) -> Arc<Snapshot> {
-        let report = self.engine.evaluate(self.clock.now());
-        log::transitions(&report);
-        Arc::new(Snapshot::new(report, Arc::clone(&self.settings)))
+    /// Makes the first report.
+    pub(super) fn new(
+        mut engine: Engine,
+        clock: Clock,
+        settings: Arc<Settings>,
+        transitions: broadcast::Sender<Transition>,
+    ) -> Self {
+        let last = judge(&mut engine, clock.now(), &settings);
+        Self { engine, clock, settings, transitions, last, catch_up: None }
+    }
+
+    pub(super) fn latest(&self) -> Arc<Snapshot> {
+        Arc::clone(&self.last)
+    }
+
+    fn evaluate(&mut self) -> Arc<Snapshot> {
+        let now = self.clock.now();
+        self.notice_pause(now);
+        self.catch_up.take_if(|it| it.is_over(now.monotonic));
+        if self.catch_up.is_some() {
+            let report =
+                pause::interim(&self.last.report, now.monotonic + self.engine.plan().expiry());
+            return Arc::new(Snapshot::new(report, Arc::clone(&self.settings)));
+        }
+        self.last = judge(&mut self.engine, now, &self.settings);
+        self.latest()
+    }
+
+    fn notice_pause(&mut self, now: Now) {
+        if self.catch_up.is_none() {
+            self.catch_up =
+                CatchUp::if_needed(&self.last.report, self.engine.plan(), now.monotonic);
+        }
     }
 
     /// If this dies or hangs, the last report expires and fails every probe, liveness included.
@@ -76,9 +110,19 @@ impl Evaluator {
 
     fn take(&mut self, message: Message, waiting: &mut Vec<oneshot::Sender<()>>) {
         match message {
-            Message::Input(input) => self.engine.apply(input),
+            Message::Input(input) => {
+                self.notice_pause(self.clock.now());
+                self.catch_up.iter_mut().for_each(|catch_up| catch_up.note(&input));
+                self.engine.apply(input);
+            }
             Message::Settings(settings) => self.settings = settings,
             Message::Publish(done) => waiting.push(done),
         }
     }
+}
+
+fn judge(engine: &mut Engine, now: Now, settings: &Arc<Settings>) -> Arc<Snapshot> {
+    let report = engine.evaluate(now);
+    log::transitions(&report);
+    Arc::new(Snapshot::new(report, Arc::clone(settings)))
 }

@@ -18,6 +18,7 @@ mod network;
 #[cfg(feature = "cli")]
 mod once;
 mod overrides;
+mod pause;
 mod reload;
 mod schedule;
 mod sources;
@@ -42,8 +43,8 @@ use reload::Reloader;
 use schedule::Extent;
 use sources::Sources;
 use state::StateDir;
-use tasks::Task;
 pub(crate) use tasks::{Pool, Stopper, spawn_worker};
+use tasks::{Task, Vitals};
 use tokio::sync::{Notify, broadcast, watch};
 
 use crate::config::{Config, Files, Request};
@@ -90,8 +91,8 @@ pub(crate) fn start(
         .for_each(|input| engine.apply(input));
     let (transitions, settings) =
         (broadcast::Sender::new(QUEUED_TRANSITIONS), Arc::clone(&config.outputs));
-    let mut evaluator = Evaluator { engine, clock, settings, transitions };
-    let (publisher, latest) = watch::channel(evaluator.evaluate());
+    let evaluator = Evaluator::new(engine, clock, settings, transitions);
+    let (publisher, latest) = watch::channel(evaluator.latest());
 
     let (io, io_stopper) = spawn_worker("healthgate-io", Pool::FOR_IO)?;
     let (evaluation, evaluation_stopper) = spawn_worker("healthgate-eval", Pool::FOR_IO)?;
@@ -113,18 +114,23 @@ pub(crate) fn start(
     };
 
     let mut running = Running { handle, stoppers: Vec::new(), address: None };
+    let vitals = Vitals::default();
     // First, so that an address in use is found before any check has run.
     #[cfg(feature = "server")]
-    listeners::start(&config.fixed, &mut running)?;
+    listeners::start(&config.fixed, &vitals, &mut running)?;
     #[cfg(feature = "client")]
-    register_with_eureka(&config, &mut running);
+    register_with_eureka(&config, &vitals, &mut running);
     start_actions(Actions::new(running.handle.clone(), state), &running.handle);
     if let Some(warmup) = config.plan.warmup {
-        io.spawn(running.handle.board.clone().warm_up(warmup, inbox.clone()));
+        let warm_up = running.handle.board.clone().warm_up(warmup, inbox.clone());
+        io.spawn(vitals.guard("the warm-up", warm_up));
     }
     let requested = Arc::clone(&running.handle.reload);
-    io.spawn(Reloader { request, config, files, sources, inbox, requested }.run());
-    evaluation.spawn(evaluator.run(messages, publisher));
+    let reloader = Reloader { request, config, files, sources, inbox, requested };
+    io.spawn(vitals.guard("the reloader", reloader.run()));
+    // Dropping the publisher fails every probe at once, liveness included.
+    let evaluator = vitals.guard("the evaluator", evaluator.run(messages, publisher));
+    evaluation.spawn(vitals.until_crash(evaluator));
     running.stoppers.extend([io_stopper, evaluation_stopper]);
     Ok(running)
 }
@@ -147,15 +153,15 @@ fn start_actions(actions: Actions, handle: &Handle) {
 }
 
 #[cfg(feature = "client")]
-fn register_with_eureka(config: &Config, running: &mut Running) {
+fn register_with_eureka(config: &Config, vitals: &Vitals, running: &mut Running) {
     /// How long a shutdown waits for the registration to be cancelled.
     const PATIENCE: std::time::Duration = std::time::Duration::from_secs(3);
 
     let Some(settings) = config.fixed.eureka.clone() else { return };
     let (stopper, mut signal) = Stopper::new(PATIENCE);
     let (backend, address) = (Arc::new(running.handle.clone()), running.address);
-    running.handle.io.spawn(async move {
+    running.handle.io.spawn(vitals.guard("the Eureka client", async move {
         crate::output::eureka::run(settings, address, backend, signal.wait()).await
-    });
+    }));
     running.stoppers.insert(0, stopper);
 }

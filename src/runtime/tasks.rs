@@ -2,12 +2,12 @@
 
 use std::io;
 use std::panic::AssertUnwindSafe;
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use futures_util::FutureExt;
 use tokio::runtime::Handle;
-use tokio::sync::oneshot;
+use tokio::sync::{Notify, oneshot};
 use tokio::task::JoinHandle;
 
 const RESTART_DELAY: Duration = Duration::from_secs(1);
@@ -114,9 +114,39 @@ impl Drop for Task {
     }
 }
 
+/// The tasks that cannot be started again, as their state dies with them.
+#[derive(Clone, Default)]
+pub(super) struct Vitals(Arc<Notify>);
+
+impl Vitals {
+    /// `task` may end, but a panic in it ends [`Self::until_crash`].
+    pub(super) fn guard<F: Future<Output = ()>>(
+        &self,
+        name: &'static str,
+        task: F,
+    ) -> impl Future<Output = ()> + use<F> {
+        let crashed = Arc::clone(&self.0);
+        AssertUnwindSafe(task).catch_unwind().map(move |outcome| {
+            if outcome.is_err() {
+                tracing::error!(
+                    "{name} crashed, so every probe fails; restart healthgate, and please report this bug"
+                );
+                crashed.notify_one();
+            }
+        })
+    }
+
+    /// Runs `work`, and drops it once a guarded task has crashed.
+    pub(super) async fn until_crash(self, work: impl Future<Output = ()>) {
+        tokio::select! {
+            () = self.0.notified() => {}
+            () = work => {}
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
     use std::sync::atomic::{AtomicU32, Ordering};
 
     use super::*;
@@ -131,5 +161,18 @@ mod tests {
         });
         task.finished().await;
         assert_eq!(starts.load(Ordering::Relaxed), 3);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_vital_task_may_end_but_its_panic_stops_the_work() {
+        let vitals = Vitals::default();
+        let work = || {
+            let work = vitals.clone().until_crash(std::future::pending());
+            tokio::time::timeout(Duration::from_secs(60), work)
+        };
+        vitals.guard("test", async {}).await;
+        assert!(work().await.is_err());
+        vitals.guard("test", async { panic!("a deliberate crash") }).await;
+        assert!(work().await.is_ok());
     }
 }

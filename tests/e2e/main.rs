@@ -16,6 +16,8 @@ mod daemon;
 mod dependencies;
 mod eureka;
 mod eval;
+#[cfg(target_os = "linux")]
+mod faults;
 mod fleet;
 mod formats;
 mod frameworks;

@@ -6,6 +6,7 @@ mod decode;
 mod env;
 mod located;
 mod parse;
+mod screen;
 
 pub(super) use decode::{Environment, OTHER_KEYS, decode};
 pub(crate) use located::Located;

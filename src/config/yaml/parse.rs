@@ -9,6 +9,7 @@ use std::fmt;
 
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, VariantAccess, Visitor};
 
+use super::screen::{Excess, screen};
 use super::{Node, Value};
 use crate::config::{Problems, Span};
 
@@ -24,8 +25,12 @@ pub(in crate::config) fn parse(
     file: Span,
     problems: &mut Problems,
 ) -> Option<Vec<Node>> {
-    if let Some(start) = runaway_brackets(text) {
-        problems.error(Span { start, end: start + 1, ..file }, too_deep(), "flatten it");
+    if let Some((start, excess)) = screen(text, 4 * MAX_DEPTH, MAX_EXPANDED_BYTES / NODE_BYTES) {
+        let span = Span { start, end: start + 1, ..file };
+        match excess {
+            Excess::Depth => problems.error(span, too_deep(), "flatten it"),
+            Excess::Items => problems.error(span, too_large(), "split the file"),
+        }
         return None;
     }
     read(text, file).map_err(|error| explain(&error, text, file, problems)).ok()
@@ -47,20 +52,8 @@ fn too_deep() -> String {
     format!("nesting is deeper than the limit of {MAX_DEPTH}")
 }
 
-/// Finds brackets nested far past the limit before the library does, as it takes quadratic time.
-fn runaway_brackets(text: &str) -> Option<usize> {
-    let (mut depth, mut quote) = (0usize, None);
-    text.bytes().position(|byte| {
-        match (byte, quote) {
-            (b'\n', _) => quote = None,
-            (b'"' | b'\'', None) => quote = Some(byte),
-            (_, Some(open)) if byte == open => quote = None,
-            (b'[' | b'{', None) => depth += 1,
-            (b']' | b'}', None) => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        depth > 4 * MAX_DEPTH
-    })
+fn too_large() -> String {
+    format!("the file expands past the limit of {} MiB", MAX_EXPANDED_BYTES >> 20)
 }
 
 fn explain(error: &serde_yaml::Error, text: &str, file: Span, problems: &mut Problems) {
@@ -74,8 +67,7 @@ fn explain(error: &serde_yaml::Error, text: &str, file: Span, problems: &mut Pro
     if message.contains(&too_deep()) {
         problems.error(span, too_deep(), "flatten it, and look for an alias that holds itself");
     } else if message.contains("repetition limit") {
-        let why = format!("the file expands past the limit of {} MiB", MAX_EXPANDED_BYTES >> 20);
-        problems.error(span, why, "use fewer aliases of aliases, or split the file");
+        problems.error(span, too_large(), "use fewer aliases of aliases, or split the file");
     } else if indentation.contains('\t') {
         problems.error(span, "a tab is used for indentation", "YAML indents with spaces only");
     } else if !indentation.is_ascii() {

@@ -1,0 +1,151 @@
+//! A process that stands still, and a wall clock that jumps.
+
+use std::io::Write;
+use std::process::Command;
+use std::thread::{self, sleep};
+use std::time::Duration;
+
+use super::rig::{Service, Sidecar, log};
+use crate::support::{
+    BRISK, Port, QUEUE_RULE, Reply, Sandbox, Signal, Target, assert_omits, entry, eventually, http,
+    job, procfs,
+};
+
+/// Its samples go stale within 4 s.
+const JOB: &str = "scrape_interval: 250ms, fail_after: 8";
+const OUTLASTS_SAMPLES: Duration = Duration::from_secs(4);
+const OUTLASTS_REPORT: Duration = Duration::from_millis(10_100);
+
+/// Stops the process for at least `length`, and gives the length of its log at that point.
+fn pause(sidecar: &Sidecar, length: Duration, meanwhile: impl FnOnce()) -> usize {
+    sidecar.process.signal(Signal::STOP);
+    eventually(|| procfs::state(sidecar.process.pid()), |state| *state == Some('T'));
+    meanwhile();
+    sleep(length);
+    let logged = log(&sidecar.files).len();
+    sidecar.process.signal(Signal::CONT);
+    logged
+}
+
+fn is_down(sidecar: &Sidecar, name: &str) -> bool {
+    entry(&http::get(sidecar.http, "/health/diagnostics").json(), name)["status"] == "DOWN"
+}
+
+/// Asserts that no listener passes until the diagnostics show `name` as DOWN in a new report.
+#[track_caller]
+fn assert_fails_until_down(sidecar: &Sidecar, name: &str) {
+    let look = || {
+        let has_noticed = log(&sidecar.files).contains("stood still");
+        assert_eq!(http::get(sidecar.http, "/health").status, 503, "{}", log(&sidecar.files));
+        assert!(sidecar.agent_line().starts_with("down") && !sidecar.is_serving());
+        (has_noticed, is_down(sidecar, name))
+    };
+    eventually(look, |seen| *seen == (true, true));
+}
+
+fn breaches_meanwhile() {
+    let target = Target::start(Reply::queue(5));
+    let sidecar = Sidecar::start(":", &(job(&target, JOB) + QUEUE_RULE));
+    pause(&sidecar, OUTLASTS_REPORT, || target.reply(Reply::queue(250)));
+    assert_fails_until_down(&sidecar, "queue");
+}
+
+fn dies_meanwhile() {
+    let port = Port::reserve();
+    let service = Service::start(&port, "", |stream| stream.write_all(b"queue_depth 5\n"));
+    let sidecar = Sidecar::start(":", &(job(port.address, JOB) + QUEUE_RULE));
+    pause(&sidecar, OUTLASTS_REPORT, || drop(service));
+    assert_fails_until_down(&sidecar, "scrape:api");
+}
+
+fn loses_a_dependency_meanwhile() {
+    let port = Port::reserve();
+    let service = Service::start(&port, "", |_| Ok(()));
+    let keys = "criticality: hard, interval: 250ms, fail_after: 3";
+    let sidecar =
+        Sidecar::start(":", &format!("checks: [{{name: db, tcp: '{}', {keys}}}]", port.address));
+    pause(&sidecar, OUTLASTS_REPORT, || drop(service));
+    assert_fails_until_down(&sidecar, "db");
+}
+
+#[test]
+fn what_broke_during_a_long_pause_never_passes_after_it() {
+    thread::scope(|scope| {
+        for case in [breaches_meanwhile, dies_meanwhile, loses_a_dependency_meanwhile] {
+            scope.spawn(case);
+        }
+    });
+}
+
+#[test]
+fn a_rule_that_was_down_stays_down_through_a_pause_without_serving_its_for_again() {
+    let target = Target::start(Reply::queue(5));
+    let rules = "rules: [{name: queue, metric: queue_depth, below: 100, for: 500ms}]";
+    let sidecar = Sidecar::start(":", &(job(&target, JOB) + rules));
+    target.reply(Reply::queue(250));
+    eventually(|| is_down(&sidecar, "queue"), |is_down| *is_down);
+    let logged = pause(&sidecar, OUTLASTS_SAMPLES, || target.reply(Reply::queue(300)));
+    let look = || {
+        let response = http::get(sidecar.http, "/health");
+        assert_eq!(response.status, 503);
+        response.body
+    };
+    eventually(look, |body| body.contains(r#""value":300"#));
+    assert_omits(&log(&sidecar.files)[logged..], &["queue DOWN ->"]);
+}
+
+#[test]
+fn a_healthy_service_is_not_restarted_while_new_readings_are_awaited_and_comes_back() {
+    let target = Target::start(Reply::queue(5));
+    let config = job(&target, "scrape_interval: 1s, fail_after: 60") + QUEUE_RULE;
+    let sidecar = Sidecar::start(":", &config);
+    pause(&sidecar, OUTLASTS_REPORT, || target.reply(Reply::withheld()));
+    eventually(|| http::codes(sidecar.http), |codes| *codes == [503, 503, 200, 200]);
+    target.reply(Reply::queue(5));
+    sidecar.await_health("UP");
+}
+
+/// Loads libfaketime, with the wall clock's offset in the file `offset`.
+fn with_fake_wall_clock(files: Sandbox) -> Sandbox {
+    let mut faketime = Command::new("faketime");
+    faketime.args(["-m", "-f", "+0", "sh", "-c", r#"echo "$LD_PRELOAD;$LD_LIBRARY_PATH""#]);
+    let output = String::from_utf8(faketime.output().expect("faketime is on PATH").stdout).unwrap();
+    let (installed, search_path) = output.trim().split_once(';').unwrap();
+    let mut unpacked = std::env::split_paths(search_path).map(|it| it.join("libfaketimeMT.so.1"));
+    let library = unpacked.find(|it| it.exists()).unwrap_or_else(|| installed.into());
+    files.write("offset", "+0");
+    let offset = files.path("offset");
+    files
+        .env("LD_PRELOAD", library.to_str().unwrap())
+        .env("FAKETIME_TIMESTAMP_FILE", offset.to_str().unwrap())
+        .env("FAKETIME_NO_CACHE", "1")
+        .env("FAKETIME_DONT_FAKE_MONOTONIC", "1")
+}
+
+#[test]
+#[ignore = "needs faketime; run .ci/test"]
+fn a_jump_of_the_wall_clock_moves_timestamps_and_no_verdict() {
+    let target = Target::start(Reply::queue(5));
+    let slow_rule = "  - {name: slow, metric: queue_depth, below: 1, for: 1h}\n";
+    let config = job(&target, BRISK) + QUEUE_RULE + slow_rule + "auth: {admin_token: sesame}";
+    let daemon = with_fake_wall_clock(Sandbox::new()).serve(&config);
+    daemon.await_health("UP");
+    let day = || daemon.metric("healthgate_last_evaluation_timestamp_seconds").unwrap() / 86_400.0;
+    let today = day();
+    let jump = |days: i32| {
+        daemon.files.write("offset", format!("{days:+}d"));
+        eventually(day, |seen| (seen - today - f64::from(days)).abs() < 1.0);
+    };
+    for days in [400, -400] {
+        jump(days);
+        for (depth, status) in [(250, "DOWN"), (5, "UP")] {
+            target.reply(Reply::queue(depth));
+            daemon.await_health(status);
+        }
+    }
+    assert_omits(daemon.log(), &["-> UNKNOWN", "slow UP ->", "stood still"]);
+
+    assert_eq!(daemon.call("PUT /admin/status?value=OUT_OF_SERVICE&ttl=1h", "sesame").status, 200);
+    jump(0);
+    assert_eq!(daemon.get("/health").json()["status"], "OUT_OF_SERVICE");
+}
