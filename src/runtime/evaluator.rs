@@ -1,6 +1,7 @@
 //! The loop that feeds the engine and publishes its reports.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
 use tokio::time::{Instant, timeout_at};
@@ -24,6 +25,8 @@ pub(super) struct Evaluator {
     pub(super) transitions: broadcast::Sender<Transition>,
     /// The engine's latest report.
     last: Arc<Snapshot>,
+    /// The interval as of that report. A reload that shortens it must not look like a pause.
+    interval: Duration,
     catch_up: Option<CatchUp>,
 }
 
@@ -36,7 +39,8 @@ impl Evaluator {
         transitions: broadcast::Sender<Transition>,
     ) -> Self {
         let last = judge(&mut engine, clock.now(), &settings);
-        Self { engine, clock, settings, transitions, last, catch_up: None }
+        let interval = engine.plan().evaluation_interval;
+        Self { engine, clock, settings, transitions, last, interval, catch_up: None }
     }
 
     pub(super) fn latest(&self) -> Arc<Snapshot> {
@@ -53,11 +57,13 @@ impl Evaluator {
             return Arc::new(Snapshot::new(report, Arc::clone(&self.settings)));
         }
         self.last = judge(&mut self.engine, now, &self.settings);
+        self.interval = self.engine.plan().evaluation_interval;
         self.latest()
     }
 
     fn notice_pause(&mut self, now: Now) {
-        if self.catch_up.is_none() {
+        let due = self.last.report.at.monotonic + self.interval;
+        if self.catch_up.is_none() && now.monotonic > due + pause::LATENESS {
             self.catch_up =
                 CatchUp::if_needed(&self.last.report, self.engine.plan(), now.monotonic);
         }

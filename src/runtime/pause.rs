@@ -14,7 +14,7 @@ use crate::source::check::Timing;
 use crate::source::scrape::Target;
 
 /// An evaluation that is no later than this was only delayed.
-const LATENESS: Duration = Duration::from_secs(1);
+pub(super) const LATENESS: Duration = Duration::from_secs(1);
 
 /// The wait for new readings, during which the engine takes inputs but does not judge.
 pub(super) struct CatchUp {
@@ -46,7 +46,7 @@ impl CatchUp {
             now > last.expires_at
                 || plan.jobs.iter().any(|job| gap + job.interval > job.fresh_for())
         };
-        if gap <= plan.evaluation_interval + LATENESS || !is_stale() {
+        if !is_stale() {
             return None;
         }
         // It takes two readings to tell whether a rate is still in breach.
