@@ -152,7 +152,11 @@ impl Drop for Answering {
     fn drop(&mut self) {
         let mut state = self.0.state();
         state.requests -= 1;
-        state.since = Instant::now();
+        // An idle HTTP/1 connection counts from its last request's first byte, which saves
+        // reading the clock again.
+        if state.phase != Phase::Idle {
+            state.since = Instant::now();
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use futures_util::StreamExt;
 use serde::{Deserialize, Serialize};
 use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 
 use super::Handle;
 use super::state::{StateDir, WallTime};
@@ -32,6 +32,7 @@ struct File {
 pub(super) struct Actions {
     handle: Handle,
     state: Option<StateDir>,
+    are_configured: watch::Receiver<bool>,
     tallies: Arc<Mutex<BTreeMap<String, Tally>>>,
 }
 
@@ -43,19 +44,26 @@ struct Tally {
 }
 
 impl Actions {
-    pub(super) fn new(handle: Handle, state: Option<StateDir>) -> Self {
-        Self { handle, state, tallies: Arc::default() }
+    pub(super) fn new(
+        handle: Handle,
+        state: Option<StateDir>,
+        are_configured: watch::Receiver<bool>,
+    ) -> Self {
+        Self { handle, state, are_configured, tallies: Arc::default() }
     }
 
     /// Runs for as long as the engine does.
-    pub(super) async fn remedy_faults(self) {
+    pub(super) async fn remedy_faults(mut self) {
         // In case this is a restart after a crash in the middle of one.
         self.handle.inbox.send(Input::Draining(Drainer::Action, false)).await;
         let mut watches = self.resume().await;
         // Kept apart, so that dry runs do not use up the attempts of the real thing.
         let mut rehearsals = OrderedMap::<String, Watch>::default();
         let mut snapshots = self.handle.snapshots();
-        while let Some(snapshot) = snapshots.next().await {
+        // Without actions, it is not woken for every report.
+        while self.are_configured.wait_for(|it| *it).await.is_ok()
+            && let Some(snapshot) = snapshots.next().await
+        {
             let (actions, now) = (&snapshot.settings.actions, self.handle.clock.now());
             for all in [&mut watches, &mut rehearsals] {
                 all.retain(|name, _| actions.iter().any(|action| action.name == *name));

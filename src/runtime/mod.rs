@@ -120,13 +120,17 @@ pub(crate) fn start(
     listeners::start(&config.fixed, &vitals, &mut running)?;
     #[cfg(feature = "client")]
     register_with_eureka(&config, &vitals, &mut running);
-    start_actions(Actions::new(running.handle.clone(), state), &running.handle);
+    let has_actions = watch::Sender::new(false);
+    start_actions(
+        Actions::new(running.handle.clone(), state, has_actions.subscribe()),
+        &running.handle,
+    );
     if let Some(warmup) = config.plan.warmup {
         let warm_up = running.handle.board.clone().warm_up(warmup, inbox.clone());
         io.spawn(vitals.guard("the warm-up", warm_up));
     }
     let requested = Arc::clone(&running.handle.reload);
-    let reloader = Reloader { request, config, files, sources, inbox, requested };
+    let reloader = Reloader { request, config, files, sources, inbox, requested, has_actions };
     io.spawn(vitals.guard("the reloader", reloader.run()));
     // Dropping the publisher fails every probe at once, liveness included.
     let evaluator = vitals.guard("the evaluator", evaluator.run(messages, publisher));

@@ -1,19 +1,20 @@
 //! Reloading the files, all or nothing.
 
 use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
-use tokio::sync::Notify;
+use tokio::sync::{Notify, watch};
 use tokio::task::spawn_blocking;
-use tokio::time::sleep;
 
 use super::inbox::{Inbox, Message};
 use super::sources::Sources;
 use crate::config::{Config, Files, Loaded, Request, Severity};
 use crate::engine::Input;
 
-/// A change must stand still for this long too, so that a file is not read while half written.
-const POLL_INTERVAL: Duration = Duration::from_millis(750);
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
+/// A change must stand still for this long, so that a file is not read while half written.
+const SETTLING_TIME: Duration = Duration::from_millis(750);
 
 pub(super) struct Reloader {
     pub(super) request: Request,
@@ -24,6 +25,7 @@ pub(super) struct Reloader {
     pub(super) sources: Sources,
     pub(super) inbox: Inbox,
     pub(super) requested: Arc<Notify>,
+    pub(super) has_actions: watch::Sender<bool>,
 }
 
 impl Reloader {
@@ -59,6 +61,7 @@ impl Reloader {
     /// Keeps the sources in step with what discovery finds.
     async fn follow_until_reload(&mut self) {
         self.sources.follow(&self.config);
+        self.has_actions.send_replace(!self.config.outputs.actions.is_empty());
         let mut files_changed = std::pin::pin!(settled_change(self.files.clone()));
         loop {
             tokio::select! {
@@ -101,14 +104,18 @@ async fn settled_change(read: Files) {
     if read.is_empty() {
         return std::future::pending().await;
     }
-    let mut previous = read.clone();
-    loop {
-        sleep(POLL_INTERVAL).await;
-        let files = read.clone();
-        let Ok(current) = spawn_blocking(move || files.look_again()).await else { continue };
-        if current != read && current == previous {
-            return;
+    // One blocking loop, since handing each look to a thread would cost more than the look.
+    let (_keep_looking, given_up) = mpsc::channel::<()>();
+    let look = move || {
+        let mut previous = read.clone();
+        let wait = |previous: &Files| if *previous == read { POLL_INTERVAL } else { SETTLING_TIME };
+        while given_up.recv_timeout(wait(&previous)) == Err(RecvTimeoutError::Timeout) {
+            let current = read.look_again();
+            if current != read && current == previous {
+                return;
+            }
+            previous = current;
         }
-        previous = current;
-    }
+    };
+    let _ = spawn_blocking(look).await;
 }

@@ -7,10 +7,26 @@ use warp::reply::Response;
 use warp::{Filter, Rejection, Reply};
 
 use super::Routes;
-use super::message::Request;
+use super::message::{self, Request};
 
 /// Rejects the paths that are not ours, so that it can be combined with `or`.
 pub(crate) fn filter(
+    routes: Routes,
+) -> impl Filter<Extract = (Response,), Error = Rejection> + Clone + Send + Sync + 'static {
+    let own = routes.clone();
+    let plain_probe =
+        warp::method().and(warp::path::full()).and_then(move |method: Method, path: FullPath| {
+            std::future::ready(respond(own.answer_plain_probe(&method, path.as_str())))
+        });
+    // Boxed, so that a plain probe does not carry the room for its far larger future.
+    plain_probe.or(any_route(routes).boxed()).unify()
+}
+
+fn respond(answer: Option<message::Response>) -> Result<Response, Rejection> {
+    answer.map(Reply::into_response).ok_or_else(warp::reject::not_found)
+}
+
+fn any_route(
     routes: Routes,
 ) -> impl Filter<Extract = (Response,), Error = Rejection> + Clone + Send + Sync + 'static {
     let query = warp::query::raw().or(warp::any().map(String::new)).unify();
@@ -36,11 +52,7 @@ pub(crate) fn filter(
                     host: host.as_ref(),
                     headers: &headers,
                 };
-                routes
-                    .answer(&request)
-                    .await
-                    .map(Reply::into_response)
-                    .ok_or_else(warp::reject::not_found)
+                respond(routes.answer(&request).await)
             }
         },
     )

@@ -52,6 +52,27 @@ struct Exchange<'a> {
 }
 
 impl Routes {
+    /// The answer to a probe that depends on no header and waits for no check, as nearly all do.
+    /// `None` leaves the request to [`Self::answer`].
+    pub(super) fn answer_plain_probe(&self, method: &Method, path: &str) -> Option<Response> {
+        let snapshot = self.backend.snapshot();
+        let settings = &snapshot.settings.http;
+        let Route::Probe(probe) = Route::of(path, &settings.path)? else { return None };
+        let dialect = match settings.format {
+            Format::Native => Dialect::Native,
+            Format::MicroProfile => Dialect::MicroProfile,
+            Format::Spring => return None,
+        };
+        let is_plain = matches!(*method, Method::GET | Method::OPTIONS)
+            && Probe::STEERING.contains(&probe)
+            && settings.details != Details::Authorized
+            && !snapshot.holds_lazy_check(probe);
+        is_plain.then(|| {
+            let body = snapshot.probe_body(probe, dialect, settings.details == Details::Always);
+            verdict(snapshot.report.status(probe), settings, JSON, body)
+        })
+    }
+
     /// `None` for a path that is not ours.
     pub(super) async fn answer(&self, request: &Request<'_>) -> Option<Response> {
         let snapshot = self.backend.snapshot();

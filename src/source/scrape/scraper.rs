@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use flate2::write::MultiGzDecoder;
-use http::header::{ACCEPT, ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE};
+use http::header::{ACCEPT, ACCEPT_ENCODING, CONNECTION, CONTENT_ENCODING, CONTENT_TYPE};
 use http::{Method, StatusCode};
 use tokio::io::{AsyncRead, AsyncReadExt};
 
@@ -20,11 +20,14 @@ const ACCEPTED: &str = "application/openmetrics-text;version=1.0.0;escaping=allo
     application/openmetrics-text;version=0.0.1;q=0.5,\
     text/plain;version=1.0.0;escaping=allow-utf-8;q=0.4,text/plain;version=0.0.4;q=0.3,*/*;q=0.2";
 
+const MANY_TARGETS: usize = 50;
+
 /// Scrapes one target. Scraping borrows it mutably, so there is never a second one in flight.
 pub(crate) struct Scraper {
     location: Location,
     timeout: Duration,
     compression: bool,
+    is_one_of_many: bool,
     client: HttpClient,
     reader: Reader,
 }
@@ -36,6 +39,7 @@ impl Scraper {
             location: target.location.clone(),
             timeout: job.timeout,
             compression: job.client.compression,
+            is_one_of_many: job.targets.len() > MANY_TARGETS,
             client,
             reader,
         }
@@ -63,6 +67,9 @@ impl Scraper {
             .header(ACCEPT, ACCEPTED)
             .header(ACCEPT_ENCODING, if self.compression { "gzip" } else { "identity" })
             .header("x-prometheus-scrape-timeout-seconds", self.timeout.as_secs_f64().to_string());
+        // An idle connection keeps its read buffer, of up to 400 KiB. Without TLS a new one is cheap.
+        let hangs_up = self.is_one_of_many && endpoint.expose().scheme() == "http";
+        let request = if hangs_up { request.header(CONNECTION, "close") } else { request };
         let mut response = self.client.send(request).await?;
         if response.status() != StatusCode::OK {
             return Err(Failure::status(response.status()));
