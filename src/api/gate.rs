@@ -20,7 +20,7 @@ use crate::source::inprocess::{Queue, Recorder, Registry, Request, ServerLayer};
 
 /// A running engine. Clones are cheap, and share it.
 ///
-/// It runs until [`Self::shutdown`], or until every clone, filter and service is dropped. It
+/// It runs until [`Self::shutdown`], or until every clone, layer, filter and service is dropped. It
 /// installs nothing global, so several in one process do not interfere.
 #[derive(Clone)]
 pub struct HealthGate {

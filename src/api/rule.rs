@@ -48,7 +48,7 @@ macro_rules! thresholds_from {
     };
 }
 
-thresholds_from!(f64, i32, i64, u32, u64, usize);
+thresholds_from!(f32, f64, i8, i16, i32, i64, isize, u8, u16, u32, u64, usize);
 
 impl From<Duration> for Threshold {
     fn from(duration: Duration) -> Self {

@@ -21,6 +21,12 @@ pub(super) async fn run(args: args::Eval) -> Outcome {
     }
     let mut config = accept(request(args.config, args.rules, args.targets).load())?;
     config.plan.checks.retain(|check| !check.is_only_smoketest());
+    if config.plan.is_empty() {
+        return Err(print_error(
+            "there is nothing to evaluate",
+            "add a rule, a job or a check that is not only a smoketest",
+        ));
+    }
     let report = evaluate_once(&config, length, |_| {}).await;
 
     for target in report.jobs().flat_map(|job| &job.targets) {

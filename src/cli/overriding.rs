@@ -5,6 +5,7 @@ use std::process::ExitCode;
 use http::Method;
 use serde_json::Value;
 
+use super::problems::print_error;
 use super::remote::Remote;
 use super::{Outcome, args, print};
 use crate::model::quantity::format_duration;
@@ -14,6 +15,12 @@ pub(super) async fn run(args: args::Override) -> Outcome {
     let mut remote = Remote::new(&args.url, args.access)?;
     remote.endpoint = remote.endpoint.with_path("/admin/status");
     let method = match args.status.as_status() {
+        None if args.ttl.is_some() || args.reason.is_some() => {
+            return Err(print_error(
+                "`clear` takes no --for and no --reason",
+                "to force it in for a while, override to UP",
+            ));
+        }
         None => Method::DELETE,
         Some(status) => {
             let parameters = [

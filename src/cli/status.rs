@@ -27,6 +27,12 @@ pub(super) async fn run(args: args::Status) -> Outcome {
             "name the URL of a healthgate instance",
         )
     })?;
+    if let Some(name) = args.names.iter().find(|name| !table.has_row(name)) {
+        return Err(print_error(
+            &format!("there is no rule or check `{name}`"),
+            "leave out --name to see them all",
+        ));
+    }
     let passes = Status::parse(&table.status).is_some_and(Status::passes);
     print(&if args.json {
         format!("{}\n", String::from_utf8_lossy(&body))

@@ -44,6 +44,10 @@ impl Table {
         serde_json::from_slice(body)
     }
 
+    pub(super) fn has_row(&self, name: &str) -> bool {
+        self.checks.iter().any(|check| check.name == name)
+    }
+
     pub(super) fn render(self) -> String {
         let Self { status, mut checks, errors, overridden, draining } = self;
         checks.sort_by_key(|check| {

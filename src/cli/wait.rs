@@ -27,7 +27,8 @@ struct Sighting {
 
 pub(super) async fn run(args: args::Wait) -> Outcome {
     let mut remote = Remote::new(&args.url, args.access)?;
-    if remote.endpoint.expose().path() == "/" && !args.url.ends_with('/') {
+    // `/` is the status page, which is 200 whatever the verdict.
+    if remote.endpoint.expose().path() == "/" {
         remote.endpoint = remote.endpoint.with_path("/health");
     }
     let (began, timeout, stable) = (Instant::now(), args.timeout.0, args.stable.0);

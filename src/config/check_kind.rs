@@ -67,6 +67,13 @@ impl KindSpec {
 
         if let Some(address) = &self.tcp {
             let wants_tls = self.tls.unwrap_or(client.tls != TlsSettings::default());
+            if !wants_tls && client.tls != TlsSettings::default() {
+                secrets.problems.error(
+                    span,
+                    "`tls_config` has no effect with `tls: false`",
+                    "remove one of the two",
+                );
+            }
             if wants_tls {
                 secrets.problems.needs_client(address.span, "TLS");
             }

@@ -111,6 +111,13 @@ impl ClientSpec {
                 Proxy::Via { url: url.value.clone(), except: self.no_proxy.clone() }
             }
         };
+        if self.no_proxy.is_some() && self.proxy_url.is_none() {
+            secrets.problems.error(
+                span,
+                "`no_proxy` has no effect without `proxy_url`",
+                "remove it",
+            );
+        }
         let defaults = ClientSettings::default();
         ClientSettings {
             auth: self.auth(span, secrets),

@@ -52,7 +52,7 @@ fn public_data(entry: &Entry) -> Data {
         Detail::Scrape(job) => json!({
             "targets": job.targets.len(),
             "up": job.count(Status::Up),
-            "reason": job.worst_failure().map(|(_, failure)| failure.fault.as_str()),
+            "fault": job.worst_failure().map(|(_, failure)| failure.fault.as_str()),
         }),
         Detail::Check(state) => state.last.as_ref().map_or(Value::Null, |run| {
             data.extend(run.outcome.data.iter().map(|(key, datum)| (key.clone(), datum.0.clone())));

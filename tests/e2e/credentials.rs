@@ -41,7 +41,7 @@ fn a_token_file_that_vanishes_only_degrades() {
     let daemon = files.serve(&job(&target, &format!("{BRISK}, bearer_token_file: token")));
     daemon.await_health("UP");
     std::fs::remove_file(daemon.files.path("token")).unwrap();
-    let scrape = daemon.await_entry("scrape:api", |it| it["data"]["reason"] == "local_error");
+    let scrape = daemon.await_entry("scrape:api", |it| it["data"]["fault"] == "local_error");
     assert_eq!(scrape["status"], "DEGRADED");
 }
 
@@ -84,7 +84,7 @@ fn no_secret_reaches_a_log_or_a_reply() {
 
     let mut daemon = Daemon::start(files, &format!("run {arguments} --log-level debug"));
     for job in (0..jobs.len()).map(|index| format!("job{index}")).chain(["target".to_owned()]) {
-        daemon.await_entry(&format!("scrape:{job}"), |it| it["data"]["reason"].is_string());
+        daemon.await_entry(&format!("scrape:{job}"), |it| it["data"]["fault"].is_string());
     }
     daemon.files.write("healthgate.yaml", config.replace("password: ", "pasword: "));
     daemon.signal(Signal::HUP);

@@ -79,7 +79,7 @@ fn only_liveness_passes_before_the_first_scrape() {
 fn only_liveness_passes_while_the_target_has_never_answered() {
     let port = Port::reserve();
     let daemon = Sandbox::new().serve(&job(port.address, BRISK));
-    daemon.await_entry("scrape:api", |it| it["data"]["reason"] == "unreachable");
+    daemon.await_entry("scrape:api", |it| it["data"]["fault"] == "unreachable");
     assert_eq!(codes(daemon.address), [503, 503, 503, 200]);
 }
 

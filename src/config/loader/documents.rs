@@ -143,8 +143,8 @@ impl Loader<'_> {
         if roots.is_empty() {
             self.problems.error(
                 start,
-                "this file is empty: it has no rules",
-                "add `rules`, or stop naming the file",
+                "this file is empty, so it has no rules or anything else",
+                "fill it in, or stop naming it",
             );
             return None;
         }

@@ -49,7 +49,11 @@ fn read(request: &Request<'_>) -> Result<OverrideRequest, Refusal> {
         status: status.ok_or_else(|| bad("`value` is OUT_OF_SERVICE, DOWN or UP"))?,
         reason: shorten(&parameter("reason").unwrap_or_default(), MAX_REASON_CHARS),
         ttl: ttl
-            .map(|ttl| ttl.ok_or_else(|| bad("`ttl` is a duration with a unit, such as 30m")))
+            .map(|ttl| {
+                ttl.ok_or_else(|| {
+                    bad("`ttl` is a duration with a unit, such as 30m, of at most a year")
+                })
+            })
             .transpose()?,
     })
 }

@@ -1,7 +1,6 @@
 //! Checks that follow the Nagios plugin convention.
 
 use super::Outcome;
-use crate::model::Status;
 use crate::source::program::{Exit, Program};
 
 pub(super) async fn run(program: &Program, process: &mut Option<tokio::process::Child>) -> Outcome {
@@ -13,7 +12,7 @@ pub(super) async fn run(program: &Program, process: &mut Option<tokio::process::
         Some(0) => Outcome::up().detail(output),
         Some(1) => Outcome::degraded().detail(output),
         Some(2) => Outcome::down().detail(output),
-        Some(3) => Outcome::from(Status::Unknown).detail(output),
+        Some(3) => Outcome::unknown().detail(output),
         _ => Outcome::exception(format!("{program} ended with {status} {output}")),
     };
     match status.code() {

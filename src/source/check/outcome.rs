@@ -59,6 +59,11 @@ impl Outcome {
         Status::Down.into()
     }
 
+    /// It could not be told. What that does to a probe is up to the check's `on_unknown`.
+    pub fn unknown() -> Self {
+        Status::Unknown.into()
+    }
+
     /// UP, DEGRADED, DOWN or UNKNOWN.
     pub fn status(&self) -> Status {
         self.status

@@ -1,14 +1,25 @@
 //! Checks that open a connection.
 
+use futures_util::future::select_ok;
 use tokio::net::TcpStream;
 
 use super::Outcome;
 use crate::source::net::{Address, TlsSettings};
 use crate::source::{Lane, look_up};
 
+const MAX_ADDRESSES: usize = 8;
+
 pub(super) async fn run(address: &Address, tls: Option<&TlsSettings>, files: &Lane) -> Outcome {
-    let connect =
-        async { TcpStream::connect(&look_up(address.host.clone(), address.port).await?[..]).await };
+    let connect = async {
+        let found = look_up(address.host.clone(), address.port).await?;
+        if found.is_empty() {
+            return Err(std::io::Error::other("the name has no address"));
+        }
+        // All at once, or one address that never answers would use up the timeout.
+        let attempts =
+            found.into_iter().take(MAX_ADDRESSES).map(|it| Box::pin(TcpStream::connect(it)));
+        Ok(select_ok(attempts).await?.0)
+    };
     match (connect.await, tls) {
         (Err(error), _) => Outcome::exception(format!("cannot connect to {address}: {error}")),
         (Ok(_), None) => Outcome::up(),

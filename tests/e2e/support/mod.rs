@@ -81,7 +81,7 @@ pub(crate) fn names(body: &Value) -> Vec<&str> {
 #[track_caller]
 pub(crate) fn assert_scrape_failed(diagnostics: &Value, status: &str, reason: &str, error: &str) {
     let scrape = entry(diagnostics, "scrape:api");
-    assert_eq!([&diagnostics["status"], &scrape["data"]["reason"]], [status, reason], "{scrape}");
+    assert_eq!([&diagnostics["status"], &scrape["data"]["fault"]], [status, reason], "{scrape}");
     assert_mentions(&diagnostics["targets"][0]["error"], &[error]);
     assert_eq!(entry(diagnostics, "queue")["status"], "UNKNOWN");
 }
