@@ -44,6 +44,15 @@ impl Interest {
         })
     }
 
+    /// All but what selects, by its written name, a metric that `is_left_out`.
+    pub(crate) fn without_names(&self, is_left_out: impl Fn(&str) -> bool) -> Self {
+        self.wants
+            .iter()
+            .filter(|it| !it.selector.written_name().is_some_and(&is_left_out))
+            .cloned()
+            .collect()
+    }
+
     /// How much history of this series is read; `None` if it is not read at all.
     pub(crate) fn span(&self, series: &Labels) -> Option<Duration> {
         self.matching(series).map(|want| want.span).max()

@@ -9,8 +9,9 @@ use crate::engine::{
 };
 use crate::model::quantity::Dimension;
 use crate::model::text::shorten;
-use crate::model::{Cause, Probe, Status, format_timestamp};
+use crate::model::{Cause, Matcher, Probe, Status, Want, format_timestamp};
 use crate::rules::{Bounds, SeriesFinding};
+use crate::source::local;
 
 /// A label value may be as long as a line of the scrape.
 const MAX_LABEL_CHARS: usize = 500;
@@ -115,7 +116,15 @@ fn errors(report: &Report) -> Vec<String> {
         .iter()
         .map(|it| format!("reload refused, the old rules stay: {it}"));
     // A selector without a job also reaches the built-in resources, which then need not have it.
-    let is_any_missing = report.entries().iter().any(|entry| entry.cause() == Some(Cause::Missing));
+    let has_jobs = report.jobs().next().is_some();
+    let is_any_missing = report.entries().iter().any(|entry| match &entry.detail {
+        Detail::Rule(rule, _) if entry.cause() == Some(Cause::Missing) => {
+            let names_local =
+                |want: &Want| want.selector.matchers.contains(&Matcher::equals("job", local::JOB));
+            !has_jobs || rule.measure.wants().iter().any(names_local)
+        }
+        _ => false,
+    });
     let troubles =
         report.troubles.iter().filter(|(origin, _)| *origin != Origin::Local || is_any_missing);
     let outputs = report

@@ -64,6 +64,7 @@ impl Default for Resources {
 pub(crate) struct Collector {
     disks: Vec<PathBuf>,
     system: System,
+    has_read: bool,
 }
 
 impl Collector {
@@ -71,7 +72,7 @@ impl Collector {
         let Resources { process, mut disks } = resources;
         disks.sort();
         disks.dedup();
-        Self { disks, system: System::new(process) }
+        Self { disks, system: System::new(process), has_read: false }
     }
 
     /// Takes one reading. It blocks on file IO.
@@ -79,7 +80,13 @@ impl Collector {
         let mut reading = Reading::new(interest);
         self.system.read(&mut reading, now);
         disk::read(&self.disks, &mut reading);
-        reading.finish()
+        let mut batch = reading.finish();
+        if !std::mem::replace(&mut self.has_read, true) {
+            // A rate takes two readings, so after the first it is pending and not missing.
+            let is_rate = |name: &str| names::RATES.contains(&name);
+            batch.interest = Arc::new(interest.without_names(is_rate));
+        }
+        batch
     }
 }
 

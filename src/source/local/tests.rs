@@ -140,3 +140,20 @@ fn other_systems_have_the_disks_and_explain_the_rest() {
     assert_eq!(batch.samples.len(), 1);
     assert_flaw(&batch, "host_load*", "only available on Linux");
 }
+
+#[test]
+fn a_rate_is_not_yet_vouched_for_by_the_first_reading() {
+    use crate::model::{Selector, Want};
+
+    let cpu = Selector::named("host_cpu_usage_ratio");
+    let interest =
+        Arc::new(Interest::from_iter([Want { selector: cpu.clone(), span: Duration::ZERO }]));
+    let mut collector = Collector::new(Resources::default());
+    let covers = [0, 1].map(|second| {
+        collector
+            .collect(&interest, Timestamp::ORIGIN + Duration::from_secs(second))
+            .interest
+            .covers(&cpu)
+    });
+    assert_eq!(covers, [false, true]);
+}

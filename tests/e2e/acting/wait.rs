@@ -35,6 +35,7 @@ fn on_timeout_it_fails_with_the_failing_entries() {
     let (target, daemon) = guarded("");
     assert_eq!(wait(&daemon.address.to_string()).code, 0);
     set_queue(&target, &daemon, 250);
+    assert_eq!(wait(&format!("http://{}/ --timeout 0s", daemon.address)).code, 1);
     let outcome = wait(&format!("http://me:hunter2@{}/health --timeout 100ms", daemon.address));
     assert_eq!((outcome.code, outcome.stdout.as_str()), (1, ""));
     assert_mentions(&outcome.stderr, &["timed out after 100ms", "queue", "250", "below 100"]);

@@ -29,7 +29,7 @@ impl Machine {
     fn new() -> Self {
         let root = tempfile::tempdir().unwrap();
         let system = System::at(root.path().join("proc"), None);
-        let collector = Collector { disks: Vec::new(), system };
+        let collector = Collector { disks: Vec::new(), system, has_read: false };
         let machine = Self { root, collector, now: Timestamp::ORIGIN };
         machine.cpu("0 0 0 0 0 0 0 0 0 0");
         machine.write("proc/meminfo", "MemTotal: 1000 kB\nMemFree: 10 kB\nMemAvailable: 750 kB\n");
