@@ -1,11 +1,16 @@
 //! Runs a tree over the store.
 
-use std::collections::HashSet;
+use std::time::Duration;
+
+use foldhash::{HashSet, HashSetExt};
 
 use super::error::EvalError;
-use super::tree::{Expr, Lookup, Operator, RangeFunction, Scalar, Side, ValueFunction, Vector};
+use super::tree::{
+    Aggregation, Expr, Grouping, Lookup, Operator, RangeFunction, Scalar, Side, ValueFunction,
+    Vector,
+};
 use super::{Elements, Unwatched, histogram, matching, math, over_time};
-use crate::model::{Labels, Now, OrderedMap};
+use crate::model::{Labels, NAME_LABEL, Now, OrderedMap};
 use crate::store::{Series, Store};
 
 type Evaluated<T> = Result<T, EvalError>;
@@ -43,22 +48,8 @@ impl Evaluation<'_> {
         match vector {
             Vector::Instant(lookup) => Ok(self.each(lookup, |it| it.instant(lookup.offset))),
             Vector::OverTime(function, lookup, length) => {
-                let function = function.bind(|parameter| self.scalar(parameter))?;
-                let elements = self.each(lookup, |series| {
-                    let range = series.range(lookup.offset, *length);
-                    let apply = |range| over_time::apply(function, range, lookup.offset);
-                    match self.unwatched {
-                        _ if self.unwatched == Unwatched::Empty || range.is_watched() => {
-                            apply(range)
-                        }
-                        _ if function == RangeFunction::Rate => apply(range.watched_part()),
-                        Unwatched::Unbounded if function.adds_up() => {
-                            apply(range).map(|_| f64::INFINITY)
-                        }
-                        _ => apply(range),
-                    }
-                });
-                if function == RangeFunction::Last { Ok(elements) } else { drop_names(elements) }
+                let elements = self.over_time(function, lookup, *length)?;
+                if *function == RangeFunction::Last { Ok(elements) } else { drop_names(elements) }
             }
             Vector::FromScalar(scalar) => self.scalar(scalar).map(unlabelled),
             Vector::Map(function, input) => self.map(function, self.vector(input)?),
@@ -70,12 +61,7 @@ impl Evaluation<'_> {
                 drop_names(histogram::quantiles(self.scalar(quantile)?, self.vector(input)?))
             }
             Vector::Aggregate(aggregation, grouping, input) => {
-                let mut groups = OrderedMap::<Labels, Vec<f64>>::default();
-                for (labels, value) in self.vector(input)? {
-                    groups.entry(grouping.group_of(&labels)).or_default().push(value);
-                }
-                let reduce = |(group, values): (_, Vec<_>)| (group, aggregation.of(values));
-                Ok(groups.into_iter().map(reduce).collect())
+                Ok(aggregate(*aggregation, grouping, self.to_aggregate(grouping, input)?))
             }
             Vector::WithScalar(operator, side, scalar, input) => {
                 with_scalar(*operator, *side, self.scalar(scalar)?, self.vector(input)?)
@@ -86,6 +72,41 @@ impl Evaluation<'_> {
             Vector::Set(operator, grouping, left, right) => {
                 Ok(matching::combine(*operator, grouping, self.vector(left)?, self.vector(right)?))
             }
+        }
+    }
+
+    /// With the series' own labels, names included.
+    fn over_time(
+        &self,
+        function: &RangeFunction<Scalar>,
+        lookup: &Lookup,
+        length: Duration,
+    ) -> Evaluated<Elements> {
+        let function = function.bind(|parameter| self.scalar(parameter))?;
+        Ok(self.each(lookup, |series| {
+            let range = series.range(lookup.offset, length);
+            let apply = |range| over_time::apply(function, range, lookup.offset);
+            match self.unwatched {
+                _ if self.unwatched == Unwatched::Empty || range.is_watched() => apply(range),
+                _ if function == RangeFunction::Rate => apply(range.watched_part()),
+                Unwatched::Unbounded if function.adds_up() => apply(range).map(|_| f64::INFINITY),
+                _ => apply(range),
+            }
+        }))
+    }
+
+    /// `sum(rate(m[1m]))` need not copy each series' labels to drop a name that grouping drops too.
+    fn to_aggregate(&self, grouping: &Grouping, input: &Vector) -> Evaluated<Elements> {
+        let has_one_name = |lookup: &Lookup| {
+            lookup.selector.written_name().is_some_and(|name| !name.contains('.'))
+        };
+        match input {
+            Vector::OverTime(function, lookup, length)
+                if has_one_name(lookup) && !grouping.groups_by(NAME_LABEL) =>
+            {
+                self.over_time(function, lookup, *length)
+            }
+            _ => self.vector(input),
         }
     }
 
@@ -113,6 +134,22 @@ impl Evaluation<'_> {
             }
         }
     }
+}
+
+fn aggregate(aggregation: Aggregation, grouping: &Grouping, elements: Elements) -> Elements {
+    let mut groups = OrderedMap::<Labels, Vec<f64>>::default();
+    let mut last = 0;
+    for (labels, value) in elements {
+        // Neighbours are mostly of one group, whose labels then need not be built again.
+        let kept = labels.iter().filter(|(label, _)| grouping.groups_by(label));
+        if !groups.get_index(last).is_some_and(|(group, _)| group.iter().eq(kept)) {
+            let entry = groups.entry(grouping.group_of(&labels));
+            last = entry.index();
+            entry.or_default();
+        }
+        groups[last].push(value);
+    }
+    groups.into_iter().map(|(group, values)| (group, aggregation.of(values))).collect()
 }
 
 fn with_scalar(

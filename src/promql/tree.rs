@@ -173,10 +173,14 @@ impl Grouping {
         }
     }
 
-    /// The group that `series` is in. The metric's name counts only where it is asked for.
+    /// As [`Self::keeps`], but the metric's name counts only where it is asked for.
+    pub(super) fn groups_by(&self, label: &str) -> bool {
+        self.keeps(label) && (matches!(self, Self::Only(_)) || label != NAME_LABEL)
+    }
+
+    /// The group that `series` is in.
     pub(super) fn group_of(&self, series: &Labels) -> Labels {
-        let name_counts = matches!(self, Self::Only(_));
-        series.filter(|label| self.keeps(label) && (name_counts || label != NAME_LABEL))
+        series.filter(|label| self.groups_by(label))
     }
 }
 
