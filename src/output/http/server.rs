@@ -1,14 +1,15 @@
 //! Serves the warp filter through hyper, as warp's own server has no limits on clients.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use http::{Request, Version};
 use hyper::body::Incoming;
-use hyper::service::{Service, service_fn};
+use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto;
-use hyper_util::service::TowerToHyperService;
 use tokio::net::TcpListener;
+use tower_service::Service;
 
 use super::Routes;
 use super::filter::filter;
@@ -27,14 +28,16 @@ pub(crate) async fn serve(listener: TcpListener, limits: ConnectionLimits, route
         .max_header_list_size(MAX_HEADER_BYTES.into());
     let builder = Arc::new(builder);
     let backend = Arc::clone(&routes.backend);
-    let routes = TowerToHyperService::new(warp::service(filter(routes)));
+    let routes = warp::service(filter(routes));
 
     connections::accept(listener, limits, |connection| {
         let (builder, routes, activity) =
             (Arc::clone(&builder), routes.clone(), connection.activity.clone());
+        // warp's service is always ready, so it is called in place and not cloned for each request.
+        let routes = RefCell::new(routes);
         let service = service_fn(move |request: Request<Incoming>| {
             let answering = activity.answering(request.version() == Version::HTTP_2);
-            let response = routes.call(request);
+            let response = routes.borrow_mut().call(request);
             async move {
                 let _answering = answering;
                 response.await
