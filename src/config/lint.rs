@@ -142,7 +142,7 @@ fn lint_ranges(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Proble
     else {
         return;
     };
-    if let Some(range) = query.ranges().into_iter().find(|range| *range < interval * 2) {
+    if let Some(range) = query.ranges().iter().copied().find(|range| *range < interval * 2) {
         let (range, every) = (format_duration(range), format_duration(interval));
         let why = format!(
             "the range [{range}] does not always hold two scrapes, which come every {every}"

@@ -48,13 +48,13 @@ impl Query {
     }
 
     /// One for each selector, in written order.
-    pub(crate) fn wants(&self) -> Vec<Want> {
-        self.wants.clone()
+    pub(crate) fn wants(&self) -> &[Want] {
+        &self.wants
     }
 
     /// The length of each range selector, in written order.
-    pub(crate) fn ranges(&self) -> Vec<Duration> {
-        self.ranges.clone()
+    pub(crate) fn ranges(&self) -> &[Duration] {
+        &self.ranges
     }
 
     /// Whether it uses `absent` or a set operator, and so reckons with selectors that match nothing.

@@ -50,7 +50,7 @@ impl Measure {
             Self::Percentile(percentile) => percentile.needs(),
             Self::Remote(_) => Vec::new(),
             Self::Expr { query, .. } => {
-                query.wants().into_iter().map(|want| vec![want.selector]).collect()
+                query.wants().iter().map(|want| vec![want.selector.clone()]).collect()
             }
         }
     }
@@ -59,7 +59,7 @@ impl Measure {
         let span = match self {
             Self::Latest(_) | Self::FirstSource(_) | Self::Remote(_) => Duration::ZERO,
             Self::Percentile(percentile) => percentile.window,
-            Self::Expr { query, .. } => return query.wants(),
+            Self::Expr { query, .. } => return query.wants().to_vec(),
         };
         self.needs().into_iter().flatten().map(|selector| Want { selector, span }).collect()
     }
