@@ -127,9 +127,7 @@ impl Fleet {
                 transitions.push(Transition::of_instance(&name, from, status, &entries, now));
             }
             let weighting = plan.weighting.as_ref();
-            let headroom =
-                status.passes().then(|| weighting.map_or(1.0, |it| it.headroom(&entries)));
-            let weight = state.weight.follow(weighting, headroom, now.monotonic);
+            let weight = state.weight.follow(weighting, status, &entries, now.monotonic);
             self.states.insert(Arc::clone(&name), state);
             (
                 name,

@@ -279,13 +279,12 @@ impl Engine {
         self.histories.record(&mut entries, self.plan.expiry(), now.monotonic);
         let [(_, health), ..] = probes;
         let weighting = self.plan.weighting.as_ref();
-        let headroom = health.passes().then(|| weighting.map_or(1.0, |it| it.headroom(&entries)));
         let lacks_instances = lacks_list || self.fleet.awaits_remote_list(&self.plan);
         let is_gone = |source| self.jobs.values().any(|job| job.is_gone(source));
         Report {
             at: now,
             expires_at: now.monotonic + self.plan.expiry(),
-            weight: self.weight.follow(weighting, headroom, now.monotonic),
+            weight: self.weight.follow(weighting, health, &entries, now.monotonic),
             pending: Pending::read(
                 self.plan.pending_gauge.as_ref(),
                 &self.store,

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Detail, Entry};
-use crate::model::Timestamp;
+use crate::model::{Status, Timestamp};
 
 /// How the weight follows the rules.
 #[derive(Debug, Clone, PartialEq)]
@@ -17,8 +17,9 @@ pub(crate) struct Weighting {
 }
 
 impl Weighting {
-    /// The least headroom of the chosen rules. One that is UNKNOWN has all of it.
-    pub(super) fn headroom(&self, entries: &[Entry]) -> f64 {
+    /// The least headroom of the chosen rules, from 1, far from every bound, to 0 at one.
+    /// One that is UNKNOWN has all of it.
+    fn headroom(&self, entries: &[Entry]) -> f64 {
         let headrooms = entries.iter().filter_map(|entry| match &entry.detail {
             Detail::Rule(rule, finding) if self.rules.contains(&rule.name) => {
                 Some(rule.limits.headroom(finding.value()?))
@@ -37,21 +38,22 @@ pub(super) struct Weight {
 }
 
 impl Weight {
-    /// `headroom` runs from 1, far from every bound, to 0 at one. It is `None` while ejected.
+    /// The weight of what has this status and these entries: 0 while it is ejected.
     pub(super) fn follow(
         &mut self,
         weighting: Option<&Weighting>,
-        headroom: Option<f64>,
+        status: Status,
+        entries: &[Entry],
         now: Timestamp,
     ) -> f64 {
-        let Some(Weighting { min, ramp_up, .. }) = weighting else {
-            return headroom.map_or(0.0, |_| 1.0);
+        let Some(weighting @ Weighting { min, ramp_up, .. }) = weighting else {
+            return if status.passes() { 1.0 } else { 0.0 };
         };
-        let Some(headroom) = headroom else {
+        if !status.passes() {
             self.last = self.last.map(|_| (*min, now));
             return 0.0;
-        };
-        let target = min + (1.0 - min) * headroom;
+        }
+        let target = min + (1.0 - min) * weighting.headroom(entries);
         let reach = self.last.filter(|_| !ramp_up.is_zero()).map_or(1.0, |(weight, at)| {
             weight + (1.0 - min) * now.since(at).div_duration_f64(*ramp_up)
         });
