@@ -28,11 +28,8 @@ pub(super) async fn run(args: args::Override) -> Outcome {
                 ("reason", args.reason),
                 ("ttl", args.ttl.map(|it| format_duration(it.0))),
             ];
-            for (name, value) in
-                parameters.iter().filter_map(|(name, value)| Some((name, value.as_ref()?)))
-            {
-                remote.endpoint = remote.endpoint.with_parameter(name, value);
-            }
+            let given = parameters.into_iter().filter_map(|(name, value)| Some((name, value?)));
+            remote.endpoint = remote.endpoint.with_parameters(given);
             Method::PUT
         }
     };

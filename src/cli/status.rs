@@ -15,10 +15,8 @@ pub(super) async fn run(args: args::Status) -> Outcome {
         "" => "/health/diagnostics".to_owned(),
         path => format!("{}/diagnostics", path.trim_end_matches("/diagnostics")),
     };
-    remote.endpoint = args
-        .names
-        .iter()
-        .fold(remote.endpoint.with_path(&path), |it, name| it.with_parameter("name", name));
+    let names = args.names.iter().map(|name| ("name", name));
+    remote.endpoint = remote.endpoint.with_path(&path).with_parameters(names);
 
     let body = remote.demand(Method::GET).await?;
     let table = table::Table::read(&body).map_err(|_| {

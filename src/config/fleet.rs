@@ -61,8 +61,7 @@ impl Located<PrometheusSpec> {
             .flat_map(|(name, values)| values.iter().map(move |value| (name, value)));
         let interval = self.query_interval.map_or(DEFAULT_QUERY_INTERVAL, |it| it.0);
         Server {
-            endpoint: parameters
-                .fold(endpoint, |endpoint, (name, value)| endpoint.with_parameter(name, value)),
+            endpoint: endpoint.with_parameters(parameters),
             interval,
             timeout: self
                 .query_timeout

@@ -81,11 +81,8 @@ impl<'a> Registry<'a> {
         names: &[&str],
         query: &[(&str, &str)],
     ) -> Result<RequestBuilder, Failure> {
-        let endpoint = query
-            .iter()
-            .fold(locate(&self.settings.servers[server], names), |endpoint, (name, value)| {
-                endpoint.with_parameter(name, value)
-            });
+        let endpoint =
+            locate(&self.settings.servers[server], names).with_parameters(query.iter().copied());
         let request = self.clients[server].request(method, &endpoint).await?.header(ACCEPT, JSON);
         // Never `identity`, which Netflix's own server refuses.
         let wants_gzip = self.settings.client.compression;

@@ -84,9 +84,7 @@ impl Template {
             }
         }
         for (name, values) in query {
-            for value in values {
-                endpoint = endpoint.with_parameter(name, value);
-            }
+            endpoint = endpoint.with_parameters(values.iter().map(|value| (name, value)));
         }
         Ok(endpoint)
     }

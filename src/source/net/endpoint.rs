@@ -28,8 +28,14 @@ impl Endpoint {
         self
     }
 
-    pub(crate) fn with_parameter(mut self, name: &str, value: &str) -> Self {
-        self.0.query_pairs_mut().append_pair(name, value);
+    pub(crate) fn with_parameters(
+        mut self,
+        parameters: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>,
+    ) -> Self {
+        // Not `extend_pairs`, which would leave a bare `?` when there are none.
+        for (name, value) in parameters {
+            self.0.query_pairs_mut().append_pair(name.as_ref(), value.as_ref());
+        }
         self
     }
 }
