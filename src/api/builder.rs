@@ -6,7 +6,7 @@ use std::time::Duration;
 use std::{fmt, io};
 
 use super::{Check, Complaints, HealthGate, Rule};
-use crate::config::{FromCode, MainSource, Request, Severity};
+use crate::config::{self, FromCode, MainSource, Request, Severity};
 use crate::runtime::{self, Embedding, Pool, spawn_worker};
 use crate::source::check::{Executors, Kind};
 use crate::source::inprocess::{Reader, RecorderOptions, Registry};
@@ -144,7 +144,7 @@ impl Builder {
     pub fn start(self) -> Result<HealthGate, StartError> {
         let code = FromCode { readers: self.readers.len(), ..self.code };
         let request = Request { code: Some(Arc::new(code)), ..self.request };
-        let loaded = request.load();
+        let loaded = config::load(&request);
         let mut problems = loaded.problems.lines(Severity::Error);
         problems.extend(self.complaints.0.iter().map(|it| format!("{}; {}", it.why, it.fix)));
         let Some(config) = loaded.config.filter(|_| problems.is_empty()) else {

@@ -6,7 +6,10 @@ use std::str::FromStr;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::config::values::{Delay, Listen, Period};
+use crate::config::{MainSource, Request};
 use crate::model::{self, Complaint};
+
+const DEFAULT_URL: &str = "http://127.0.0.1:8877";
 
 /// Turns a service's own metrics into the health verdict that load balancers act on.
 ///
@@ -49,7 +52,7 @@ pub(super) enum Command {
     /// Run unit tests of rules, in virtual time
     ///
     /// Prints what was expected beside what happened. Exits 1 if a test fails.
-    Test(super::test::Args),
+    Test(Test),
     /// Print a config that is fitted to what a target exposes
     ///
     /// It picks the packs that apply, and adds rules for latency, errors and requests in flight.
@@ -154,6 +157,13 @@ pub(super) struct Check {
 }
 
 #[derive(Args)]
+pub(super) struct Test {
+    /// The test files
+    #[arg(required = true, value_name = "FILE")]
+    pub(super) files: Vec<PathBuf>,
+}
+
+#[derive(Args)]
 pub(super) struct Init {
     /// Read metrics from this URL, host:port or file, or from standard input for -
     #[arg(long, value_name = "URL|FILE|-")]
@@ -166,7 +176,7 @@ pub(super) struct Init {
 #[derive(Args)]
 pub(super) struct Status {
     /// Where the instance listens, with its `http.path` if that is not /health
-    #[arg(env = "HEALTHGATE_URL", default_value = super::remote::DEFAULT_URL)]
+    #[arg(env = "HEALTHGATE_URL", default_value = DEFAULT_URL)]
     pub(super) url: String,
     /// Show only the rule or check of this name [repeatable]
     #[arg(long = "name", value_name = "NAME")]
@@ -204,7 +214,7 @@ pub(super) struct Override {
     #[arg(ignore_case = true)]
     pub(super) status: OverrideStatus,
     /// Where the instance listens
-    #[arg(long, env = "HEALTHGATE_URL", default_value = super::remote::DEFAULT_URL)]
+    #[arg(long, env = "HEALTHGATE_URL", default_value = DEFAULT_URL)]
     pub(super) url: String,
     /// Why, for the log and for whoever looks next
     #[arg(long)]
@@ -253,4 +263,15 @@ pub(super) struct Access {
 
 fn value<T: FromStr<Err = Complaint>>(text: &str) -> Result<T, String> {
     text.parse().map_err(|Complaint { why, fix }| format!("{why}; {fix}"))
+}
+
+/// What the arguments that `run`, `eval` and `check` share ask to load.
+pub(super) fn request(config: Option<PathBuf>, rules: RuleFiles, targets: Vec<String>) -> Request {
+    Request {
+        config: config.map(MainSource::File),
+        rule_files: rules.files,
+        targets,
+        targets_may_be_files: true,
+        ..Request::default()
+    }
 }

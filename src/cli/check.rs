@@ -3,10 +3,12 @@
 use std::collections::BTreeSet;
 use std::process::ExitCode;
 
+use super::args::{self, request};
+use super::outcome::Outcome;
 use super::problems::{print_all, print_error};
+use super::stdout::print;
 use super::survey::survey;
-use super::{Outcome, args, print, request};
-use crate::config::{Config, Problems, Severity, Span};
+use crate::config::{self, Config, Problems, Severity, Span};
 use crate::model::text::{counted, nearest, quoted_list};
 use crate::model::{Labels, Selector};
 use crate::rules::Measure;
@@ -19,7 +21,7 @@ pub(super) async fn run(args: args::Check) -> Outcome {
             "name a config file, or a rule file with --rules",
         ));
     }
-    let mut loaded = request(args.config, args.rules, args.targets).load();
+    let mut loaded = config::load(&request(args.config, args.rules, args.targets));
     if let Some(config) = loaded.config.as_ref().filter(|_| args.live) {
         check_live(config, &loaded.subjects, &mut loaded.problems).await;
     }

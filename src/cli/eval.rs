@@ -1,7 +1,11 @@
 //! `healthgate eval`: one verdict.
 
+use super::args::{self, request};
+use super::outcome::Outcome;
 use super::problems::{accept, print_error};
-use super::{Outcome, args, print, request, table};
+use super::stdout::print;
+use super::table;
+use crate::config;
 use crate::engine::{Entry, Report};
 use crate::model::{Cause, Status};
 use crate::output::diagnostics;
@@ -19,7 +23,7 @@ pub(super) async fn run(args: args::Eval) -> Outcome {
             "drop --for, or name a URL or a file",
         ));
     }
-    let mut config = accept(request(args.config, args.rules, args.targets).load())?;
+    let mut config = accept(config::load(&request(args.config, args.rules, args.targets)))?;
     config.plan.checks.retain(|check| !check.is_only_smoketest());
     if config.plan.is_empty() {
         return Err(print_error(

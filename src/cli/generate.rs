@@ -5,7 +5,8 @@ use std::process::ExitCode;
 use clap::CommandFactory;
 
 use super::args::{Cli, FileKind};
-use super::{Outcome, print};
+use super::outcome::Outcome;
+use super::stdout::print;
 use crate::config::schema;
 
 pub(super) fn schema(kind: FileKind) -> Outcome {

@@ -6,23 +6,22 @@ mod eval;
 mod generate;
 mod init;
 mod logging;
+mod outcome;
 mod overriding;
 mod problems;
 mod remote;
 mod run;
 mod status;
+mod stdout;
 mod survey;
 mod table;
 mod test;
 mod wait;
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
 use args::{Cli, Command};
 use clap::Parser;
-
-use crate::config::{MainSource, Request};
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
@@ -63,21 +62,6 @@ pub fn main() -> ExitCode {
     outcome.unwrap_or(failure)
 }
 
-/// A command gave up, and has said why.
-struct Reported;
-
-type Outcome = Result<ExitCode, Reported>;
-
-fn request(config: Option<PathBuf>, rules: args::RuleFiles, targets: Vec<String>) -> Request {
-    Request {
-        config: config.map(MainSource::File),
-        rule_files: rules.files,
-        targets,
-        targets_may_be_files: true,
-        ..Request::default()
-    }
-}
-
 /// clap's own exit code, 2, means DOWN to whoever runs `eval`.
 fn usage_error(error: &clap::Error) -> ExitCode {
     let _ = error.print();
@@ -86,10 +70,4 @@ fn usage_error(error: &clap::Error) -> ExitCode {
         Some(command) if command == "eval" => ExitCode::from(eval::COULD_NOT_EVALUATE),
         _ => ExitCode::FAILURE,
     }
-}
-
-/// Writes to standard output. A reader that has gone, such as `head`, does not change the verdict.
-fn print(text: &str) {
-    use std::io::Write;
-    let _ = anstream::stdout().write_all(text.as_bytes());
 }

@@ -5,9 +5,11 @@ use std::process::ExitCode;
 use http::Method;
 use serde_json::Value;
 
+use super::args;
+use super::outcome::Outcome;
 use super::problems::print_error;
 use super::remote::Remote;
-use super::{Outcome, args, print};
+use super::stdout::print;
 use crate::model::quantity::format_duration;
 use crate::model::text::excerpt;
 

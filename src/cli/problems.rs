@@ -4,7 +4,7 @@ use std::io::Write;
 
 use annotate_snippets::{AnnotationKind, Level, Origin, Renderer, Snippet};
 
-use super::Reported;
+use super::outcome::Reported;
 use crate::config::{Config, Loaded, Place, Problem, Problems, Severity};
 
 /// Prints all problems, and gives the configuration unless one of them is an error.

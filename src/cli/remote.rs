@@ -4,15 +4,15 @@ use std::time::Duration;
 
 use http::{Method, StatusCode};
 
+use super::args;
+use super::outcome::Reported;
 use super::problems::print_error;
-use super::{Reported, args};
 use crate::model::text::excerpt;
 use crate::model::{Complaint, Secret, SecretSource};
 use crate::source::net::{
     Auth, ClientSettings, Endpoint, Failure, HttpClient, TlsSettings, read_start,
 };
 
-pub(super) const DEFAULT_URL: &str = "http://127.0.0.1:8877";
 const MAX_REPLY_BYTES: usize = 64 << 20;
 
 pub(super) struct Remote {

@@ -7,9 +7,11 @@ use std::time::Duration;
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
 
+use super::args::{self, request};
+use super::logging;
+use super::outcome::{Outcome, Reported};
 use super::problems::{print_all, print_error};
-use super::{Outcome, Reported, args, logging, request};
-use crate::config::{Request, Severity};
+use crate::config::{self, Request, Severity};
 use crate::engine::Drainer;
 use crate::runtime;
 
@@ -35,7 +37,7 @@ pub(super) async fn run(args::Run { config, options }: args::Run) -> Outcome {
         targets_may_be_files: false,
         ..request(config, options.rules, options.targets)
     };
-    let loaded = request.load();
+    let loaded = config::load(&request);
     let Some(config) = loaded.config else {
         print_all(&loaded.problems);
         return Err(Reported);

@@ -4,9 +4,11 @@ use std::process::ExitCode;
 
 use http::Method;
 
+use super::outcome::Outcome;
 use super::problems::print_error;
 use super::remote::Remote;
-use super::{Outcome, args, print, table};
+use super::stdout::print;
+use super::{args, table};
 use crate::model::Status;
 
 pub(super) async fn run(args: args::Status) -> Outcome {

@@ -1,11 +1,13 @@
 //! `healthgate test`: rule unit tests in virtual time.
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
+use super::args;
+use super::outcome::Outcome;
 use super::problems::print_all;
+use super::stdout::print;
 use super::table::style_of;
-use super::{Outcome, print};
+use crate::config::load_tests;
 use crate::config::test_file::{LoadedTests, Subject};
 use crate::model::quantity::format_duration;
 use crate::model::text::{counted, excerpt, shorten};
@@ -14,18 +16,11 @@ use crate::rule_test::{self, Mismatch};
 /// For one test. Later mismatches mostly follow from the first.
 const SHOWN_MISMATCHES: usize = 20;
 
-#[derive(clap::Args)]
-pub(super) struct Args {
-    /// The test files
-    #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
-}
-
-pub(super) fn run(args: Args) -> Outcome {
+pub(super) fn run(args: args::Test) -> Outcome {
     let (good, bad) = (style_of("UP"), style_of("DOWN"));
     let (mut tests, mut failed, mut invalid) = (0, 0, 0);
     for path in &args.files {
-        let loaded = LoadedTests::from_file(path);
+        let loaded = load_tests(path);
         print_all(&loaded.problems);
         let Some(suite) = &loaded.suite else {
             invalid += 1;

@@ -7,9 +7,11 @@ use std::time::Duration;
 use http::Method;
 use tokio::time::{Instant, sleep};
 
+use super::args;
+use super::outcome::Outcome;
 use super::problems::print_error;
 use super::remote::{Remote, Reply};
-use super::{Outcome, args, print};
+use super::stdout::print;
 use crate::model::Status;
 use crate::model::quantity::format_duration;
 use crate::source::net::{Failure, PeerHealth};

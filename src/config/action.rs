@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::check_kind::{HeadersSpec, build_headers, build_program};
 use super::client::{ClientSpec, Secrets};
-use super::rule::check_name;
+use super::name::check_name;
 use super::values::{Count, Delay, Period};
 use super::{Located, Problems};
 use crate::engine::Plan;

@@ -6,7 +6,8 @@ use serde::Deserialize;
 
 use super::check_kind::KindSpec;
 use super::client::Secrets;
-use super::rule::{build_probes, check_name};
+use super::name::check_name;
+use super::rule::build_probes;
 use super::values::{Count, Period};
 use super::{Located, Problems};
 use crate::model::{Criticality, OnUnknown, Probe, Role};

@@ -6,7 +6,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use serde::Deserialize;
 
 use super::client::{ClientSpec, Secrets};
-use super::rule::check_name;
+use super::name::check_name;
 use super::values::{Count, Period};
 use super::{Located, Problems, Span};
 use crate::model::text::{excerpt, quoted_list};

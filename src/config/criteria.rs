@@ -2,7 +2,8 @@
 
 use serde::Deserialize;
 
-use super::rule::{check_name, check_satisfiable, parse_selector};
+use super::name::check_name;
+use super::rule::{check_satisfiable, parse_selector};
 use super::yaml::{Node, Value};
 use super::{Located, Problems, Span};
 use crate::model::quantity::Quantity;

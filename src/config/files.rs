@@ -97,6 +97,10 @@ impl Files {
     }
 }
 
+pub(super) fn directory_of(file: &Path) -> &Path {
+    file.parent().unwrap_or(Path::new(""))
+}
+
 /// `None` for a pipe too, as there is no reading it twice.
 fn stamp(path: &Path) -> Option<Stamp> {
     let it = path.metadata().ok().filter(|metadata| metadata.is_file())?;

@@ -8,8 +8,9 @@ use serde::Deserialize;
 
 use super::client::{ClientSpec, Secrets};
 use super::discovery::{DnsSpec, EurekaSpec, FileSpec, HttpSpec};
+use super::name::check_name;
 use super::relabel::RelabelSpec;
-use super::rule::{build_probes, check_name};
+use super::rule::build_probes;
 use super::values::{BodySize, Count, Period};
 use super::{Located, Problems, Span};
 use crate::model::quantity::format_duration;

@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::Deserialize;
 
 use super::fleet::OutlierSpec;
+use super::name::check_name;
 use super::values::{Count, Delay, Quantile, Share, Window};
 use super::{Located, Problems, Span};
 use crate::model::quantity::Quantity;
@@ -15,7 +16,6 @@ use crate::rules::{Bound, Bounds, Limits, Measure, Operator, Percentile, Rule};
 
 const DEFAULT_WINDOW: Duration = Duration::from_secs(60);
 const DEFAULT_MIN_SAMPLES: u32 = 10;
-const MAX_NAME_BYTES: usize = 200;
 
 #[derive(Debug, Clone, Default, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
@@ -271,15 +271,6 @@ fn no_bound() -> Complaint {
         "there is no bound",
         "add `below`, `at_most`, `above`, `at_least`, `equals` or `not_equals`",
     )
-}
-
-/// Names appear in logs, URLs and metrics.
-pub(super) fn check_name(name: &str) -> Result<(), Complaint> {
-    if name.trim().is_empty() || name.len() > MAX_NAME_BYTES || name.contains(char::is_control) {
-        let why = format!("`{}` cannot be a name", excerpt(name));
-        return Err(Complaint::new(why, format!("use 1 to {MAX_NAME_BYTES} bytes on one line")));
-    }
-    Ok(())
 }
 
 pub(super) fn build_probes(

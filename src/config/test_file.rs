@@ -1,11 +1,10 @@
 //! A file of rule tests as it is written, and its validation.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::loader::Loader;
 use super::rule::{RuleSpec, parse_selector};
 use super::rule_override::{OverrideSpecs, no_such_rule};
 use super::series_notation::{self, Step};
@@ -106,11 +105,6 @@ pub(crate) enum Subject {
 }
 
 impl LoadedTests {
-    /// Reads and validates the file and its rules. Blocks.
-    pub(crate) fn from_file(path: &Path) -> Self {
-        Loader::new(&|name| std::env::var(name).ok()).load_tests(path)
-    }
-
     /// `file:line`
     pub(crate) fn place_of(&self, expectation: &Expectation) -> String {
         self.problems.refer_to(expectation.span)

@@ -3,7 +3,7 @@
 use std::fs;
 use std::time::Duration;
 
-use super::loader::Loader;
+use super::loader::load_with_variables;
 use super::{Config, Loaded, Request, Severity, packs};
 
 /// Loads `files`, of which the first is the configuration.
@@ -23,7 +23,7 @@ fn load_files(files: &[(&str, &[u8])]) -> Loaded {
         "SECRET" => Some("hunter2".to_owned()),
         _ => None,
     };
-    Loader::new(&variable).load(&request)
+    load_with_variables(&request, &variable)
 }
 
 fn load(text: &str) -> Loaded {

@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
+use crate::config::load_tests;
 use crate::config::packs::PACKS;
-use crate::config::test_file::{LoadedTests, Subject, Suite};
+use crate::config::test_file::{Subject, Suite};
 use crate::config::tests::config;
 use crate::model::Status;
 
@@ -12,7 +13,7 @@ const LOCAL_PACKS: [&str; 3] = ["host", "process", "container"];
 
 fn passing_suite(name: &str) -> Suite {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("rules/tests/{name}.yaml"));
-    let loaded = LoadedTests::from_file(&path);
+    let loaded = load_tests(&path);
     assert!(loaded.problems.sorted().is_empty(), "{:#?}", loaded.problems.sorted());
     let suite = loaded.suite.as_ref().unwrap();
     let mismatches: Vec<_> = (suite.cases.iter().flat_map(|case| super::run(&suite.plan, case)))

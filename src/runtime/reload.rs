@@ -34,7 +34,7 @@ impl Reloader {
         loop {
             self.follow_until_reload().await;
             let request = self.request.clone();
-            let outcome = match spawn_blocking(move || request.load()).await {
+            let outcome = match spawn_blocking(move || crate::config::load(&request)).await {
                 Ok(loaded) => self.vet(loaded),
                 Err(error) => Err(vec![format!("reading the files failed: {error}")]),
             };

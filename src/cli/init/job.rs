@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Pack;
+use super::packs::Pack;
 use super::quoting::scalar;
 use crate::source::net::Endpoint;
 use crate::source::scrape::Location;

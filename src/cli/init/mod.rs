@@ -1,5 +1,6 @@
 //! `healthgate init`: a config that is fitted to what a target exposes.
 
+mod draft;
 mod job;
 mod observe;
 mod packs;
@@ -10,27 +11,22 @@ mod threshold;
 
 use std::process::ExitCode;
 
+use draft::Draft;
 use observe::Observed;
-use packs::Pack;
-use propose::Proposals;
 
+use super::args;
+use super::outcome::{Outcome, Reported};
 use super::problems::{accept, print_all, print_error};
+use super::stdout::print;
 use super::survey::survey;
-use super::{Outcome, Reported, args, print};
-use crate::config::{Config, Loaded, MainSource, Problems, Request};
+use crate::config::{self, Config, MainSource, Problems, Request};
 use crate::source::Sample;
 use crate::source::scrape::Location;
-
-/// What suits a target, before thresholds are chosen.
-struct Draft {
-    packs: Vec<Pack>,
-    proposals: Proposals,
-}
 
 pub(super) async fn run(args: args::Init) -> Outcome {
     let request =
         Request { targets: vec![args.target], targets_may_be_files: true, ..Request::default() };
-    let config = accept(request.load())?;
+    let config = accept(config::load(&request))?;
     let mut targets = config.plan.jobs.iter().flat_map(|job| &job.targets);
     let location = &targets.next().ok_or(Reported)?.location;
     if args.observe.is_some() && *location == Location::Stdin {
@@ -44,7 +40,8 @@ pub(super) async fn run(args: args::Init) -> Outcome {
 
     // The draft's own rules do the measuring, so that what is seen is what they will judge.
     let rules = render::rules(&draft, &Observed::default());
-    let trial = accept(Request { config: Some(MainSource::Text(rules)), ..request }.load())?;
+    let trial =
+        accept(config::load(&Request { config: Some(MainSource::Text(rules)), ..request }))?;
     let observed = match args.observe {
         Some(length) => observe::watch(&trial, length.0).await?,
         None => observe::glance(&trial, samples),
@@ -56,7 +53,7 @@ pub(super) async fn run(args: args::Init) -> Outcome {
         render::rules(&draft, &observed),
     ];
     let text = text.join("\n");
-    accept(load(&text))?;
+    accept(config::load(&Request::from_text(text.clone())))?;
     print(&text);
     Ok(ExitCode::SUCCESS)
 }
@@ -78,8 +75,4 @@ async fn read(config: &Config, location: &Location) -> Result<Vec<Sample>, Repor
         )),
         _ => Err(Reported),
     }
-}
-
-fn load(text: &str) -> Loaded {
-    Request { config: Some(MainSource::Text(text.to_owned())), ..Request::default() }.load()
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::cli::Reported;
+use crate::cli::outcome::Reported;
 use crate::cli::problems::print_error;
 use crate::config::Config;
 use crate::engine::{Engine, Input, Mode};

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::config::packs::PREFIX;
+use crate::config::{self, Request};
 use crate::model::{Matcher, NAME_LABEL, Selector, Test};
 use crate::rules::Rule;
 use crate::source::Sample;
@@ -44,7 +45,8 @@ pub(super) fn recognise(samples: &[Sample]) -> Vec<Pack> {
             continue;
         }
         let mut pack = Pack { name, subject, rules: Vec::new(), disabled: Vec::new() };
-        let config = super::load(&format!("rule_files: ['{PREFIX}{name}']")).config;
+        let request = Request::from_text(format!("rule_files: ['{PREFIX}{name}']"));
+        let config = config::load(&request).config;
         for rule in config.into_iter().flat_map(|config| config.plan.rules) {
             let needs = rule.measure.needs().into_iter();
             let mut needs = needs.map(|any| any.into_iter().map(lasting_part).collect::<Vec<_>>());

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Pack;
+use super::packs::Pack;
 use super::quoting::{matcher, scalar, selector, without_variables};
 use super::threshold::Scale;
 use crate::model::Labels;

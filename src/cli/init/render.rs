@@ -1,9 +1,11 @@
 //! The draft as commented YAML.
 
+use super::draft::Draft;
+use super::observe::Observed;
+use super::packs::Pack;
 use super::propose::Proposal;
 use super::quoting::comment;
 use super::threshold::{HEADROOM, Scale};
-use super::{Draft, Observed, Pack};
 use crate::config::packs::PREFIX;
 use crate::model::quantity::{Quantity, format_duration};
 use crate::model::text::counted;

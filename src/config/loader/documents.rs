@@ -1,17 +1,16 @@
 //! Reading each file, and sorting out what it holds.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::Loader;
 use crate::config::criteria::{self, Criterion, Elsewhere};
 use crate::config::files::Text;
 use crate::config::main_file::MainFile;
 use crate::config::rule_override::OverrideSpecs;
 use crate::config::yaml::{self, Environment, Node, Value};
-use crate::config::{Located, MainSource, RuleSpec, Span, packs};
+use crate::config::{Files, Located, MainSource, Problems, RuleSpec, Span, packs};
 
 #[derive(Default, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
@@ -48,7 +47,26 @@ impl Document {
     }
 }
 
-impl Loader<'_> {
+/// Reads files, and collects their rules and problems.
+pub(super) struct Loader<'a> {
+    variable: &'a dyn Fn(&str) -> Option<String>,
+    pub(super) files: Files,
+    pub(super) problems: Problems,
+    /// So that a file that two patterns match is read once.
+    seen: foldhash::HashSet<PathBuf>,
+    /// Built only once all files are read, since any of them may override a rule.
+    pub(super) specs: Vec<Located<RuleSpec>>,
+    /// The later ones win.
+    pub(super) overrides: Vec<OverrideSpecs>,
+    pub(super) criteria: Vec<Criterion>,
+}
+
+impl<'a> Loader<'a> {
+    pub(super) fn new(variable: &'a dyn Fn(&str) -> Option<String>) -> Self {
+        let (files, problems, seen, specs, overrides, criteria) = Default::default();
+        Self { variable, files, problems, seen, specs, overrides, criteria }
+    }
+
     pub(super) fn read_main_file(&mut self, source: &MainSource) -> Option<MainFile> {
         let document = match source {
             MainSource::File(path) => self.read(path, Span::default()),

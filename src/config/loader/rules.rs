@@ -3,7 +3,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Loader;
+use super::documents::Loader;
+use super::duplicates::refuse_duplicates;
 use crate::config::main_file::MainFile;
 use crate::config::{Request, Span, criteria, lint, rule_override};
 use crate::engine::Plan;
@@ -52,7 +53,7 @@ impl Loader<'_> {
         let built_in = built_in.into_iter().map(|name| (Span::default(), name));
         let names =
             built_in.chain(rules.iter().map(|placed| (placed.name, placed.rule.name.clone())));
-        self.refuse_duplicates("rule", names.collect());
+        refuse_duplicates(&mut self.problems, "rule", names.collect());
 
         let mut subjects = Vec::new();
         for Placed { subject, rule, .. } in rules {

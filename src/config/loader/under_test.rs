@@ -2,13 +2,20 @@
 
 use std::path::Path;
 
-use super::{Loader, Placed, directory_of};
+use super::documents::Loader;
+use super::rules::Placed;
+use crate::config::files::directory_of;
 use crate::config::test_file::{self, LoadedTests, TestFile};
 use crate::config::{Located, Request, Span};
 use crate::engine::Plan;
 
+/// Reads and validates a file of rule tests and its rules. Blocks.
+pub(crate) fn load_tests(path: &Path) -> LoadedTests {
+    Loader::new(&|name| std::env::var(name).ok()).load_tests(path)
+}
+
 impl Loader<'_> {
-    pub(in crate::config) fn load_tests(mut self, path: &Path) -> LoadedTests {
+    fn load_tests(mut self, path: &Path) -> LoadedTests {
         let document = self.read(path, Span::default());
         let file = document.and_then(|it| self.decode_only_root::<Located<TestFile>>(&it));
         let suite = file.map(|file| {

@@ -10,7 +10,7 @@ fn relabelled(group: &str, rules: &str) -> Vec<String> {
 
 fn problems(keys: &str, severity: Severity) -> Vec<String> {
     let request = Request { config: Some(MainSource::Text(job_yaml(keys))), ..Request::default() };
-    request.load().problems.lines(severity)
+    crate::config::load(&request).problems.lines(severity)
 }
 
 #[test]
