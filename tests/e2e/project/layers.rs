@@ -7,14 +7,15 @@ const LAYERS: [&str; 11] = [
 ];
 
 /// A layer's code, without its tests and its comments.
-fn code_of(layer: &str) -> Vec<(String, String)> {
+pub(super) fn code_of(layer: &str) -> Vec<(String, String)> {
     let sources = files(&format!("src/{layer}/**/*.rs")).into_iter();
     let named = sources.map(|(path, text)| {
         (path.strip_prefix(super::root()).unwrap().display().to_string(), text)
     });
     let strip = |(name, text): (String, String)| {
-        let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
-        (name, code.lines().filter(|line| !line.trim_start().starts_with("//")).collect())
+        let code = text.split("\nmod tests {").next().unwrap();
+        let lines = code.split_inclusive('\n');
+        (name, lines.filter(|line| !line.trim_start().starts_with("//")).collect())
     };
     named.filter(|(name, _)| !name.contains("tests")).map(strip).collect()
 }

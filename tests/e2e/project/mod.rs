@@ -1,5 +1,6 @@
 //! What the project says about itself.
 
+mod circles;
 mod docs;
 mod layers;
 mod shipping;
