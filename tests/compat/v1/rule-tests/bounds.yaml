@@ -1,0 +1,132 @@
+rules:
+  - {name: key-below, metric: level, below: 5}
+  - {name: key-at-most, metric: level, at_most: 5}
+  - {name: key-above, metric: level, above: 5}
+  - {name: key-at-least, metric: level, at_least: 5}
+  - {name: key-equals, metric: level, equals: 5}
+  - {name: key-not-equals, metric: level, not_equals: 5}
+  - {name: word-below, metric: level, operator: LESS_THAN, threshold: 5}
+  - {name: word-at-most, metric: level, operator: LESS_THAN_EQUAL, threshold: 5}
+  - {name: word-above, metric: level, operator: GREATER_THAN, threshold: 5}
+  - {name: word-at-least, metric: level, operator: GREATER_THAN_EQUAL, threshold: 5}
+  - {name: word-equals, metric: level, operator: EQUAL, threshold: 5}
+  - {name: word-not-equals, metric: level, operator: NOT_EQUAL, threshold: 5}
+  - {name: sign-below, metric: level, operator: "<", threshold: 5}
+  - {name: sign-at-most, metric: level, operator: "<=", threshold: 5}
+  - {name: sign-above, metric: level, operator: ">", threshold: 5}
+  - {name: sign-at-least, metric: level, operator: ">=", threshold: 5}
+  - {name: sign-equals, metric: level, operator: "==", threshold: 5}
+  - {name: sign-not-equals, metric: level, operator: "!=", threshold: 5}
+  - {name: unit-ns, metric: ns_level, equals: 2ns}
+  - {name: unit-us, metric: us_level, equals: 2us}
+  - {name: unit-ms, metric: ms_level, equals: 2ms}
+  - {name: unit-s, metric: s_level, equals: 2s}
+  - {name: unit-m, metric: m_level, equals: 2m}
+  - {name: unit-h, metric: h_level, equals: 2h}
+  - {name: unit-d, metric: d_level, equals: 2d}
+  - {name: unit-percent, metric: percent_level, equals: 2%}
+  - {name: unit-b, metric: b_level, equals: 2B}
+  - {name: unit-kb, metric: kb_level, equals: 2kB}
+  - {name: unit-mb, metric: mb_level, equals: 2MB}
+  - {name: unit-gb, metric: gb_level, equals: 2GB}
+  - {name: unit-tb, metric: tb_level, equals: 2TB}
+  - {name: unit-kib, metric: kib_level, equals: 2KiB}
+  - {name: unit-mib, metric: mib_level, equals: 2MiB}
+  - {name: unit-gib, metric: gib_level, equals: 2GiB}
+  - {name: unit-tib, metric: tib_level, equals: 2TiB}
+tests:
+  - name: each operator, below, at and above its threshold
+    interval: 10s
+    input_series: [{series: level, values: 4 5 6}]
+    expect:
+      - {at: 0s, rule: key-below, status: UP}
+      - {at: 10s, rule: key-below, status: DOWN}
+      - {at: 20s, rule: key-below, status: DOWN}
+      - {at: 0s, rule: key-at-most, status: UP}
+      - {at: 10s, rule: key-at-most, status: UP}
+      - {at: 20s, rule: key-at-most, status: DOWN}
+      - {at: 0s, rule: key-above, status: DOWN}
+      - {at: 10s, rule: key-above, status: DOWN}
+      - {at: 20s, rule: key-above, status: UP}
+      - {at: 0s, rule: key-at-least, status: DOWN}
+      - {at: 10s, rule: key-at-least, status: UP}
+      - {at: 20s, rule: key-at-least, status: UP}
+      - {at: 0s, rule: key-equals, status: DOWN}
+      - {at: 10s, rule: key-equals, status: UP}
+      - {at: 20s, rule: key-equals, status: DOWN}
+      - {at: 0s, rule: key-not-equals, status: UP}
+      - {at: 10s, rule: key-not-equals, status: DOWN}
+      - {at: 20s, rule: key-not-equals, status: UP}
+      - {at: 0s, rule: word-below, status: UP}
+      - {at: 10s, rule: word-below, status: DOWN}
+      - {at: 20s, rule: word-below, status: DOWN}
+      - {at: 0s, rule: word-at-most, status: UP}
+      - {at: 10s, rule: word-at-most, status: UP}
+      - {at: 20s, rule: word-at-most, status: DOWN}
+      - {at: 0s, rule: word-above, status: DOWN}
+      - {at: 10s, rule: word-above, status: DOWN}
+      - {at: 20s, rule: word-above, status: UP}
+      - {at: 0s, rule: word-at-least, status: DOWN}
+      - {at: 10s, rule: word-at-least, status: UP}
+      - {at: 20s, rule: word-at-least, status: UP}
+      - {at: 0s, rule: word-equals, status: DOWN}
+      - {at: 10s, rule: word-equals, status: UP}
+      - {at: 20s, rule: word-equals, status: DOWN}
+      - {at: 0s, rule: word-not-equals, status: UP}
+      - {at: 10s, rule: word-not-equals, status: DOWN}
+      - {at: 20s, rule: word-not-equals, status: UP}
+      - {at: 0s, rule: sign-below, status: UP}
+      - {at: 10s, rule: sign-below, status: DOWN}
+      - {at: 20s, rule: sign-below, status: DOWN}
+      - {at: 0s, rule: sign-at-most, status: UP}
+      - {at: 10s, rule: sign-at-most, status: UP}
+      - {at: 20s, rule: sign-at-most, status: DOWN}
+      - {at: 0s, rule: sign-above, status: DOWN}
+      - {at: 10s, rule: sign-above, status: DOWN}
+      - {at: 20s, rule: sign-above, status: UP}
+      - {at: 0s, rule: sign-at-least, status: DOWN}
+      - {at: 10s, rule: sign-at-least, status: UP}
+      - {at: 20s, rule: sign-at-least, status: UP}
+      - {at: 0s, rule: sign-equals, status: DOWN}
+      - {at: 10s, rule: sign-equals, status: UP}
+      - {at: 20s, rule: sign-equals, status: DOWN}
+      - {at: 0s, rule: sign-not-equals, status: UP}
+      - {at: 10s, rule: sign-not-equals, status: DOWN}
+      - {at: 20s, rule: sign-not-equals, status: UP}
+  - name: each unit, in base units
+    input_series:
+      - {series: ns_level, values: 2e-9}
+      - {series: us_level, values: 2e-6}
+      - {series: ms_level, values: 0.002}
+      - {series: s_level, values: 2}
+      - {series: m_level, values: 120}
+      - {series: h_level, values: 7200}
+      - {series: d_level, values: 172800}
+      - {series: percent_level, values: 0.02}
+      - {series: b_level, values: 2}
+      - {series: kb_level, values: 2000}
+      - {series: mb_level, values: 2000000}
+      - {series: gb_level, values: 2000000000}
+      - {series: tb_level, values: 2000000000000}
+      - {series: kib_level, values: 2048}
+      - {series: mib_level, values: 2097152}
+      - {series: gib_level, values: 2147483648}
+      - {series: tib_level, values: 2199023255552}
+    expect:
+      - {at: 0s, rule: unit-ns, status: UP}
+      - {at: 0s, rule: unit-us, status: UP}
+      - {at: 0s, rule: unit-ms, status: UP}
+      - {at: 0s, rule: unit-s, status: UP}
+      - {at: 0s, rule: unit-m, status: UP}
+      - {at: 0s, rule: unit-h, status: UP}
+      - {at: 0s, rule: unit-d, status: UP}
+      - {at: 0s, rule: unit-percent, status: UP}
+      - {at: 0s, rule: unit-b, status: UP}
+      - {at: 0s, rule: unit-kb, status: UP}
+      - {at: 0s, rule: unit-mb, status: UP}
+      - {at: 0s, rule: unit-gb, status: UP}
+      - {at: 0s, rule: unit-tb, status: UP}
+      - {at: 0s, rule: unit-kib, status: UP}
+      - {at: 0s, rule: unit-mib, status: UP}
+      - {at: 0s, rule: unit-gib, status: UP}
+      - {at: 0s, rule: unit-tib, status: UP}

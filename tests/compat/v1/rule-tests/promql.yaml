@@ -1,0 +1,94 @@
+rules:
+  - {name: selector, expr: 'g{k="a",k!="b",k=~"a|c",k!~"b"}', below: 1000}
+  - {name: offset, expr: 'g{k="a"} offset 10s', below: 1000}
+  - {name: quoted-name, expr: '{"http.level"}', below: 1000}
+  - {name: arithmetic, expr: '-(http_level + 1.5 - 1) * 2 / 3 % 5 + 2 ^ 3', below: 1000}
+  - {name: atan2, expr: 'vector(0) atan2 vector(1)', below: 1000}
+  - {name: filter, expr: 'g > 10', below: 1000}
+  - {name: bool, expr: '(http_level == bool 2.5) + (http_level != bool 1) + (http_level < bool 3) + (http_level <= bool 2) + (http_level >= bool 2)', below: 1000}
+  - {name: sets, expr: '(g and g > 10) unless absent_series or g{k="a"}', below: 1000}
+  - {name: group-left, expr: 'sum(g * on (job) group_left http_level)', below: 1000}
+  - {name: group-right, expr: 'sum(http_level * ignoring (k) group_right g)', below: 1000}
+  - {name: sum, expr: 'sum without (k) (g)', below: 1000}
+  - {name: avg, expr: 'avg by (job) (g)', below: 1000}
+  - {name: min, expr: 'min(g)', below: 1000}
+  - {name: max, expr: 'max(g)', below: 1000}
+  - {name: count, expr: 'count(g)', below: 1000}
+  - {name: rate, expr: 'rate(c_total[40s])', below: 1000}
+  - {name: irate, expr: 'irate(c_total[40s])', below: 1000}
+  - {name: increase, expr: 'increase(c_total[40s])', below: 1000}
+  - {name: resets, expr: 'resets(c_total[40s])', below: 1000}
+  - {name: delta, expr: 'delta(g{k="a"}[40s])', below: 1000}
+  - {name: deriv, expr: 'deriv(g{k="a"}[40s])', below: 1000}
+  - {name: changes, expr: 'changes(g{k="a"}[40s])', below: 1000}
+  - {name: avg-over-time, expr: 'avg_over_time(g{k="a"}[40s])', below: 1000}
+  - {name: min-over-time, expr: 'min_over_time(g{k="a"}[40s])', below: 1000}
+  - {name: max-over-time, expr: 'max_over_time(g{k="a"}[40s])', below: 1000}
+  - {name: sum-over-time, expr: 'sum_over_time(g{k="a"}[40s])', below: 1000}
+  - {name: count-over-time, expr: 'count_over_time(g{k="a"}[40s])', below: 1000}
+  - {name: last-over-time, expr: 'last_over_time(g{k="a"}[40s])', below: 1000}
+  - {name: predict-linear, expr: 'predict_linear(g{k="a"}[40s], 10)', below: 1000}
+  - {name: quantile-over-time, expr: 'quantile_over_time(0.5, g{k="a"}[40s])', below: 1000}
+  - {name: histogram-quantile, expr: 'histogram_quantile(0.25, rate(h_bucket[40s]))', below: 1000}
+  - {name: abs, expr: 'abs(-http_level)', below: 1000}
+  - {name: ceil, expr: 'ceil(http_level)', below: 1000}
+  - {name: floor, expr: 'floor(http_level)', below: 1000}
+  - {name: round, expr: 'round(http_level)', below: 1000}
+  - {name: clamp, expr: 'clamp(http_level, 0, 1)', below: 1000}
+  - {name: clamp-min, expr: 'clamp_min(http_level, 4)', below: 1000}
+  - {name: clamp-max, expr: 'clamp_max(http_level, 2)', below: 1000}
+  - {name: absent, expr: 'absent(absent_series)', below: 1000}
+  - {name: scalar, expr: 'vector(scalar(http_level))', below: 1000}
+  - {name: time, expr: 'time() >= bool 0', below: 1000}
+tests:
+  - name: each supported operator and function
+    interval: 10s
+    input_series:
+      - {series: 'g{k="a"}', values: 0+10x6}
+      - {series: 'g{k="b"}', values: 5x6}
+      - {series: http_level, values: 2.5x6}
+      - {series: c_total, values: 100+20x6}
+      - {series: 'h_bucket{le="1"}', values: 100+10x6}
+      - {series: 'h_bucket{le="+Inf"}', values: 200+20x6}
+    expect:
+      - {at: 1m, rule: selector, value: 60}
+      - {at: 1m, rule: offset, value: 50}
+      - {at: 1m, rule: quoted-name, value: 2.5}
+      - {at: 1m, rule: arithmetic, value: 6}
+      - {at: 1m, rule: atan2, value: 0}
+      - {at: 1m, rule: filter, value: 60}
+      - {at: 1m, rule: bool, value: 4}
+      - {at: 1m, rule: sets, value: 60}
+      - {at: 1m, rule: group-left, value: 162.5}
+      - {at: 1m, rule: group-right, value: 162.5}
+      - {at: 1m, rule: sum, value: 65}
+      - {at: 1m, rule: avg, value: 32.5}
+      - {at: 1m, rule: min, value: 5}
+      - {at: 1m, rule: max, value: 60}
+      - {at: 1m, rule: count, value: 2}
+      - {at: 1m, rule: rate, value: 2}
+      - {at: 1m, rule: irate, value: 2}
+      - {at: 1m, rule: increase, value: 80}
+      - {at: 1m, rule: resets, value: 0}
+      - {at: 1m, rule: delta, value: 40}
+      - {at: 1m, rule: deriv, value: 1}
+      - {at: 1m, rule: changes, value: 3}
+      - {at: 1m, rule: avg-over-time, value: 45}
+      - {at: 1m, rule: min-over-time, value: 30}
+      - {at: 1m, rule: max-over-time, value: 60}
+      - {at: 1m, rule: sum-over-time, value: 180}
+      - {at: 1m, rule: count-over-time, value: 4}
+      - {at: 1m, rule: last-over-time, value: 60}
+      - {at: 1m, rule: predict-linear, value: 70}
+      - {at: 1m, rule: quantile-over-time, value: 45}
+      - {at: 1m, rule: histogram-quantile, value: 0.5}
+      - {at: 1m, rule: abs, value: 2.5}
+      - {at: 1m, rule: ceil, value: 3}
+      - {at: 1m, rule: floor, value: 2}
+      - {at: 1m, rule: round, value: 3}
+      - {at: 1m, rule: clamp, value: 1}
+      - {at: 1m, rule: clamp-min, value: 4}
+      - {at: 1m, rule: clamp-max, value: 2}
+      - {at: 1m, rule: absent, value: 1}
+      - {at: 1m, rule: scalar, value: 2.5}
+      - {at: 1m, rule: time, value: 1}

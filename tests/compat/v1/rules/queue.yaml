@@ -1,0 +1,2 @@
+rules:
+  - {name: queue, metric: queue_depth, below: 100, warn: {below: 60}}

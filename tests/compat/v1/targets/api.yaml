@@ -1,0 +1,2 @@
+- targets: ["${TARGET}"]
+  labels: {instance: from-yaml, zone: west}
