@@ -121,7 +121,7 @@ impl Recording {
         self.now = self.now + Self::INTERVAL;
         let batch = self.registry.collect(self.store.interest(), self.now);
         self.store.ingest(self.source, &batch, self.now)?;
-        let histograms = self.store.select_recorded(&self.selector, self.window, self.now);
+        let histograms = self.store.view().select_recorded(&self.selector, self.window);
         let slices: Vec<_> = histograms.flat_map(|(_, slices)| slices).collect();
         Ok(quantile_of(&slices, 0.99))
     }

@@ -11,7 +11,7 @@ use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
 
 use super::Builder;
-use crate::engine::{Drainer, Report, Transition};
+use crate::engine::{Drain, Report, Transition};
 use crate::model::{Probe, Status};
 use crate::output::Backend;
 use crate::output::http::{self, HealthService, Routes};
@@ -151,7 +151,7 @@ impl HealthGate {
         let handle = Arc::clone(&self.handle);
         async move {
             drop(signal.await);
-            handle.drain(Drainer::Shutdown).await;
+            handle.drain(Drain::Shutdown).await;
         }
     }
 

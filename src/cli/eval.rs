@@ -31,7 +31,8 @@ pub(super) async fn run(args: args::Eval) -> Outcome {
             "add a rule, a job or a check that is not only a smoketest",
         ));
     }
-    let report = evaluate_once(&config, length, |_| {}).await;
+    let snapshot = evaluate_once(&config, length, |_| {}).await;
+    let report = &snapshot.report;
 
     for target in report.jobs().flat_map(|job| &job.targets) {
         let failure = target.last.as_ref().and_then(|scrape| scrape.failure.as_ref());
@@ -46,7 +47,7 @@ pub(super) async fn run(args: args::Eval) -> Outcome {
         }
     }
 
-    let body = diagnostics::body(&report, |_| true);
+    let body = diagnostics::body(&snapshot, |_| true);
     if args.json {
         print(&format!("{}\n", String::from_utf8_lossy(&body)));
     } else {
@@ -60,7 +61,7 @@ pub(super) async fn run(args: args::Eval) -> Outcome {
             print("\nA rate needs two scrapes: add --for 10s.\n");
         }
     }
-    Ok(exit_code(&report).into())
+    Ok(exit_code(report).into())
 }
 
 /// As a Nagios plugin's. Unlike in a probe, one UNKNOWN is not outweighed by others that are UP.

@@ -12,7 +12,7 @@ use super::logging;
 use super::outcome::{Outcome, Reported};
 use super::problems::{print_all, print_error};
 use crate::config::{self, Request, Severity};
-use crate::engine::Drainer;
+use crate::engine::Drain;
 use crate::runtime;
 
 /// How long a second signal still gives each thread to stop.
@@ -67,7 +67,7 @@ pub(super) async fn run(args::Run { config, options }: args::Run) -> Outcome {
     };
     if is_graceful {
         let is_hurried = tokio::select! {
-            () = running.handle.drain(Drainer::Shutdown) => false,
+            () = running.handle.drain(Drain::Shutdown) => false,
             _ = terminate.recv() => true,
             _ = interrupt.recv() => true,
         };

@@ -13,7 +13,7 @@ pub(super) async fn survey(config: &Config, problems: &mut Problems) -> Vec<Samp
     config.plan.keeps_everything = true;
     config.plan.checks.clear();
     let mut samples = Vec::new();
-    let report = evaluate_once(&config, Duration::ZERO, |input| match input {
+    let snapshot = evaluate_once(&config, Duration::ZERO, |input| match input {
         Input::Scraped { scrape, .. } => {
             samples.extend(scrape.result.iter().flat_map(|it| it.samples.clone()))
         }
@@ -21,10 +21,10 @@ pub(super) async fn survey(config: &Config, problems: &mut Problems) -> Vec<Samp
         _ => {}
     })
     .await;
-    for problem in report.remarks.values().filter_map(|remark| remark.problem.as_ref()) {
+    for problem in snapshot.telemetry.components.all().into_values().filter_map(|it| it.problem) {
         problems.error(Span::default(), problem, "until then, discovery lacks those targets");
     }
-    for target in report.jobs().flat_map(|job| &job.targets) {
+    for target in snapshot.report.jobs().flat_map(|job| &job.targets) {
         let (location, Some(scrape)) = (&target.target.location, &target.last) else { continue };
         if let Some(failure) = &scrape.failure {
             problems.error(

@@ -12,7 +12,7 @@ use super::{Located, Problems};
 use crate::engine::Plan;
 use crate::model::text::{excerpt, nearest};
 use crate::model::{Probe, Secret};
-use crate::output::actions::{Action, Deed, Remedy, Trigger, Webhook};
+use crate::output::actions::{Action, ActionKind, Remedy, Trigger, Webhook, WebhookBody};
 use crate::source::net::Endpoint;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
@@ -39,6 +39,7 @@ pub(super) struct ActionSpec {
     dry_run: bool,
     command: Option<Located<Vec<Secret>>>,
     webhook: Option<Located<Endpoint>>,
+    body: Option<Located<WebhookBody>>,
     headers: Option<HeadersSpec>,
     #[serde(rename = "...")]
     client: ClientSpec,
@@ -71,7 +72,7 @@ impl Located<ActionSpec> {
                 "use health, ready, live or started",
             );
         }
-        let deed = self.deed(secrets);
+        let kind = self.kind(secrets);
         let trigger = match self.on {
             On::Down => Trigger::Fault(self.remedy(plan, has_state_dir, secrets.problems)?),
             On::Transition => self.notification(secrets.problems),
@@ -80,23 +81,33 @@ impl Located<ActionSpec> {
         Some(Action {
             name: self.name.value.clone(),
             trigger,
-            deed: deed?,
+            kind: kind?,
             timeout,
             dry_run: self.dry_run,
         })
     }
 
-    fn deed(&self, secrets: &mut Secrets<'_>) -> Option<Deed> {
+    fn kind(&self, secrets: &mut Secrets<'_>) -> Option<ActionKind> {
         match (&self.command, &self.webhook) {
-            (Some(command), None) => build_program(command, secrets).map(Deed::Command),
+            (Some(command), None) => {
+                if let Some(body) = &self.body {
+                    secrets.problems.error(
+                        body.span,
+                        "`body` is for a webhook, and this action runs a command",
+                        "remove `body`",
+                    );
+                }
+                build_program(command, secrets).map(ActionKind::Command)
+            }
             (None, Some(endpoint)) => {
                 secrets.problems.needs_client(endpoint.span, "a webhook");
                 let mut client = self.client.build(self.span, secrets);
                 // A redirect would turn the POST into a GET, and pass for success.
                 client.follow_redirects = false;
                 let headers = build_headers(self.headers.as_ref(), secrets.problems);
-                Some(Deed::Webhook(Box::new(Webhook {
+                Some(ActionKind::Webhook(Box::new(Webhook {
                     endpoint: endpoint.value.clone(),
+                    body: self.body.as_ref().map(|it| it.value).unwrap_or_default(),
                     headers,
                     client,
                 })))

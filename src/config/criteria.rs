@@ -67,6 +67,7 @@ pub(super) fn build_rules(criteria: Vec<Criterion>, problems: &mut Problems) -> 
         let (_, rule) =
             rules.entry(selector.to_string().to_ascii_lowercase()).or_insert_with(|| {
                 let rule = Rule {
+                    hold: None,
                     name: selector.written_name().unwrap_or_default().to_owned(),
                     measure: Measure::FirstSource(selector),
                     limits: Limits::default(),

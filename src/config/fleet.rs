@@ -8,7 +8,7 @@ use serde::Deserialize;
 use super::Located;
 use super::check_kind::{HeadersSpec, build_headers};
 use super::client::{ClientSpec, Secrets};
-use super::values::{BodySize, Count, Factor, Period, Share};
+use super::values::{BodySize, Count, Delay, Factor, Period, Share};
 use crate::model::Complaint;
 use crate::model::quantity::Quantity;
 use crate::rules::{Operator, Outlier};
@@ -25,6 +25,7 @@ const DEFAULT_MIN_PEERS: u32 = 2;
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct FleetSpec {
     pub(super) max_ejected: Option<Share>,
+    pub(super) discovery_grace: Option<Delay>,
 }
 
 #[derive(Debug, Deserialize)]

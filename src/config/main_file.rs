@@ -15,7 +15,7 @@ use super::job::JobSpec;
 use super::routing::{AgentSpec, DrainSpec, GrpcSpec};
 use super::rule::RuleSpec;
 use super::rule_override::OverrideSpecs;
-use super::values::{Count, Listen, Period};
+use super::values::{Count, Delay, Listen, Period};
 use super::{CheckSpec, Fixed, Located, Problems, Request, Span};
 use crate::engine::{Plan, Warmup};
 use crate::model::Probe;
@@ -32,6 +32,7 @@ const DEFAULT_LISTEN: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOS
 pub(super) struct MainFile {
     pub(super) listen: Option<Listen>,
     pub(super) evaluation_interval: Option<Period>,
+    pub(super) hold: Option<Delay>,
     pub(super) scrape_configs: Vec<Located<JobSpec>>,
     pub(super) rule_files: Vec<Located<String>>,
     pub(super) rules: Vec<Located<RuleSpec>>,
@@ -84,6 +85,21 @@ struct ProcessSpec {
 }
 
 impl MainFile {
+    /// A plan with the settings that decide how rules are judged, and nothing to judge yet.
+    pub(super) fn empty_plan(&self) -> Plan {
+        let defaults = Plan::default();
+        Plan {
+            evaluation_interval: self
+                .evaluation_interval
+                .map_or(defaults.evaluation_interval, |it| it.0),
+            hold: self.hold.map_or(defaults.hold, |it| it.0),
+            max_ejected: self.fleet.max_ejected.map_or(defaults.max_ejected, |it| it.0),
+            discovery_grace: self.fleet.discovery_grace.map_or(defaults.discovery_grace, |it| it.0),
+            latch_ready: self.http.latch_ready,
+            ..defaults
+        }
+    }
+
     pub(super) fn warmup(&self, plan: &Plan, problems: &mut Problems) -> Option<Warmup> {
         let spec = self.warmup.as_ref()?;
         if problems.error_count() == 0

@@ -10,7 +10,7 @@ use super::values::{Delay, Listen, Share};
 use super::{Located, Problems};
 use crate::engine::{Plan, Weighting};
 use crate::model::Selector;
-use crate::output::Drain;
+use crate::output::DrainTimes;
 
 const DEFAULT_MIN_WEIGHT: f64 = 0.1;
 const DEFAULT_RAMP_UP: Duration = Duration::from_secs(30);
@@ -46,8 +46,8 @@ pub(super) struct GrpcSpec {
 }
 
 impl DrainSpec {
-    pub(super) fn build(&self, problems: &mut Problems) -> Drain {
-        let Drain { delay, timeout } = Drain::default();
+    pub(super) fn build(&self, problems: &mut Problems) -> DrainTimes {
+        let DrainTimes { delay, timeout } = DrainTimes::default();
         if let Some(written) = self
             .delay
             .as_ref()
@@ -56,7 +56,7 @@ impl DrainSpec {
             let why = "`delay` uses up `timeout`, which counts from the start of the drain, so no request is waited for";
             problems.warn(written.span, why, "make `timeout` longer than `delay`");
         }
-        Drain {
+        DrainTimes {
             delay: self.delay.as_ref().map_or(delay, |it| it.0),
             timeout: self.timeout.map_or(timeout, |it| it.0),
         }

@@ -40,6 +40,7 @@ pub(crate) struct RuleSpec {
     pub(crate) recover_for: Delay,
     #[serde(default)]
     pub(crate) tolerate: Share,
+    pub(crate) hold: Option<Delay>,
     pub(crate) on_unknown: Option<OnUnknown>,
     pub(crate) criticality: Option<Criticality>,
     pub(crate) probes: Option<Located<Vec<Probe>>>,
@@ -93,6 +94,7 @@ impl Located<RuleSpec> {
                 criticality: self.criticality.unwrap_or(defaults.criticality),
                 on_unknown: self.on_unknown.unwrap_or(defaults.on_unknown),
             },
+            hold: self.hold.map(|it| it.0),
             description: self.description.as_deref().map(|text| text.trim().to_owned()),
             runbook: self.runbook.clone(),
         };

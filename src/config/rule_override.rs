@@ -35,6 +35,7 @@ pub(super) struct OverrideSpec {
     breach_for: Option<Delay>,
     recover_for: Option<Delay>,
     tolerate: Option<Share>,
+    hold: Option<Delay>,
     on_unknown: Option<OnUnknown>,
     criticality: Option<Criticality>,
     probes: Option<Located<Vec<Probe>>>,
@@ -117,6 +118,7 @@ impl Located<OverrideSpec> {
         rule.breach_for = change.breach_for.unwrap_or(rule.breach_for);
         rule.recover_for = change.recover_for.unwrap_or(rule.recover_for);
         rule.tolerate = change.tolerate.unwrap_or(rule.tolerate);
+        rule.hold = change.hold.or(rule.hold);
         rule.on_unknown = change.on_unknown.or(rule.on_unknown);
         rule.criticality = change.criticality.or(rule.criticality);
         rule.probes = change.probes.or(rule.probes.take());

@@ -35,6 +35,7 @@ pub(super) struct TestFile {
     pub(super) rules: Vec<Located<RuleSpec>>,
     pub(super) rule_overrides: OverrideSpecs,
     evaluation_interval: Option<Period>,
+    hold: Option<Delay>,
     tests: Vec<Located<CaseSpec>>,
 }
 
@@ -126,6 +127,7 @@ pub(super) fn evaluate_locally(rule: &mut Rule) -> Result<(), Complaint> {
 
 impl Located<TestFile> {
     pub(super) fn build(&self, mut plan: Plan, problems: &mut Problems) -> Suite {
+        plan.hold = self.hold.map_or(plan.hold, |it| it.0);
         plan.evaluation_interval =
             self.evaluation_interval.map_or(plan.evaluation_interval, |it| it.0);
         if self.tests.is_empty() && !self.is_damaged {

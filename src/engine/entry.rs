@@ -1,70 +1,96 @@
 //! One rule or check within a report, and how it reads in words.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::journal::Tenure;
-use super::{CheckState, JobReport};
+use super::checks::CheckState;
+use super::evidence::{Evidence, Hold};
+use super::job_report::JobReport;
 use crate::model::quantity::{Dimension, format_duration};
 use crate::model::text::{join_parts, shorten};
-use crate::model::{Cause, Probe, Role, Status};
+use crate::model::{Cause, Now, Probe, Role, Status, Timestamp, Visibility};
 use crate::rules::{Finding, Limits, Reading, Rule};
 
 /// One rule or check within a [`Report`](super::Report).
 #[derive(Debug, Clone)]
 pub struct Entry {
-    name: String,
     status: Status,
-    pub(super) effect: Status,
     pub(crate) detail: Detail,
-    /// Boxed, as the many entries of a pool's instances have none.
-    pub(crate) tenure: Option<Box<Tenure>>,
+    pub(crate) evidence: Evidence,
+    /// Boxed, like `changes`, as most of the many entries of a pool's instances have none.
+    pub(crate) hold: Option<Box<Hold>>,
+    pub(crate) changes: Option<Box<Changes>>,
+    /// The cap keeps it from ejecting its instance.
+    pub(super) is_spared: bool,
 }
 
 /// What an entry is, with the facts that only its kind has.
 #[derive(Debug, Clone)]
 pub(crate) enum Detail {
-    Rule(Arc<Rule>, Finding),
-    Scrape(JobReport),
-    Check(CheckState),
+    Rule(Arc<Rule>, Arc<Finding>),
+    Scrape(Arc<JobReport>),
+    Check(Arc<CheckState>),
     /// Says that the cap on ejections, this share, keeps an instance in service.
     Spared(f64),
+    /// Stands in for the entries of an instance while discovery has given no list.
+    Unlisted,
     /// Stands in for all entries of a report that has expired.
     Expired,
 }
 
+/// When an entry's status last changed, and how often it has.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Changes {
+    pub(crate) since: Now,
+    pub(crate) count: u64,
+}
+
+impl Detail {
+    fn name(&self) -> &str {
+        match self {
+            Self::Rule(rule, _) => &rule.name,
+            Self::Scrape(job) => &job.name,
+            Self::Check(state) => &state.check.name,
+            Self::Spared(_) => "fleet:max_ejected",
+            Self::Unlisted => "fleet:discovery",
+            Self::Expired => "healthgate:evaluator",
+        }
+    }
+
+    /// The entry's name, made unique within its scope.
+    pub(super) fn key(&self) -> &str {
+        if let Self::Check(state) = self { &state.check.key } else { self.name() }
+    }
+
+    /// A job's or a check's status, and when that was read or why it was not.
+    pub(super) fn reading(&self) -> Option<(Status, Result<Timestamp, Cause>)> {
+        match self {
+            Self::Scrape(job) => Some((job.status(), job.read_at())),
+            Self::Check(state) => Some((state.status, state.read_at())),
+            _ => None,
+        }
+    }
+}
+
 impl Entry {
-    fn new(name: String, status: Status, detail: Detail) -> Self {
-        let entry = Self { name, status, effect: status, detail, tenure: None };
-        Self { effect: entry.role().map_or(status, |role| role.effect(status)), ..entry }
+    pub(super) fn new(
+        detail: Detail,
+        status: Status,
+        evidence: Evidence,
+        hold: Option<Hold>,
+    ) -> Self {
+        Self { status, detail, evidence, hold: hold.map(Box::new), changes: None, is_spared: false }
     }
 
-    pub(super) fn of_rule(rule: &Arc<Rule>, finding: Finding) -> Self {
-        Self::new(rule.name.clone(), finding.status, Detail::Rule(Arc::clone(rule), finding))
-    }
-
-    pub(super) fn of_job(job: JobReport) -> Self {
-        Self::new(job.job.rule_name(), job.status(), Detail::Scrape(job))
-    }
-
-    pub(super) fn of_check(state: CheckState) -> Self {
-        // Waiting for a first result is the business of STARTING, and not of `on_unknown`.
-        let is_pending = state.cause == Some(Cause::Pending);
-        let entry = Self::new(state.check.name.clone(), state.status, Detail::Check(state));
-        if is_pending { Self { effect: Status::Unknown, ..entry } } else { entry }
-    }
-
-    pub(super) fn of_sparing(max_ejected: f64) -> Self {
-        Self::new("fleet:max_ejected".to_owned(), Status::Degraded, Detail::Spared(max_ejected))
-    }
-
-    pub(super) fn of_expiry() -> Self {
-        Self::new("healthgate:evaluator".to_owned(), Status::Down, Detail::Expired)
+    /// An entry of the engine's own, whose status is its effect.
+    pub(super) fn fixed(detail: Detail, status: Status) -> Self {
+        Self::new(detail, status, Evidence::unread(false), None)
     }
 
     /// The name that it was given, or `scrape:JOB` for a job's built-in rule.
     pub fn name(&self) -> &str {
-        &self.name
+        self.detail.name()
     }
 
     /// Its own state, before `criticality` and `on_unknown` decide what that does to a probe.
@@ -84,7 +110,9 @@ impl Entry {
             Detail::Rule(_, finding) => finding.unknown.as_ref().map(|unknown| unknown.cause),
             Detail::Scrape(job) => Some(job.cause()),
             Detail::Check(state) => state.cause,
-            Detail::Spared(_) | Detail::Expired => None,
+            Detail::Unlisted => Some(Cause::Pending),
+            Detail::Expired => Some(Cause::Stale),
+            Detail::Spared(_) => None,
         }
     }
 
@@ -105,14 +133,11 @@ impl Entry {
 
     /// Its name, made unique within the report.
     pub(crate) fn key(&self) -> &str {
-        if let Detail::Check(state) = &self.detail { &state.check.key } else { &self.name }
+        self.detail.key()
     }
 
     pub(crate) fn kind(&self) -> &'static str {
-        match &self.detail {
-            Detail::Rule(..) | Detail::Scrape(_) | Detail::Spared(_) | Detail::Expired => "rule",
-            Detail::Check(_) => "check",
-        }
+        if let Detail::Check(_) = self.detail { "check" } else { "rule" }
     }
 
     pub(crate) fn role(&self) -> Option<&Role> {
@@ -120,23 +145,57 @@ impl Entry {
             Detail::Rule(rule, _) => Some(&rule.role),
             Detail::Scrape(job) => Some(&job.job.role),
             Detail::Check(state) => Some(&state.check.role),
-            Detail::Spared(_) | Detail::Expired => None,
+            Detail::Spared(_) | Detail::Unlisted | Detail::Expired => None,
         }
     }
 
-    /// What it contributes to its probes.
+    /// What it contributes to `/health`.
     pub(crate) fn effect(&self) -> Status {
-        self.effect
+        self.effect_on(Probe::Health)
     }
 
-    /// What it contributes to a smoketest, which asks about this one run and so is not damped.
-    pub(crate) fn undamped_effect(&self) -> Status {
-        match &self.detail {
-            Detail::Check(CheckState { check, last: Some(run), .. }) => {
-                check.role.effect(run.outcome.status)
+    /// What it contributes to `probe`, if it counts there.
+    pub(crate) fn effect_on(&self, probe: Probe) -> Status {
+        let effect = match (&self.detail, self.role()) {
+            // A smoketest asks about this one run, and so is not damped.
+            (Detail::Check(state), Some(role))
+                if probe == Probe::Smoketest
+                    && let Some(run) = &state.last =>
+            {
+                role.effect(run.outcome.status)
             }
-            _ => self.effect,
-        }
+            (_, Some(role)) => self.evidence.effect(role, self.status, probe),
+            (_, None) => self.status,
+        };
+        if self.is_spared && effect == Status::Down { Status::Degraded } else { effect }
+    }
+
+    pub(super) fn is_unread(&self) -> bool {
+        self.evidence.visibility == Visibility::Unread
+    }
+
+    /// Whether it is a hard job or check that has yet to answer.
+    pub(super) fn holds_start(&self) -> bool {
+        let is_awaited = match &self.detail {
+            Detail::Scrape(job) => !job.answers(),
+            Detail::Check(state) => state.is_pending(),
+            _ => false,
+        };
+        is_awaited && self.role().is_some_and(Role::can_eject)
+    }
+
+    /// Whether it is a hard job whose targets all count as failed, and have not answered since.
+    pub(super) fn is_failed_job(&self) -> bool {
+        matches!(&self.detail, Detail::Scrape(it) if it.job.role.can_eject())
+            && self.evidence.is_down()
+            && self.status != Status::Degraded
+    }
+
+    /// The status that it is held at, where that makes a difference to its effect.
+    pub(crate) fn held(&self) -> Option<Status> {
+        let (held, role) = (self.hold.as_ref()?.status, self.role()?);
+        (role.effect(self.status) != self.evidence.effect(role, self.status, Probe::Health))
+            .then_some(held)
     }
 
     pub(crate) fn finding(&self) -> Option<&Finding> {
@@ -146,38 +205,45 @@ impl Entry {
         }
     }
 
-    /// How badly a rule's value breaches; see [`Bounds::severity`](crate::rules::Bounds::severity).
-    pub(super) fn severity(&self) -> f64 {
-        match (&self.detail, self.value()) {
-            (Detail::Rule(rule, _), Some(value)) => rule.limits.bounds.severity(value),
-            _ => 0.0,
+    /// A rule's limits, with any bound that an instance's peers add.
+    pub(crate) fn limits(&self) -> Option<&Limits> {
+        match &self.detail {
+            Detail::Rule(rule, finding) => {
+                Some(finding.peer_limits.as_deref().unwrap_or(&rule.limits))
+            }
+            _ => None,
         }
     }
 
-    pub(super) fn is_worse_than(&self, other: &Self) -> bool {
+    /// How badly a rule's value breaches; see [`Bounds::severity`](crate::rules::Bounds::severity).
+    pub(super) fn severity(&self) -> f64 {
+        self.evidence.last.map_or(0.0, |last| last.severity)
+    }
+
+    /// Orders the entries of one rule from the best to the worst.
+    pub(super) fn cmp_badness(&self, other: &Self) -> Ordering {
         let rank = |entry: &Self| {
-            [Status::Up, Status::Degraded, Status::Down].iter().position(|it| *it == entry.status)
+            let status =
+                entry.evidence.held().filter(|it| *it != Status::Up).unwrap_or(entry.status);
+            [Status::Up, Status::Degraded, Status::Down].iter().position(|it| *it == status)
         };
-        (rank(self), self.severity()) > (rank(other), other.severity())
+        rank(self).cmp(&rank(other)).then(self.severity().total_cmp(&other.severity()))
     }
 
     /// A rule's bounds in words.
     pub(crate) fn expected(&self) -> Option<String> {
-        match &self.detail {
-            Detail::Rule(rule, _) => Some(match &rule.limits {
-                limits if !limits.bounds.is_empty() => limits.bounds.to_string(),
-                Limits { outlier: Some(outlier), .. } => outlier.to_string(),
-                limits => limits.warn.to_string(),
-            }),
-            _ => None,
-        }
+        Some(match self.limits()? {
+            limits if !limits.bounds.is_empty() => limits.bounds.to_string(),
+            Limits { outlier: Some(outlier), .. } => outlier.to_string(),
+            limits => limits.warn.to_string(),
+        })
     }
 
     /// The value for people to read, in the unit of its bound.
     pub(crate) fn observed(&self) -> Option<String> {
         match &self.detail {
-            Detail::Rule(rule, finding) => {
-                let value = rule.limits.dimension().format(finding.value()?);
+            Detail::Rule(_, finding) => {
+                let value = self.limits()?.dimension().format(finding.value()?);
                 let exceeds = matches!(finding.reading(), Some(Reading::Exceeds(_)));
                 Some(if exceeds { format!("over {value}") } else { value })
             }
@@ -188,31 +254,45 @@ impl Entry {
                 Some(reason) => format!("{reason:?}"),
                 None => format!("took {}", Dimension::Seconds.format(run.took.as_secs_f64())),
             }),
-            Detail::Spared(_) | Detail::Expired => None,
+            Detail::Spared(_) | Detail::Unlisted | Detail::Expired => None,
         }
     }
 
     /// What an operator needs to know beyond value and bound; empty if nothing.
     pub(crate) fn note(&self) -> String {
-        match &self.detail {
-            Detail::Rule(rule, finding) => rule_note(rule, finding),
+        let own = match &self.detail {
+            Detail::Rule(rule, finding) => {
+                rule_note(self.limits().unwrap_or(&rule.limits), finding)
+            }
             Detail::Scrape(job) => job.note(),
             Detail::Check(state) => state.note(),
             Detail::Spared(share) => format!(
                 "spared, as `fleet.max_ejected` lets only {} of its job be out",
                 Dimension::Ratio.format(*share)
             ),
+            Detail::Unlisted => {
+                "discovery has given no list yet, so the last verdict stands".to_owned()
+            }
             Detail::Expired => "evaluation has stopped, and the last report has expired".to_owned(),
-        }
+        };
+        let hold = self.held().zip(self.hold.as_deref()).map(|(status, hold)| {
+            let length = Duration::from_secs(
+                hold.until.saturating_sub(hold.since).as_secs_f64().round() as u64,
+            );
+            format!(
+                "held as {status} until it is read again, for up to {}",
+                format_duration(length)
+            )
+        });
+        join_parts([own.as_str(), &hold.unwrap_or_default()])
     }
 }
 
-fn rule_note(rule: &Rule, finding: &Finding) -> String {
+fn rule_note(limits: &Limits, finding: &Finding) -> String {
     if let Some(unknown) = &finding.unknown {
         return format!("{}: {}", unknown.cause, unknown.detail);
     }
     let Some(worst) = finding.series.first() else { return String::new() };
-    let limits = &rule.limits;
     let mut notes = Vec::new();
     if let Some(left) = finding.flips_in {
         let verb = if finding.is_going_down() { "goes DOWN" } else { "recovers" };

@@ -12,6 +12,8 @@ use crate::source::scrape::{Job, Target};
 #[derive(Debug, Clone)]
 pub(crate) struct JobReport {
     pub(crate) job: Arc<Job>,
+    /// `scrape:JOB`
+    pub(super) name: Arc<str>,
     pub(crate) targets: Vec<TargetReport>,
     pub(super) without_targets: Status,
     pub(crate) succeeded: u64,
@@ -20,11 +22,6 @@ pub(crate) struct JobReport {
 }
 
 impl JobReport {
-    /// The job as if `target` were its only one.
-    pub(super) fn part_for(&self, target: &TargetReport) -> Self {
-        Self { job: Arc::clone(&self.job), targets: vec![target.clone()], ..*self }
-    }
-
     pub(crate) fn count(&self, status: Status) -> usize {
         self.targets.iter().filter(|target| target.status == status).count()
     }
@@ -46,6 +43,28 @@ impl JobReport {
             targets if targets.iter().any(was_up) => Cause::Stale,
             _ => Cause::Pending,
         }
+    }
+
+    /// When its status was last borne out. The error says why no target can be seen, though not
+    /// all are known to be dead.
+    pub(super) fn read_at(&self) -> Result<Timestamp, Cause> {
+        let deciding = if self.status() == Status::Down { Status::Down } else { Status::Up };
+        let deciding = self.targets.iter().filter(|target| target.status == deciding);
+        match deciding.filter_map(|target| Some(target.last.as_ref()?.at)).max() {
+            Some(at) => Ok(at),
+            None if self.status() == Status::Unknown => Err(self.cause()),
+            None => Err(Cause::Stale),
+        }
+    }
+
+    /// Whether each target has been tried, and one of them answers.
+    pub(super) fn answers(&self) -> bool {
+        let answers = |scrape: &ScrapeReport| {
+            scrape.failure.as_ref().is_none_or(|it| it.fault == Fault::Unusable)
+        };
+        !self.job.awaits_discovery()
+            && self.targets.iter().all(|target| target.last.is_some())
+            && self.targets.iter().any(|target| target.last.as_deref().is_some_and(answers))
     }
 
     /// The latest failure of the target that has failed longest.
@@ -75,7 +94,6 @@ impl JobReport {
 pub(crate) struct TargetReport {
     pub(crate) target: Arc<Target>,
     pub(crate) status: Status,
-    pub(super) has_answered: bool,
     /// Failed scrapes in a row.
     pub(crate) failures: u32,
     pub(crate) last: Option<Arc<ScrapeReport>>,

@@ -1,170 +1,222 @@
-//! The built-in rule `scrape:JOB`: whether a job's targets answer.
+//! The jobs and their targets, kept in step with reloads and discovery.
 
 use std::sync::Arc;
 
-use super::probes::Startup;
-use super::{JobReport, Mode, ScrapeReport, TargetReport};
+use super::job_report::JobReport;
+use super::mode::Mode;
+use super::pause::Pauses;
+use super::target::TargetState;
 use crate::model::{Labels, OrderedMap, Status, Timestamp};
-use crate::source::net::{Failure, Fault};
-use crate::source::scrape::{Job, Scrape, Target};
+use crate::source::net::Fault;
+use crate::source::scrape::{Job, Location, Scrape, Target};
 use crate::store::{SourceId, SourceInfo, Store};
 
 #[derive(Debug)]
-pub(super) struct JobState {
-    job: Arc<Job>,
+pub(super) struct Jobs {
     mode: Mode,
-    targets: OrderedMap<Arc<Target>, TargetState>,
+    by_name: OrderedMap<String, JobState>,
+}
+
+#[derive(Debug)]
+pub(super) struct JobState {
+    pub(super) job: Arc<Job>,
+    rule_name: Arc<str>,
+    pub(super) targets: OrderedMap<Arc<Target>, TargetState>,
+    /// Stands in for the targets while discovery has given no list, so that rules wait for them.
+    placeholder: Option<SourceId>,
     /// Its status if discovery leaves it no target. Losing the last, dead one is no recovery.
     without_targets: Status,
     succeeded: u64,
     failed: [u64; Fault::ALL.len()],
 }
 
-#[derive(Debug, Clone)]
-struct TargetState {
-    source: SourceId,
-    /// UNKNOWN until it answers or counts as failed.
-    status: Status,
-    last: Option<Arc<ScrapeReport>>,
-    has_answered: bool,
-    failures: u32,
-    /// Of those failures, the ones that blame the target.
-    strikes: u32,
+/// Targets that a change has removed, each of which a new target may take over from.
+#[derive(Default)]
+struct Predecessors {
+    states: Vec<Option<(Arc<Target>, TargetState)>>,
+    by_location: foldhash::HashMap<Location, usize>,
+    by_instance: foldhash::HashMap<String, usize>,
+}
+
+impl Predecessors {
+    fn add(&mut self, target: Arc<Target>, state: TargetState) {
+        self.by_location.insert(target.location.clone(), self.states.len());
+        self.by_instance.insert(target.instance().to_owned(), self.states.len());
+        self.states.push(Some((target, state)));
+    }
+
+    /// The same URL under other labels, or else the same instance at another URL.
+    fn take_for(&mut self, target: &Target) -> Option<(Arc<Target>, TargetState)> {
+        let candidates =
+            [self.by_location.get(&target.location), self.by_instance.get(target.instance())];
+        candidates.into_iter().flatten().find_map(|index| self.states[*index].take())
+    }
+}
+
+impl Jobs {
+    pub(super) fn new(mode: Mode) -> Self {
+        Self { mode, by_name: OrderedMap::default() }
+    }
+
+    /// Switches to `jobs`. A target keeps its state through a change of its labels, its job's name
+    /// or its URL. Gives the old and the new name of each instance that was renamed.
+    pub(super) fn adopt(
+        &mut self,
+        jobs: &[Arc<Job>],
+        store: &mut Store,
+        now: Timestamp,
+    ) -> Vec<(String, String)> {
+        let mut old = std::mem::take(&mut self.by_name);
+        let mut predecessors = Predecessors::default();
+        for job in jobs {
+            let mut state = old.swap_remove(&job.name).unwrap_or_else(|| JobState::new(job));
+            state.adopt_settings(job, self.mode, store, now);
+            let listed: foldhash::HashSet<_> = job.targets.iter().collect();
+            let removed = state.targets.extract_if(.., |target, _| !listed.contains(&**target));
+            removed.for_each(|(target, state)| predecessors.add(target, state));
+            self.by_name.insert(job.name.clone(), state);
+        }
+        for state in old.into_values() {
+            state.placeholder.into_iter().for_each(|source| store.remove_source(source));
+            state.targets.into_iter().for_each(|(target, state)| predecessors.add(target, state));
+        }
+
+        let mut renames = Vec::new();
+        for state in self.by_name.values_mut() {
+            let mut kept = std::mem::take(&mut state.targets);
+            for target in &state.job.targets {
+                let info = source_info(&state.job, &target.labels, self.mode);
+                let target_state = kept.swap_remove(target).or_else(|| {
+                    let (before, target_state) = predecessors.take_for(target)?;
+                    if before.location == target.location {
+                        store.relabel_source(target_state.source, &before.labels, &target.labels);
+                    } else {
+                        store.reset_source(target_state.source);
+                    }
+                    if before.instance() != target.instance() {
+                        renames.push((before.instance().to_owned(), target.instance().to_owned()));
+                    }
+                    Some(target_state)
+                });
+                let target_state = target_state
+                    .unwrap_or_else(|| TargetState::new(store.add_source(info.clone())));
+                store.update_source(target_state.source, info);
+                state.targets.insert(Arc::new(target.clone()), target_state);
+            }
+        }
+        predecessors.states.iter().flatten().for_each(|(_, left)| store.remove_source(left.source));
+        renames
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &JobState> + Clone {
+        self.by_name.values()
+    }
+
+    pub(super) fn targets_mut(&mut self) -> impl Iterator<Item = &mut TargetState> {
+        self.by_name.values_mut().flat_map(|job| job.targets.values_mut())
+    }
+
+    /// Whether discovery may still add any number of targets.
+    pub(super) fn lacks_list(&self) -> bool {
+        self.iter().any(|it| it.job.lacks_list || it.job.awaits_discovery())
+    }
+
+    pub(super) fn state_of(&self, job: &Job, target: &Target) -> Option<&TargetState> {
+        self.by_name.get(&job.name)?.targets.get(target)
+    }
+
+    /// Gives the target's state, unless a reload has just removed the target.
+    pub(super) fn record(
+        &mut self,
+        job: &Job,
+        target: &Target,
+        scrape: Scrape,
+        pauses: &Pauses,
+        store: &mut Store,
+    ) -> Option<&mut TargetState> {
+        let job = self.by_name.get_mut(&job.name)?;
+        let state = job.targets.get_mut(target)?;
+        if !state.is_voided(&scrape, pauses) {
+            match state.record(scrape, &job.job, self.mode, store) {
+                Ok(()) => job.succeeded += 1,
+                Err(fault) => job.failed[fault as usize] += 1,
+            }
+        }
+        Some(state)
+    }
+
+    /// Makes the targets whose scrapes have stopped coming UNKNOWN, and gives them.
+    pub(super) fn expire(&mut self, now: Timestamp) -> Vec<Arc<Target>> {
+        let mut expired = Vec::new();
+        for JobState { job, targets, .. } in self.by_name.values_mut() {
+            let fresh_for = self.mode.limit_age(job.fresh_for());
+            for (target, state) in targets {
+                expired.extend(state.expire(fresh_for, now).then(|| Arc::clone(target)));
+            }
+        }
+        expired
+    }
+
+    /// One report for each job that has any of `targets`, as if it had no others.
+    pub(super) fn reports_of<'a>(
+        &'a self,
+        targets: &'a [(usize, usize)],
+    ) -> impl Iterator<Item = JobReport> {
+        targets
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|own| self.by_name[own[0].0].report_of(own.iter().map(|(_, target)| *target)))
+    }
+
+    /// The target at `index` of the job at `job`.
+    pub(super) fn target(&self, (job, index): (usize, usize)) -> Option<&Target> {
+        self.by_name[job].targets.get_index(index).map(|(target, _)| &**target)
+    }
 }
 
 impl JobState {
-    pub(super) fn new(job: &Arc<Job>, mode: Mode) -> Self {
+    fn new(job: &Arc<Job>) -> Self {
         Self {
             job: Arc::clone(job),
-            mode,
+            rule_name: job.rule_name().into(),
             targets: OrderedMap::default(),
+            placeholder: None,
             without_targets: Status::Unknown,
             succeeded: 0,
             failed: Default::default(),
         }
     }
 
-    /// Takes on new settings and targets. Targets that stay keep their state and series.
-    pub(super) fn adopt(&mut self, job: &Arc<Job>, store: &mut Store) {
-        let was_down =
-            !self.targets.is_empty() && self.targets.values().all(|it| it.status == Status::Down);
+    fn adopt_settings(&mut self, job: &Arc<Job>, mode: Mode, store: &mut Store, now: Timestamp) {
+        self.job = Arc::clone(job);
         if !self.targets.is_empty() {
+            let was_down = self.targets.values().all(|it| it.status == Status::Down);
             self.without_targets = if was_down { Status::Down } else { Status::Degraded };
         }
-        let mut old = std::mem::take(&mut self.targets);
-        let by_location: OrderedMap<_, _> =
-            old.iter().map(|(it, state)| (it.location.clone(), state.clone())).collect();
-        for target in &job.targets {
-            let info = SourceInfo {
-                shared: if job.honor_labels { Labels::default() } else { target.labels.clone() },
-                catalogue: None,
-                interval: job.interval,
-                fresh_for: self.mode.limit_age(job.fresh_for()),
-            };
-            let state = old.swap_remove(target).unwrap_or_else(|| {
-                let source = store.add_source(info.clone());
-                // New labels make new series, but whether it answers is as it was.
-                by_location.get(&target.location).map_or_else(
-                    || TargetState::new(source),
-                    |it| TargetState { source, ..it.clone() },
-                )
-            });
-            store.update_source(state.source, info);
-            self.targets.insert(Arc::new(target.clone()), state);
+        if job.targets.is_empty() && (job.lacks_list || job.awaits_discovery()) {
+            let info = source_info(job, &Labels::new([("job", job.name.as_str())]), mode);
+            let source = *self.placeholder.get_or_insert_with(|| store.add_source(info));
+            if !job.awaits_discovery() {
+                store.lose(source, now, false);
+            }
+        } else if let Some(source) = self.placeholder.take() {
+            store.remove_source(source);
         }
-        old.values().for_each(|left| store.remove_source(left.source));
-        self.job = Arc::clone(job);
     }
 
     pub(super) fn sources(&self) -> impl Iterator<Item = SourceId> {
-        self.targets.values().map(|target| target.source)
+        self.targets.values().map(|target| target.source).chain(self.placeholder)
     }
 
-    /// Whether `source` is one of its targets, and could last not be connected to.
-    pub(super) fn is_gone(&self, source: SourceId) -> bool {
-        let last = self
-            .targets
-            .values()
-            .find(|target| target.source == source)
-            .and_then(|target| target.last.as_ref());
-        last.and_then(|scrape| scrape.failure.as_ref())
-            .is_some_and(|failure| failure.fault == Fault::Unreachable)
+    pub(super) fn report(&self) -> JobReport {
+        self.report_of(0..self.targets.len())
     }
 
-    pub(super) fn record(&mut self, target: &Target, scrape: Scrape, store: &mut Store) {
-        // A scrape may finish just after a reload has removed its target.
-        let Some(state) = self.targets.get_mut(target) else { return };
-        let Scrape { at, took, result } = scrape;
-        let result = result.and_then(|batch| match store.ingest(state.source, &batch, at) {
-            Ok(()) => Ok(batch),
-            Err(error) => Err(Failure::new(Fault::Unusable, error)),
-        });
-        let mut report = ScrapeReport { at, took, ..ScrapeReport::default() };
-        match result {
-            Ok(batch) => {
-                self.succeeded += 1;
-                *state = TargetState {
-                    status: Status::Up,
-                    has_answered: true,
-                    ..TargetState::new(state.source)
-                };
-                (report.offered, report.kept, report.flaws) =
-                    (batch.offered, batch.samples.len(), batch.flaws);
-            }
-            Err(failure) => {
-                self.failed[failure.fault as usize] += 1;
-                let has_time = self.mode == Mode::Continuous || state.has_answered;
-                let fail_after = if has_time { self.job.fail_after } else { 1 };
-                state.fail(failure.fault, fail_after);
-                // Not before it counts as DOWN, or a sick service would pass in between.
-                let count =
-                    if failure.fault.blames_peer() { state.strikes } else { state.failures };
-                if count >= fail_after {
-                    store.lose(state.source, at);
-                }
-                report.failure = Some(failure);
-            }
-        }
-        state.last = Some(Arc::new(report));
-    }
-
-    /// How far this job has come towards letting the probes leave STARTING.
-    pub(super) fn startup(&self) -> Startup {
-        if !self.job.role.can_eject() {
-            Startup::Done
-        } else if self.job.awaits_discovery()
-            || self.targets.values().any(|target| target.last.is_none())
-        {
-            Startup::Untried
-        } else if self.targets.values().any(|target| target.has_answered) {
-            Startup::Done
-        } else {
-            Startup::Unanswered
-        }
-    }
-
-    pub(super) fn report(&self, now: Timestamp) -> JobReport {
-        let report = |(target, state): (&Arc<Target>, &TargetState)| {
-            let is_silent = state
-                .last
-                .as_ref()
-                .is_some_and(|it| now.since(it.at) > self.mode.limit_age(self.job.fresh_for()));
-            let status = if is_silent && state.status != Status::Down {
-                Status::Unknown
-            } else {
-                state.status
-            };
-            TargetReport {
-                target: Arc::clone(target),
-                status,
-                has_answered: state.has_answered,
-                failures: state.failures,
-                last: state.last.clone(),
-            }
-        };
+    fn report_of(&self, indices: impl Iterator<Item = usize>) -> JobReport {
+        let targets = indices.filter_map(|index| self.targets.get_index(index));
         JobReport {
             job: Arc::clone(&self.job),
-            targets: self.targets.iter().map(report).collect(),
+            name: Arc::clone(&self.rule_name),
+            targets: targets.map(|(target, state)| state.report(target)).collect(),
             without_targets: self.without_targets,
             succeeded: self.succeeded,
             failed: self.failed,
@@ -172,30 +224,11 @@ impl JobState {
     }
 }
 
-impl TargetState {
-    fn new(source: SourceId) -> Self {
-        Self {
-            source,
-            status: Status::Unknown,
-            last: None,
-            has_answered: false,
-            failures: 0,
-            strikes: 0,
-        }
-    }
-
-    fn fail(&mut self, fault: Fault, fail_after: u32) {
-        self.failures = self.failures.saturating_add(1);
-        if fault.blames_peer() {
-            self.strikes = self.strikes.saturating_add(1);
-        } else if fault == Fault::Unusable {
-            self.has_answered = true;
-            self.strikes = 0;
-        }
-        if self.strikes >= fail_after {
-            self.status = Status::Down;
-        } else if !fault.blames_peer() {
-            self.status = Status::Degraded;
-        }
+fn source_info(job: &Job, labels: &Labels, mode: Mode) -> SourceInfo {
+    SourceInfo {
+        shared: if job.honor_labels { Labels::default() } else { labels.clone() },
+        catalogue: None,
+        interval: job.interval,
+        fresh_for: mode.limit_age(job.fresh_for()),
     }
 }

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
+use super::entry::{Changes, Entry};
+use super::forced::ForcedStatus;
 use super::probes::Verdicts;
-use super::{Entry, History, Holds};
-use crate::model::{Cause, Now, OrderedMap, Probe, Status};
+use crate::model::{Now, OrderedMap, Probe, Status};
 
 /// How many transitions diagnostics can show.
 const REMEMBERED: usize = 100;
@@ -20,19 +21,21 @@ pub struct Transition {
     pub(crate) kind: &'static str,
     pub(crate) name: String,
     pub(crate) probe: Option<Probe>,
+    /// The whole name of the instance that changed, which `name` may shorten.
+    pub(crate) instance: Option<Arc<str>>,
     pub(crate) from: Status,
     pub(crate) to: Status,
     pub(crate) wall: Duration,
     pub(crate) value: Option<f64>,
     pub(crate) expected: Option<String>,
     pub(crate) summary: String,
-    /// It is the first, and to UP, as happens on every start.
+    /// Whether this is the ordinary first transition to UP after a start.
     pub(crate) is_routine: bool,
 }
 
 impl Transition {
     pub(super) fn of_instance(
-        name: &str,
+        name: &Arc<str>,
         from: Status,
         to: Status,
         entries: &[Entry],
@@ -47,6 +50,7 @@ impl Transition {
         Self {
             kind: "instance",
             name: crate::model::text::excerpt(name),
+            instance: Some(Arc::clone(name)),
             probe: None,
             from,
             to,
@@ -89,23 +93,26 @@ impl Transition {
     }
 }
 
-/// How long something has had its status, and what came before.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Tenure {
+/// The status of an entry or a probe, and how it came to be.
+#[derive(Debug, Clone, Copy)]
+struct StatusSince {
     status: Status,
-    was_read: bool,
-    pub(crate) since: Now,
-    pub(crate) transitions: u64,
-    /// Only a rule has one.
-    pub(crate) history: Option<History>,
+    changes: Changes,
+    /// The entry was still waiting for its first reading.
+    was_unread: bool,
 }
 
-impl Tenure {
+impl StatusSince {
+    fn new(status: Status, now: Now) -> Self {
+        Self { status, changes: Changes { since: now, count: 0 }, was_unread: true }
+    }
+
     /// Moves on to `status`, and gives the previous one if that is a change.
     fn advance(&mut self, status: Status, now: Now) -> Option<Status> {
         let from = self.status;
         (from != status).then(|| {
-            *self = Self { status, since: now, transitions: self.transitions + 1, ..*self };
+            (self.status, self.changes) =
+                (status, Changes { since: now, count: self.changes.count + 1 });
             from
         })
     }
@@ -121,34 +128,33 @@ pub(super) struct News {
 
 #[derive(Debug, Default)]
 pub(super) struct Journal {
-    entries: OrderedMap<String, Tenure>,
-    probes: OrderedMap<Probe, Tenure>,
+    entries: OrderedMap<String, StatusSince>,
+    probes: OrderedMap<Probe, StatusSince>,
     recent: Arc<[Transition]>,
 }
 
 impl Journal {
-    /// Gives each entry its tenure, and returns what changed since the last call.
+    /// Gives each entry its `changes`, and returns what changed since the last call.
     pub(super) fn record(
         &mut self,
         entries: &mut [Entry],
         of_instances: Vec<Transition>,
         verdicts: &Verdicts,
-        holds: &Holds,
+        forced: &ForcedStatus,
         now: Now,
     ) -> News {
-        let first =
-            |status| Tenure { status, was_read: false, since: now, transitions: 0, history: None };
         let (mut transitions, mut unknowns) = (Vec::new(), Vec::new());
 
         let mut previous = std::mem::take(&mut self.entries);
         for (index, entry) in entries.iter_mut().enumerate() {
-            let (key, mut tenure) = previous
-                .swap_remove_entry(entry.key())
-                .unwrap_or_else(|| (entry.key().to_owned(), first(Status::Unknown)));
-            let is_first = tenure.transitions == 0;
-            transitions.extend(tenure.advance(entry.status(), now).map(|from| Transition {
+            let (key, mut known) = previous.swap_remove_entry(entry.key()).unwrap_or_else(|| {
+                (entry.key().to_owned(), StatusSince::new(Status::Unknown, now))
+            });
+            let is_first = known.changes.count == 0;
+            transitions.extend(known.advance(entry.status(), now).map(|from| Transition {
                 kind: entry.kind(),
                 name: entry.name().to_owned(),
+                instance: None,
                 probe: None,
                 from,
                 to: entry.status(),
@@ -158,31 +164,32 @@ impl Journal {
                 summary: entry.summary(),
                 is_routine: is_first && entry.status() == Status::Up,
             }));
-            let is_read = entry.cause() != Some(Cause::Pending);
-            if is_read && !tenure.was_read && tenure.transitions == 0 {
+            if known.was_unread && !entry.is_unread() && known.changes.count == 0 {
                 unknowns.push(index);
             }
-            tenure.was_read |= is_read;
-            entry.tenure = Some(Box::new(tenure));
-            self.entries.insert(key, tenure);
+            known.was_unread &= entry.is_unread();
+            entry.changes = Some(Box::new(known.changes));
+            self.entries.insert(key, known);
         }
 
         for &(probe, to) in verdicts {
-            let tenure = self.probes.entry(probe).or_insert_with(|| first(Status::Starting));
-            let is_first = tenure.transitions == 0;
-            transitions.extend(tenure.advance(to, now).map(|from| {
+            let known =
+                self.probes.entry(probe).or_insert_with(|| StatusSince::new(Status::Starting, now));
+            let is_first = known.changes.count == 0;
+            transitions.extend(known.advance(to, now).map(|from| {
                 Transition {
                     kind: "probe",
                     name: probe.to_string(),
                     probe: Some(probe),
+                    instance: None,
                     from,
                     to,
                     wall: now.wall,
                     value: None,
                     expected: None,
-                    summary: holds
-                        .imposed_on(probe)
-                        .map_or_else(|| culprits(entries, probe, to), |_| holds.explain()),
+                    summary: forced
+                        .on(probe)
+                        .map_or_else(|| culprits(entries, probe, to), |_| forced.explain()),
                     is_routine: is_first && to == Status::Up,
                 }
             }));
@@ -197,7 +204,7 @@ impl Journal {
     }
 
     pub(super) fn transitions_of(&self, probe: Probe) -> u64 {
-        self.probes.get(&probe).map_or(0, |tenure| tenure.transitions)
+        self.probes.get(&probe).map_or(0, |known| known.changes.count)
     }
 
     /// The newest first.
@@ -207,10 +214,15 @@ impl Journal {
 }
 
 fn culprits(entries: &[Entry], probe: Probe, status: Status) -> String {
-    let is_culprit =
-        |entry: &&Entry| status != Status::Up && entry.counts_in(probe) && entry.effect() == status;
+    let is_culprit = |entry: &&Entry| {
+        status != Status::Up && entry.counts_in(probe) && entry.effect_on(probe) == status
+    };
     let named = entries.iter().filter(is_culprit).take(NAMED_CULPRITS);
-    let named: Vec<_> =
-        named.map(|entry| format!("{} is {}", entry.name(), entry.status())).collect();
+    let named: Vec<_> = named
+        .map(|entry| match entry.held() {
+            Some(held) => format!("{} is held as {held}", entry.name()),
+            None => format!("{} is {}", entry.name(), entry.status()),
+        })
+        .collect();
     named.join(", ")
 }

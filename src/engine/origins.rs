@@ -1,33 +1,12 @@
 //! The sources that are read within this process.
 
-use std::fmt;
 use std::sync::Arc;
 
-use super::{Mode, Plan};
+use super::mode::Mode;
+use super::plan::{Origin, Plan};
 use crate::model::{Labels, OrderedMap, Timestamp};
 use crate::source::{Batch, inprocess, local};
 use crate::store::{SourceId, SourceInfo, Store};
-
-/// One such source, in the order in which criteria search them.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Origin {
-    /// The embedding service's metrics.
-    Recorder,
-    /// One of the embedding service's readers.
-    Reader(usize),
-    /// The built-in resources.
-    Local,
-}
-
-impl fmt::Display for Origin {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Recorder => f.write_str("in-process metrics"),
-            Self::Reader(index) => write!(f, "reader {}", index + 1),
-            Self::Local => f.write_str("built-in resources"),
-        }
-    }
-}
 
 #[derive(Debug, Default)]
 pub(super) struct Origins(OrderedMap<Origin, State>);
@@ -35,8 +14,10 @@ pub(super) struct Origins(OrderedMap<Origin, State>);
 #[derive(Debug)]
 struct State {
     source: SourceId,
+    /// When the latest reading began.
+    tried_at: Option<Timestamp>,
     /// What went wrong in the latest reading.
-    troubles: Arc<[String]>,
+    warnings: Arc<[String]>,
 }
 
 impl Origins {
@@ -50,7 +31,11 @@ impl Origins {
                 interval: plan.evaluation_interval,
                 fresh_for: mode.limit_age(plan.expiry()),
             };
-            let new = || State { source: store.add_source(info.clone()), troubles: Arc::default() };
+            let new = || State {
+                source: store.add_source(info.clone()),
+                tried_at: None,
+                warnings: Arc::default(),
+            };
             let state = old.swap_remove(&origin).unwrap_or_else(new);
             store.update_source(state.source, info);
             self.0.insert(origin, state);
@@ -58,35 +43,52 @@ impl Origins {
         old.values().for_each(|left| store.remove_source(left.source));
     }
 
+    /// Gives the source that has changed, unless a reload has just removed it.
     pub(super) fn record(
         &mut self,
         origin: Origin,
         result: Result<Batch, String>,
         at: Timestamp,
         store: &mut Store,
-    ) {
-        let Some(state) = self.0.get_mut(&origin) else { return };
+    ) -> Option<SourceId> {
+        let state = self.0.get_mut(&origin)?;
+        state.tried_at = Some(at);
         let ingested = result.and_then(|batch| {
             store
                 .ingest(state.source, &batch, at)
                 .map(|()| batch.flaws)
                 .map_err(|error| error.to_string())
         });
-        state.troubles = match ingested {
+        state.warnings = match ingested {
             Ok(flaws) => flaws.examples().into(),
             Err(error) => {
-                store.lose(state.source, at);
+                store.lose(state.source, at, false);
                 [error].into()
             }
         };
+        Some(state.source)
     }
 
-    pub(super) fn sources(&self) -> impl Iterator<Item = (Origin, SourceId)> {
-        self.0.iter().map(|(origin, state)| (*origin, state.source))
+    pub(super) fn sources(&self) -> impl Iterator<Item = SourceId> {
+        self.0.values().map(|state| state.source)
     }
 
-    pub(super) fn troubles(&self) -> Vec<(Origin, Arc<[String]>)> {
-        let troubled = self.0.iter().filter(|(_, state)| !state.troubles.is_empty());
-        troubled.map(|(origin, state)| (*origin, Arc::clone(&state.troubles))).collect()
+    /// Whether each has been read, or has failed, at `time` or later.
+    pub(super) fn are_tried_since(&self, time: Timestamp) -> bool {
+        self.0.values().all(|state| state.tried_at.is_some_and(|at| at >= time))
+    }
+
+    /// The order in which criteria search: in-process sources, `jobs`, the built-in resources.
+    pub(super) fn around(&self, jobs: impl Iterator<Item = Vec<SourceId>>) -> Vec<Vec<SourceId>> {
+        let origins = |is_local| {
+            let chosen = self.0.iter().filter(move |(it, _)| (**it == Origin::Local) == is_local);
+            chosen.map(|(_, state)| vec![state.source])
+        };
+        origins(false).chain(jobs).chain(origins(true)).collect()
+    }
+
+    pub(super) fn warnings(&self) -> Vec<(Origin, Arc<[String]>)> {
+        let flawed = self.0.iter().filter(|(_, state)| !state.warnings.is_empty());
+        flawed.map(|(origin, state)| (*origin, Arc::clone(&state.warnings))).collect()
     }
 }

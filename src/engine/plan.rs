@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Origin, Weighting};
+use super::weight::Weighting;
 use crate::model::text::counted;
 use crate::model::{DEFAULT_MAX_SERIES, Interest, Selector, Want};
 use crate::rules::{Measure, Rule};
@@ -12,6 +12,11 @@ use crate::source::check::Check;
 use crate::source::local;
 use crate::source::remote::Server;
 use crate::source::scrape::Job;
+
+/// As long as Prometheus lets a sample stand.
+const DEFAULT_HOLD: Duration = Duration::from_secs(300);
+/// As long as a restarted Eureka server gives its clients to register again.
+const DEFAULT_DISCOVERY_GRACE: Duration = Duration::from_secs(300);
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Plan {
@@ -23,6 +28,10 @@ pub(crate) struct Plan {
     pub(crate) prometheus: Option<Arc<Server>>,
     /// The share of a job's instances that rules may eject.
     pub(crate) max_ejected: f64,
+    /// How long instances stay scraped after discovery has dropped more than that share at once.
+    pub(crate) discovery_grace: Duration,
+    /// How long an entry that has no readings goes on counting as it last did.
+    pub(crate) hold: Duration,
     pub(crate) evaluation_interval: Duration,
     pub(crate) max_series: usize,
     /// Readiness stops consulting its entries once it has passed.
@@ -33,6 +42,27 @@ pub(crate) struct Plan {
     pub(crate) pending_gauge: Option<Selector>,
     /// For surveying what the sources expose, whatever the rules read.
     pub(crate) keeps_everything: bool,
+}
+
+/// A source that is read within this process, in the order in which criteria search them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Origin {
+    /// The embedding service's metrics.
+    Recorder,
+    /// One of the embedding service's readers.
+    Reader(usize),
+    /// The built-in resources.
+    Local,
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Recorder => f.write_str("in-process metrics"),
+            Self::Reader(index) => write!(f, "reader {}", index + 1),
+            Self::Local => f.write_str("built-in resources"),
+        }
+    }
 }
 
 /// Smoketests to pass before the instance is ready.
@@ -51,6 +81,8 @@ impl Default for Plan {
             embedded: Vec::new(),
             prometheus: None,
             max_ejected: 0.5,
+            discovery_grace: DEFAULT_DISCOVERY_GRACE,
+            hold: DEFAULT_HOLD,
             evaluation_interval: Duration::from_secs(1),
             max_series: DEFAULT_MAX_SERIES,
             latch_ready: false,
@@ -108,6 +140,17 @@ impl Plan {
             .iter()
             .copied()
             .chain(local::is_wanted(&self.interest()).then_some(Origin::Local))
+    }
+
+    /// For each source, how long its readings count.
+    pub(super) fn reading_lifetimes(&self) -> impl Iterator<Item = Duration> {
+        let jobs = self.jobs.iter().map(|job| job.fresh_for());
+        jobs.chain(self.prometheus.iter().map(|server| server.fresh_for())).chain([self.expiry()])
+    }
+
+    /// The longest time for which any entry is held.
+    pub(crate) fn longest_hold(&self) -> Duration {
+        self.rules.iter().filter_map(|rule| rule.hold).fold(self.hold, Duration::max)
     }
 
     /// How long a report, or a reading within this process, counts if none follows it.

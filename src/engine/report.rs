@@ -1,14 +1,16 @@
-//! The engine's one product. Every output reads this and nothing else.
+//! The engine's one product: the verdicts, and the entries that they follow from.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
+use super::entry::{Detail, Entry};
+use super::evidence::combine;
+use super::forced::ForcedStatus;
+use super::instance::{Admission, InstanceReport, Instances};
+use super::job_report::JobReport;
+use super::journal::Transition;
+use super::plan::Origin;
 use super::probes::Verdicts;
-use super::{
-    Detail, Entry, Holds, InstanceReport, Instances, JobReport, Origin, Pending, Remark,
-    Transition, combine,
-};
 use crate::model::{Now, Probe, Status, Timestamp};
 
 /// The state of everything at one moment.
@@ -17,18 +19,19 @@ pub struct Report {
     pub(crate) at: Now,
     /// From then on, it fails every probe: whatever should have replaced it has stopped.
     pub(crate) expires_at: Timestamp,
+    /// When instances that were ejected get traffic again, if no report has followed by then.
+    pub(crate) hold_ends_at: Timestamp,
+    /// When a timer or a hold next runs out.
+    pub(crate) next_due: Option<Timestamp>,
     pub(crate) entries: Vec<Entry>,
     pub(crate) probes: Verdicts,
-    pub(crate) instances: Instances,
+    pub(crate) instances: Arc<Instances>,
     pub(crate) is_pool: bool,
     /// Discovery or the remote queries have yet to list the instances.
     pub(crate) lacks_instances: bool,
-    pub(crate) holds: Holds,
+    pub(crate) forced: ForcedStatus,
     /// The share of its traffic that the instance should get, from 0 to 1.
     pub(crate) weight: f64,
-    pub(crate) pending: Pending,
-    /// By the output that made them.
-    pub(crate) remarks: Arc<BTreeMap<&'static str, Remark>>,
     pub(crate) latched: Vec<Probe>,
     /// How often each of `probes` has changed.
     pub(crate) probe_transitions: [u64; 4],
@@ -39,8 +42,9 @@ pub struct Report {
     /// The newest first.
     pub(crate) recent_transitions: Arc<[Transition]>,
     /// What went wrong in the sources within this process.
-    pub(crate) troubles: Vec<(Origin, Arc<[String]>)>,
-    pub(crate) reloads: Reloads,
+    pub(crate) source_warnings: Vec<(Origin, Arc<[String]>)>,
+    /// For how long the process has stood still since the report before.
+    pub(crate) paused_for: Option<Duration>,
     pub(crate) kept_series: usize,
 }
 
@@ -51,7 +55,7 @@ impl Report {
         match self.probes.iter().find(|(it, _)| *it == probe) {
             Some((_, status)) => *status,
             None if probe == Probe::Smoketest => {
-                combine(self.entries_of(probe).map(Entry::undamped_effect))
+                combine(self.entries_of(probe).map(|entry| entry.effect_on(probe)))
             }
             None => health,
         }
@@ -60,14 +64,14 @@ impl Report {
     /// The entries to show with a probe's answer. A latched probe shows none that contradict it.
     pub(crate) fn entries_of(&self, probe: Probe) -> impl Iterator<Item = &Entry> {
         let is_latched = self.latched.contains(&probe);
-        self.entries
-            .iter()
-            .filter(move |entry| entry.counts_in(probe) && (!is_latched || entry.effect().passes()))
+        self.entries.iter().filter(move |entry| {
+            entry.counts_in(probe) && (!is_latched || entry.effect_on(probe).passes())
+        })
     }
 
     /// Whether new results could change a probe's answer.
     pub(crate) fn consults_entries(&self, probe: Probe) -> bool {
-        !self.latched.contains(&probe) && self.holds.imposed_on(probe).is_none()
+        !self.latched.contains(&probe) && self.forced.on(probe).is_none()
     }
 
     /// Every rule and check.
@@ -87,43 +91,42 @@ impl Report {
 
     /// A watcher that starts during an outage of its registry must not disown the whole pool.
     pub(crate) fn instance(&self, name: &str) -> Option<&InstanceReport> {
-        self.instances.get(name).or(self.lacks_instances.then_some(InstanceReport::UNLISTED))
+        self.instances.get(name).or(self.lacks_instances.then(InstanceReport::unlisted))
     }
 
     pub(crate) fn jobs(&self) -> impl Iterator<Item = &JobReport> {
         self.entries.iter().filter_map(|entry| match &entry.detail {
-            Detail::Scrape(job) => Some(job),
+            Detail::Scrape(job) => Some(&**job),
             _ => None,
         })
     }
 
-    /// How soon a `for` or `recover_for` runs out.
-    pub(crate) fn next_flip(&self) -> Option<Duration> {
-        self.entries.iter().filter_map(|entry| entry.finding()?.flips_in).min()
-    }
-
     /// What this report says once it is too old: every probe fails, and no entry is known.
-    pub(crate) fn expired(&self) -> Self {
+    ///
+    /// A watcher that has frozen must not take its pool down with it, so instances stay as they
+    /// were. With `is_hold_over`, only those that were unreachable stay out.
+    pub(crate) fn expired(&self, is_hold_over: bool) -> Self {
+        let expire = |(name, instance): (&Arc<str>, &InstanceReport)| {
+            let admission = match instance.admission {
+                Admission::Ejected { .. } | Admission::Draining if is_hold_over => {
+                    Admission::Serving
+                }
+                admission => admission,
+            };
+            let weight =
+                if instance.status.passes() && !is_hold_over { instance.weight } else { 1.0 };
+            (
+                Arc::clone(name),
+                InstanceReport::out_of_sight(admission, self.expires_at, Detail::Expired, weight),
+            )
+        };
         Self {
-            entries: vec![Entry::of_expiry()],
+            entries: vec![Entry::fixed(Detail::Expired, Status::Down)],
             probes: Probe::STEERING.map(|probe| (probe, Status::Down)),
             latched: Vec::new(),
             weight: 0.0,
-            instances: self
-                .instances
-                .iter()
-                .map(|(name, it)| (Arc::clone(name), it.expired()))
-                .collect(),
+            instances: Arc::new(self.instances.iter().map(expire).collect()),
             ..self.clone()
         }
     }
-}
-
-/// How reloading has gone.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Reloads {
-    pub(crate) succeeded: u64,
-    pub(crate) failed: u64,
-    /// Why the latest attempt failed; empty if it did not.
-    pub(crate) problems: Arc<[String]>,
 }

@@ -1,200 +1,288 @@
-//! Judging one rule: over all its series, and for each instance.
+//! Judging one rule in one scope: the one path from a measurement to an entry.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::roster::{Member, Roster};
-use super::{Entry, Mode};
-use crate::model::{Cause, INSTANCE_LABEL, OrderedMap, Selector, Status};
-use crate::rules::{Context, Damper, Measure, Measurement, Observation, Outlier, Rule, Unknown};
+use super::entry::{Detail, Entry};
+use super::evidence::{Evidence, HoldLimit, LastKnown};
+use super::outliers::{PeerStanding, without_peers};
+use super::saved::SavedEntry;
+use crate::model::{Cause, Now, Status, Timestamp, Visibility, Want};
+use crate::rules::{Assessment, Damper, Finding, Limits, Measure, Measurement, Rule, Unknown};
+use crate::store::{Gap, SourceId, SourceInfo, View};
 
-/// What the engine remembers of one rule.
+/// A rule, with what follows from its settings.
 #[derive(Debug)]
-pub(super) struct RuleState {
-    rule: Arc<Rule>,
-    damper: Damper,
-    by_instance: OrderedMap<Arc<str>, Damper>,
-    /// Whether its series have an `instance` label, as far as has been seen.
-    is_per_instance: bool,
-    /// A reload brought it to a running instance, and it has yet to be read.
-    is_newcomer: bool,
+pub(super) struct RuleInfo {
+    pub(super) rule: Arc<Rule>,
+    pub(super) wants: Vec<Want>,
+    span: Duration,
+    /// See [`Measure::is_per_instance`].
+    pub(super) is_per_instance: bool,
+    /// Whether losing one source can tip it into a breach, as it can a sum or a share of series.
+    pub(super) needs_all_sources: bool,
 }
 
-/// A member of the roster, by index, and what a rule measured of it.
-type Share = (usize, Measurement);
-
-impl RuleState {
-    /// `old` is the rule of the same name before a reload.
-    pub(super) fn new(rule: &Arc<Rule>, old: Option<Self>, is_reload: bool) -> Self {
-        let rule = Arc::clone(rule);
-        let fresh = Self {
-            is_per_instance: !matches!(rule.measure, Measure::Expr { .. } | Measure::Remote(_)),
-            rule: Arc::clone(&rule),
-            damper: Damper::default(),
-            by_instance: OrderedMap::default(),
-            is_newcomer: is_reload,
-        };
-        let Some(mut old) = old else { return fresh };
-        let reads_alike = old.rule.measure == rule.measure;
-        if !reads_alike || !old.rule.limits.eject_alike(&rule.limits) {
-            old.by_instance
-                .values_mut()
-                .chain([&mut old.damper])
-                .for_each(|damper| *damper = damper.on_probation());
-        }
-        if reads_alike {
-            Self { rule, ..old }
-        } else {
-            Self { damper: old.damper, by_instance: old.by_instance, ..fresh }
+impl RuleInfo {
+    pub(super) fn new(rule: &Arc<Rule>) -> Self {
+        let measure = &rule.measure;
+        Self {
+            rule: Arc::clone(rule),
+            wants: measure.wants(),
+            span: measure.span(),
+            is_per_instance: measure.is_per_instance(),
+            needs_all_sources: measure.merges_instances() || rule.limits.tolerate > 0.0,
         }
     }
 
-    /// Gives the entry for `/health`, and adds one to each member of `roster` that it applies to.
-    pub(super) fn judge(
-        &mut self,
-        context: &Context<'_>,
-        mode: Mode,
-        roster: &mut Roster,
-    ) -> Entry {
-        let rule = Arc::clone(&self.rule);
-        let measurement = rule.measure(context);
-        self.is_newcomer &= is_pending(&measurement);
-        let shares = self.share_out(&measurement, context, roster);
-        let rules = rules_for(&rule, &shares, roster, mode);
+    pub(super) fn may_read(&self, source: &SourceInfo) -> bool {
+        self.wants.iter().any(|want| source.can_offer(&want.selector))
+    }
 
-        let mut old = std::mem::take(&mut self.by_instance);
-        let mut worst: Option<Entry> = None;
-        for ((index, share), own_rule) in std::iter::zip(shares, rules) {
-            let (instance, member) = roster.member_mut(index);
-            let mut damper = old.swap_remove(&instance).unwrap_or_default();
-            let entry = self.entry(&own_rule, &mut damper, share, context, mode);
-            self.by_instance.insert(instance, damper);
-            if rule.limits.outlier.is_some()
-                && worst.as_ref().is_none_or(|worst| entry.is_worse_than(worst))
-            {
-                worst = Some(entry.clone());
-            }
-            member.entries.push(entry);
+    /// Whether an instance's verdict on it depends on other instances.
+    pub(super) fn is_pool_wide(&self) -> bool {
+        !self.is_per_instance || self.rule.limits.outlier.is_some()
+    }
+}
+
+/// The terms of one evaluation.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Round {
+    pub(super) now: Now,
+    /// `now`, on the clock that pauses with the process.
+    pub(super) running_time: Timestamp,
+    pub(super) hold: HoldLimit,
+    /// No later evaluation will come, so `for` cannot be waited out.
+    pub(super) is_brief: bool,
+}
+
+impl Round {
+    pub(super) fn hold_for(&self, rule: &Rule) -> HoldLimit {
+        HoldLimit { length: rule.hold.unwrap_or(self.hold.length), ..self.hold }
+    }
+}
+
+/// All that a rule is judged on in one scope.
+pub(super) struct Facts<'a> {
+    pub(super) view: View<'a>,
+    pub(super) measurement: Measurement,
+    /// The rule's limits with the bound that an instance's peers add.
+    pub(super) peer_limits: Option<Box<Limits>>,
+    /// Why the rule cannot be known to have recovered, apart from gaps in `view`.
+    pub(super) doubt: Option<Unknown>,
+}
+
+/// What the engine remembers of one rule in one scope.
+#[derive(Debug)]
+pub(super) struct RuleState {
+    pub(super) evidence: Evidence,
+    damper: Damper,
+    /// The running time at which a reading was last judged.
+    judged_at: Option<Timestamp>,
+    /// The sources that were out of sight then, and so had no part in the verdict.
+    unseen: Vec<SourceId>,
+    /// The last reading had series for this scope.
+    pub(super) has_series: bool,
+    pub(super) peer_standing: PeerStanding,
+    /// Something that it reads has changed since it was judged.
+    pub(super) is_outdated: bool,
+    /// When a timer or the hold runs out.
+    pub(super) due: Option<Timestamp>,
+    /// `None` until it is first judged.
+    pub(super) entry: Option<Entry>,
+}
+
+impl RuleState {
+    pub(super) fn new(evidence: Evidence) -> Self {
+        Self {
+            evidence,
+            damper: Damper::Passing,
+            judged_at: None,
+            unseen: Vec::new(),
+            has_series: false,
+            peer_standing: PeerStanding::default(),
+            is_outdated: true,
+            due: None,
+            entry: None,
         }
+    }
 
-        // An outlier only exists among instances, so the whole is as its worst instance is.
-        worst.unwrap_or_else(|| {
-            let mut damper = self.damper;
-            let entry = self.entry(&rule, &mut damper, measurement, context, mode);
-            self.damper = damper;
-            entry
+    /// Carries the state of `old` over to the rule that a reload puts in its place.
+    pub(super) fn follow_edit(&mut self, old: &Rule, new: &Rule) {
+        let reads_alike = old.measure == new.measure;
+        if !reads_alike || !old.limits.eject_alike(&new.limits) {
+            self.damper = self.damper.on_probation();
+        }
+        if !reads_alike && self.evidence.last.is_some_and(|it| it.status == Status::Up) {
+            self.evidence = Evidence::unread(true);
+        }
+    }
+
+    /// For an instance that discovery has dropped, and may list again.
+    pub(super) fn suspend(&mut self, now: Timestamp) {
+        self.evidence.visibility.lose(now);
+        (self.damper, self.judged_at) = (self.damper.on_probation(), None);
+    }
+
+    /// Whether it must be judged again. A running timer is shown in the entry, so with
+    /// `refreshes_timers` that is a reason too.
+    pub(super) fn is_due(&self, now: Timestamp, refreshes_timers: bool) -> bool {
+        let has_timer =
+            || self.entry.as_ref().and_then(Entry::finding).is_some_and(|it| it.flips_in.is_some());
+        self.is_outdated
+            || self.due.is_some_and(|due| due <= now || (refreshes_timers && has_timer()))
+    }
+
+    pub(super) fn is_held(&self) -> bool {
+        self.evidence.last.is_some() && self.evidence.visibility.lost_since().is_some()
+    }
+
+    pub(super) fn has_breach(&self) -> bool {
+        self.damper != Damper::Passing
+    }
+
+    fn damper_at(&self, running_time: Timestamp) -> Damper {
+        let mut damper = self.damper;
+        damper.advance(self.judged_at.map_or(Duration::ZERO, |at| running_time.since(at)));
+        damper
+    }
+
+    pub(super) fn judge(&mut self, info: &RuleInfo, facts: Facts<'_>, round: &Round) {
+        let Facts { view, measurement, peer_limits, doubt } = facts;
+        let (rule, now) = (&info.rule, round.now.monotonic);
+        let hold = round.hold_for(rule);
+        let limits = peer_limits.as_deref().unwrap_or(&rule.limits);
+        self.damper = self.damper_at(round.running_time);
+
+        let has_series = measurement.is_ok();
+        let measurement = without_peers(limits, measurement);
+        let assessment = limits.assess(measurement, self.damper.is_down());
+        let gaps: Vec<_> = view.gaps(&info.wants).collect();
+        let blindness = match &assessment.standing {
+            Err(unknown) if unknown.cause.is_loss_of_sight() => Some(unknown.clone()),
+            _ if !self.evidence.can_hold(hold, now) => None,
+            _ => self.doubt(info, &assessment, &gaps, doubt, now),
+        };
+
+        let mut finding = if let Some(unknown) = blindness {
+            self.evidence.miss(unknown.cause, hold, now);
+            if self.evidence.last.is_none() {
+                self.damper = self.damper.after_long_gap();
+            }
+            self.judged_at = None;
+            assessment.into_finding(Err(unknown))
+        } else {
+            let (outcome, flips_in) = self.damp(limits, &assessment, round);
+            let finding = assessment.into_finding(outcome);
+            let value = finding.value();
+            let known = LastKnown {
+                status: finding.status,
+                severity: value.map_or(0.0, |value| limits.bounds.severity(value)),
+                headroom: value.map_or(1.0, |value| limits.headroom(value)),
+            };
+            self.evidence = Evidence::read(known, read_at(info, view).unwrap_or(now));
+            self.unseen = gaps.iter().map(|gap| gap.source).collect();
+            self.unseen.sort_unstable();
+            (self.judged_at, self.has_series) = (Some(round.running_time), has_series);
+            Finding { flips_in, ..finding }
+        };
+        self.is_outdated = false;
+        self.due = finding.flips_in.map(|left| now + left).or(self.evidence.hold_ends(hold));
+        finding.peer_limits = peer_limits;
+        let (status, detail) = (finding.status, Detail::Rule(Arc::clone(rule), Arc::new(finding)));
+        self.entry =
+            Some(Entry::new(detail, status, self.evidence, self.evidence.hold(hold, round.now)));
+    }
+
+    /// Gives the status after `for` and `recover_for`, and the time that either has left.
+    fn damp(
+        &mut self,
+        limits: &Limits,
+        assessment: &Assessment,
+        round: &Round,
+    ) -> (Result<Status, Unknown>, Option<Duration>) {
+        let standing = match &assessment.standing {
+            Ok(standing) => standing,
+            // An ejected instance gets no traffic to prove itself with, so this must end DOWN.
+            Err(unknown) => {
+                self.damper = Damper::Passing;
+                return (Err(unknown.clone()), None);
+            }
+        };
+        let flips_in = self.damper.step(limits, standing.is_breached);
+        let status = match self.damper {
+            damper if damper.is_down() => Status::Down,
+            Damper::Breaching { .. } if round.is_brief => Status::Degraded,
+            _ if standing.is_degraded => Status::Degraded,
+            _ => Status::Up,
+        };
+        (Ok(status), flips_in)
+    }
+
+    /// Why a change of verdict may be due to what cannot be seen, though some series can.
+    fn doubt(
+        &self,
+        info: &RuleInfo,
+        assessment: &Assessment,
+        gaps: &[Gap],
+        outside_doubt: Option<Unknown>,
+        now: Timestamp,
+    ) -> Option<Unknown> {
+        let mut new_gaps =
+            gaps.iter().filter(|gap| self.unseen.binary_search(&gap.source).is_err());
+        let is_breached = assessment.standing.as_ref().map(|it| it.is_breached);
+        let had_value = self.evidence.last.is_some_and(|last| last.status != Status::Unknown);
+        match (self.damper.is_breached(), is_breached) {
+            (true, Ok(false) | Err(_)) => {
+                let is_refilling = self.evidence.visibility.lost_since().is_some_and(|since| {
+                    assessment.has_pending_series
+                        || (assessment.has_sparse_series && now.since(since) < info.span)
+                });
+                let refilling = || Unknown::new(Cause::Pending, "the window has not filled again");
+                new_gaps.next().map(explain_gap).or(outside_doubt).or(is_refilling.then(refilling))
+            }
+            // A dead target is a finding, and a rule may well be there to count the live ones.
+            (false, Ok(true)) if info.needs_all_sources => {
+                new_gaps.find(|gap| !gap.is_dead).map(explain_gap)
+            }
+            (false, Err(_)) if had_value => new_gaps.next().map(explain_gap),
+            _ => None,
+        }
+    }
+
+    /// `None` where a start from nothing would give the same verdict.
+    pub(super) fn save(&self, rule: &Rule, round: &Round) -> Option<SavedEntry> {
+        let damper = self.damper_at(round.running_time);
+        let saved = SavedEntry::of(&self.evidence);
+        (saved.steers(&rule.role) || damper != Damper::Passing).then_some(SavedEntry {
+            damper,
+            is_outlier: self.peer_standing.is_outlier,
+            ..saved
         })
     }
 
-    fn entry(
-        &self,
-        rule: &Arc<Rule>,
-        damper: &mut Damper,
-        measurement: Measurement,
-        context: &Context<'_>,
-        mode: Mode,
-    ) -> Entry {
-        let measurement = match &rule.limits.outlier {
-            Some(outlier) if rule.limits.bounds.is_empty() && rule.limits.warn.is_empty() => {
-                measurement.and_then(|_| {
-                    Err(Unknown::new(
-                        Cause::TooFewSamples,
-                        format!(
-                            "it needs {} other instances with values to compare with, and their median above 0",
-                            outlier.min_peers
-                        ),
-                    ))
-                })
-            }
-            _ => measurement,
-        };
-        let mut finding = damper.judge(&rule.limits, measurement, context.now.monotonic);
-        if mode != Mode::Continuous && finding.is_going_down() {
-            finding.status = Status::Degraded;
+    pub(super) fn restore(saved: &SavedEntry, saved_at: Timestamp) -> Self {
+        let peer_standing =
+            PeerStanding { is_outlier: saved.is_outlier, ..PeerStanding::default() };
+        Self {
+            damper: saved.damper,
+            peer_standing,
+            has_series: true,
+            ..Self::new(saved.evidence(saved_at))
         }
-        let mut entry = Entry::of_rule(rule, finding);
-        if self.is_newcomer {
-            // Or rolling out an `on_unknown: down` rule would take a whole fleet out at once.
-            entry.effect = Status::Unknown;
-        }
-        entry
-    }
-
-    /// Splits what the rule measures among the instances that it applies to.
-    fn share_out(
-        &mut self,
-        whole: &Measurement,
-        context: &Context<'_>,
-        roster: &Roster,
-    ) -> Vec<Share> {
-        let selectors: Vec<Selector> =
-            self.rule.measure.wants().into_iter().map(|want| want.selector).collect();
-        let members: Vec<_> =
-            roster.members().filter(|(_, member)| member.may_have(&selectors)).collect();
-        let apart = match &self.rule.measure {
-            _ if members.is_empty() => return Vec::new(),
-            Measure::Percentile(percentile) => Some(percentile.by_instance(context)),
-            _ => None,
-        };
-        let measurement = apart.as_ref().unwrap_or(whole);
-
-        let mut shares: Vec<Vec<Observation>> = vec![Vec::new(); roster.len()];
-        if let Ok(observations) = measurement {
-            self.is_per_instance = false;
-            for observation in observations {
-                let instance = observation.series.get(INSTANCE_LABEL);
-                self.is_per_instance |= instance.is_some();
-                if let Some(index) = instance.and_then(|instance| roster.index_of(instance)) {
-                    shares[index].push(observation.clone());
-                }
-            }
-        }
-        let share = |(index, member): (usize, &Member)| match std::mem::take(&mut shares[index]) {
-            none if none.is_empty() => {
-                (index, Err(member.explain_absence(measurement.as_ref().err())))
-            }
-            observations => (index, Ok(observations)),
-        };
-        members.into_iter().filter(|_| self.is_per_instance).map(share).collect()
     }
 }
 
-fn is_pending(measurement: &Measurement) -> bool {
-    match measurement {
-        Ok(observations) => {
-            observations.iter().all(|it| it.reading.cause() == Some(Cause::Pending))
-        }
-        Err(unknown) => unknown.cause == Cause::Pending,
+fn read_at(info: &RuleInfo, view: View<'_>) -> Option<Timestamp> {
+    match &info.rule.measure {
+        Measure::Remote(query) => view.answers().visibility(query).read_at(),
+        _ => view.read_at(&info.wants),
     }
 }
 
-/// For each share, the rule with the bound that its peers give it, if it has one.
-fn rules_for(rule: &Arc<Rule>, shares: &[Share], roster: &Roster, mode: Mode) -> Vec<Arc<Rule>> {
-    let Some(outlier) = &rule.limits.outlier else { return vec![Arc::clone(rule); shares.len()] };
-    let value = |outlier: &Outlier, share: &Measurement| outlier.value_of(share.as_ref().ok()?);
-    let mut pools = OrderedMap::<&str, Vec<f64>>::default();
-    for (index, share) in shares {
-        pools.entry(roster.member(*index).pool()).or_default().extend(value(outlier, share));
+pub(super) fn explain_gap(gap: &Gap) -> Unknown {
+    match gap.visibility {
+        Visibility::Lost { .. } => Unknown::new(Cause::Stale, "one of its sources is failing"),
+        _ => Unknown::new(Cause::Pending, "one of its sources needs more readings"),
     }
-    pools.values_mut().for_each(|values| values.sort_by(f64::total_cmp));
-
-    let own_rule = |(index, share): &Share| {
-        let pool = pools.get(roster.member(*index).pool()).map_or(&[][..], Vec::as_slice);
-        let Some(bound) = outlier.bound(value(outlier, share), pool, rule.limits.dimension())
-        else {
-            return Arc::clone(rule);
-        };
-        let mut own = Rule::clone(rule);
-        if mode == Mode::Continuous
-            && value(outlier, share).is_none_or(|it| rule.limits.bounds.admit(it))
-        {
-            // Scrapes are spread, so in a slowdown of all the first to be read looks like an
-            // outlier until its peers have been read too.
-            own.limits.breach_for =
-                own.limits.breach_for.max(roster.member(*index).round().mul_f64(1.5));
-        }
-        own.limits.bounds.0.push(bound);
-        own.limits.outlier = None;
-        Arc::new(own)
-    };
-    shares.iter().map(own_rule).collect()
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Detail, Entry};
+use super::entry::Entry;
 use crate::model::{Status, Timestamp};
 
 /// How the weight follows the rules.
@@ -18,15 +18,11 @@ pub(crate) struct Weighting {
 
 impl Weighting {
     /// The least headroom of the chosen rules, from 1, far from every bound, to 0 at one.
-    /// One that is UNKNOWN has all of it.
+    /// A rule that is held keeps its headroom, and any other without a value has all of it.
     fn headroom(&self, entries: &[Entry]) -> f64 {
-        let headrooms = entries.iter().filter_map(|entry| match &entry.detail {
-            Detail::Rule(rule, finding) if self.rules.contains(&rule.name) => {
-                Some(rule.limits.headroom(finding.value()?))
-            }
-            _ => None,
-        });
-        headrooms.fold(1.0, f64::min)
+        let chosen =
+            entries.iter().filter(|entry| self.rules.iter().any(|name| name == entry.name()));
+        chosen.filter_map(|entry| Some(entry.evidence.last?.headroom)).fold(1.0, f64::min)
     }
 }
 
@@ -38,6 +34,11 @@ pub(super) struct Weight {
 }
 
 impl Weight {
+    /// Whether it is below full weight, and so may rise as time passes.
+    pub(super) fn is_lowered(&self) -> bool {
+        self.last.is_some_and(|(weight, _)| weight < 1.0)
+    }
+
     /// The weight of what has this status and these entries: 0 while it is ejected.
     pub(super) fn follow(
         &mut self,

@@ -9,6 +9,7 @@ mod selector;
 mod status;
 pub(crate) mod text;
 mod time;
+mod visibility;
 
 pub(crate) use complaint::Complaint;
 pub(crate) use interest::{Interest, Want};
@@ -18,6 +19,7 @@ pub(crate) use selector::{Matcher, NameMatch, Selector, Test};
 pub(crate) use status::Role;
 pub use status::{Cause, Criticality, OnUnknown, Probe, Status};
 pub(crate) use time::{Now, Timestamp, format_timestamp};
+pub(crate) use visibility::Visibility;
 
 /// A map that iterates in insertion order, so that sums and ties come out the same on every run.
 pub(crate) type OrderedMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;

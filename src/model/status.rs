@@ -109,6 +109,14 @@ wire_names!(Cause {
     Error => "error",
 });
 
+impl Cause {
+    /// Whether readings are lacking. The other causes come from a reading that was taken, and
+    /// that has nothing to judge by.
+    pub(crate) fn is_loss_of_sight(self) -> bool {
+        matches!(self, Self::Pending | Self::Stale | Self::Error)
+    }
+}
+
 /// A question that can be asked about an instance. Each rule and check counts in some of them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]

@@ -54,6 +54,18 @@ pub(crate) struct Now {
 }
 
 impl Now {
+    /// What the wall clock shows at `time`, if it does not jump.
+    pub(crate) fn wall_at(self, time: Timestamp) -> Duration {
+        self.wall
+            .saturating_add(time.since(self.monotonic))
+            .saturating_sub(self.monotonic.since(time))
+    }
+
+    /// When the wall clock showed `wall`. A time that seems to lie ahead counts as now.
+    pub(crate) fn past_timestamp(self, wall: Duration) -> Timestamp {
+        self.monotonic - self.wall.saturating_sub(wall)
+    }
+
     /// Virtual time, in which both clocks started at zero.
     #[cfg(test)]
     pub(crate) fn virtual_at(elapsed: Duration) -> Self {

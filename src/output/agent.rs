@@ -71,11 +71,10 @@ async fn reply(instance: &str, backend: &dyn Backend) -> String {
     }
     let report = &snapshot.report;
     match report.instance(instance) {
-        // HAProxy acts on one reply, so a watcher that has just started must say nothing of an
-        // instance that it has yet to look at, or it would take the whole pool out.
-        Some(instance) if instance.is_untried => NO_CHANGE.to_owned(),
-        Some(instance) => line(instance.status, instance.weight, instance.entries.iter()),
-        None => "down #no such instance\n".to_owned(),
+        Some(it) if !it.is_undecided() => line(it.status, it.weight, it.entries.iter()),
+        // HAProxy acts on one reply, so a watcher that has just started, or whose discovery has
+        // gone wrong, would take the whole pool out with anything else.
+        _ => NO_CHANGE.to_owned(),
     }
 }
 

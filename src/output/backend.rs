@@ -6,8 +6,8 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use futures_util::stream::BoxStream;
 
-use super::Snapshot;
-use crate::engine::Remark;
+use super::components::Components;
+use super::snapshot::Snapshot;
 use crate::model::{Probe, Status};
 
 /// What an operator asks for.
@@ -36,21 +36,31 @@ pub(crate) trait Backend: Send + Sync + 'static {
     /// Sets or clears the override. After an error it is in effect, but not stored.
     fn set_override(&self, request: Option<OverrideRequest>) -> BoxFuture<'_, Result<(), String>>;
 
-    /// Has an output's own state shown in diagnostics and metrics.
-    fn remark(&self, topic: &'static str, remark: Remark) -> BoxFuture<'_, ()>;
+    /// Ends once there is a report that has not expired, or after a moment without one.
+    fn await_renewal(&self) -> BoxFuture<'_, ()>;
+
+    /// Where an output puts its own state, for diagnostics and metrics.
+    fn components(&self) -> &Components;
 
     /// The embedding service's own metrics as Prometheus text; empty in the daemon.
     fn service_metrics(&self) -> String;
 }
 
 impl dyn Backend {
-    /// The snapshot from which to answer `probe`. It waits only where that holds a lazy check.
+    /// The snapshot from which to answer `probe`. It waits only for a lazy check, or if the
+    /// report has expired.
     pub(crate) async fn consult(
         &self,
-        latest: Arc<Snapshot>,
+        mut latest: Arc<Snapshot>,
         probe: Probe,
         names: &[String],
     ) -> Arc<Snapshot> {
+        // After a pause, a request that has waited in the backlog may come before the evaluator
+        // has woken. It must not get the process restarted.
+        if latest.is_expired {
+            self.await_renewal().await;
+            latest = self.snapshot();
+        }
         if probe != Probe::Smoketest && !latest.holds_lazy_check(probe) {
             return latest;
         }

@@ -3,9 +3,12 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::history::History;
 use super::json::{Check, Data, merge, number, to_bytes};
+use super::snapshot::Snapshot;
+use super::telemetry::Telemetry;
 use crate::engine::{
-    Detail, Entry, History, InstanceReport, JobReport, Origin, Report, TargetReport, Transition,
+    Detail, Entry, InstanceReport, JobReport, Origin, Report, TargetReport, Transition,
 };
 use crate::model::quantity::Dimension;
 use crate::model::text::shorten;
@@ -38,24 +41,24 @@ struct Body<'a> {
 }
 
 /// The body for the entries that `is_shown` by name.
-pub(crate) fn body(report: &Report, is_shown: impl Fn(&str) -> bool) -> Vec<u8> {
-    render(report, is_shown, check)
+pub(crate) fn body(snapshot: &Snapshot, is_shown: impl Fn(&str) -> bool) -> Vec<u8> {
+    render(snapshot, is_shown, check)
 }
 
 /// As [`body`], with each rule's recent values.
-pub(super) fn body_with_history(report: &Report, is_shown: impl Fn(&str) -> bool) -> Vec<u8> {
-    render(report, is_shown, |entry| {
+pub(super) fn body_with_history(snapshot: &Snapshot, is_shown: impl Fn(&str) -> bool) -> Vec<u8> {
+    render(snapshot, is_shown, |entry| {
         let mut check = check(entry);
-        let past = entry.tenure.as_ref().and_then(|tenure| tenure.history.as_ref());
+        let past = entry.finding().and(snapshot.telemetry.histories.of(entry.name()));
         merge(&mut check.data, json!({ "history": past.map(history) }));
         check
     })
 }
 
 fn render(
-    report: &Report,
+    Snapshot { report, telemetry, .. }: &Snapshot,
     is_shown: impl Fn(&str) -> bool,
-    check: fn(&Entry) -> Check<'_>,
+    check: impl Fn(&Entry) -> Check<'_>,
 ) -> Vec<u8> {
     let entries = report.entries().iter().filter(|entry| is_shown(entry.name()));
     let jobs = report.jobs().filter(|job| is_shown(&job.job.rule_name()));
@@ -72,16 +75,17 @@ fn render(
             .flat_map(|job| job.targets.iter().map(move |it| target(report, job, it)))
             .collect(),
         overridden: overridden(report),
-        draining: report.holds.is_draining(),
+        draining: report.forced.is_draining(),
         weight: report.weight,
-        outputs: report
-            .remarks
-            .iter()
+        outputs: telemetry
+            .components
+            .all()
+            .into_iter()
             .filter(|(_, it)| !it.facts.is_null())
-            .map(|(topic, it)| ((*topic).to_owned(), it.facts.clone()))
+            .map(|(name, it)| (name.to_owned(), it.facts))
             .collect(),
-        instances: report.instances.iter().map(|(name, it)| instance(name, it)).collect(),
-        errors: errors(report),
+        instances: report.instances.iter().map(|(name, it)| instance(report, name, it)).collect(),
+        errors: errors(report, telemetry),
         transitions: transitions.map(transition).collect(),
         kept_series: report.kept_series,
         evaluated_at: format_timestamp(report.at.wall),
@@ -99,18 +103,18 @@ pub(super) fn detailed_probe_body(status: Status, entries: &[&Entry]) -> Vec<u8>
 }
 
 pub(super) fn overridden(report: &Report) -> Option<Data> {
-    let word = report.holds.overridden.as_ref()?;
-    let (since, until) = (format_timestamp(word.since), word.until.map(format_timestamp));
+    let it = report.forced.status_override.as_ref()?;
+    let (since, until) = (format_timestamp(it.since), it.until.map(format_timestamp));
     let mut data = Data::new();
     merge(
         &mut data,
-        json!({ "status": word.status, "reason": word.reason, "since": since, "until": until }),
+        json!({ "status": it.status, "reason": it.reason, "since": since, "until": until }),
     );
     Some(data)
 }
 
-fn errors(report: &Report) -> Vec<String> {
-    let refused = report
+fn errors(report: &Report, telemetry: &Telemetry) -> Vec<String> {
+    let refused = telemetry
         .reloads
         .problems
         .iter()
@@ -125,16 +129,19 @@ fn errors(report: &Report) -> Vec<String> {
         }
         _ => false,
     });
-    let troubles =
-        report.troubles.iter().filter(|(origin, _)| *origin != Origin::Local || is_any_missing);
-    let outputs = report
-        .remarks
+    let warnings = report
+        .source_warnings
         .iter()
-        .filter_map(|(topic, it)| Some(format!("{topic}: {}", it.problem.as_ref()?)));
+        .filter(|(origin, _)| *origin != Origin::Local || is_any_missing);
+    let outputs = telemetry
+        .components
+        .all()
+        .into_iter()
+        .filter_map(|(name, it)| Some(format!("{name}: {}", it.problem?)));
     refused
         .chain(outputs)
         .chain(
-            troubles.flat_map(|(origin, all)| all.iter().map(move |it| format!("{origin}: {it}"))),
+            warnings.flat_map(|(origin, all)| all.iter().map(move |it| format!("{origin}: {it}"))),
         )
         .collect()
 }
@@ -148,7 +155,8 @@ fn check(entry: &Entry) -> Check<'_> {
         "criticality": entry.role().map(|role| role.criticality),
         "effect": entry.effect(),
         "probes": entry.role().map(|role| &role.probes),
-        "since": entry.tenure.as_ref().map(|tenure| format_timestamp(tenure.since.wall)),
+        "since": entry.changes.as_ref().map(|changes| format_timestamp(changes.since.wall)),
+        "hold": hold(entry),
     });
     let own = match &entry.detail {
         Detail::Rule(rule, finding) => json!({
@@ -156,7 +164,7 @@ fn check(entry: &Entry) -> Check<'_> {
             "description": rule.description,
             "runbook": rule.runbook,
             "unit": unit(rule.limits.dimension()),
-            "bounds": thresholds(&rule.limits.bounds),
+            "bounds": entry.limits().and_then(|limits| thresholds(&limits.bounds)),
             "warn": thresholds(&rule.limits.warn),
             "recover": thresholds(&rule.limits.recover),
             "seriesCount": finding.series_count,
@@ -169,7 +177,7 @@ fn check(entry: &Entry) -> Check<'_> {
             "runbook": state.check.runbook,
             "depth": state.check.depth,
         }),
-        Detail::Scrape(_) | Detail::Spared(_) | Detail::Expired => Value::Null,
+        Detail::Scrape(_) | Detail::Spared(_) | Detail::Unlisted | Detail::Expired => Value::Null,
     };
     let mut check = Check::public(entry);
     // A check's own data must not pass for one of these, even where we have nothing to say.
@@ -177,6 +185,12 @@ fn check(entry: &Entry) -> Check<'_> {
     merge(&mut check.data, common);
     merge(&mut check.data, own);
     check
+}
+
+fn hold(entry: &Entry) -> Option<Value> {
+    let hold = entry.hold.as_ref()?;
+    let (since, until) = (format_timestamp(hold.since), format_timestamp(hold.until));
+    Some(json!({ "status": hold.status, "since": since, "until": until }))
 }
 
 fn unit(dimension: Dimension) -> Option<&'static str> {
@@ -200,15 +214,17 @@ fn history(history: &History) -> Value {
     json!({ "step": history.step.as_secs(), "values": values })
 }
 
-fn instance(name: &str, instance: &InstanceReport) -> Value {
+fn instance(report: &Report, name: &str, instance: &InstanceReport) -> Value {
     let ailing = instance.entries.iter().filter(|entry| entry.status() != Status::Up);
-    let ailing = ailing
-        .map(|it| json!({ "name": it.name(), "status": it.status(), "summary": it.summary() }));
+    let ailing = ailing.map(|it| json!({ "name": it.name(), "status": it.status(), "summary": it.summary(), "hold": hold(it) }));
+    let lost_since =
+        instance.visibility.lost_since().map(|since| format_timestamp(report.at.wall_at(since)));
     json!({
         "instance": name,
         "status": instance.status,
-        "spared": instance.is_spared,
+        "spared": instance.is_spared(),
         "weight": instance.weight,
+        "lostSince": lost_since,
         "ailing": ailing.collect::<Vec<_>>(),
     })
 }
@@ -236,7 +252,7 @@ fn target(report: &Report, job: &JobReport, target: &TargetReport) -> Data {
     });
     let last = target.last.as_ref().map_or(Value::Null, |scrape| {
         json!({
-            "lastScrape": format_timestamp(report.at.wall.saturating_sub(report.at.monotonic.since(scrape.at))),
+            "lastScrape": format_timestamp(report.at.wall_at(scrape.at)),
             "lastDuration": scrape.took.as_secs_f64(),
             "samples": scrape.offered,
             "keptSeries": scrape.kept,

@@ -54,7 +54,7 @@ pub(super) fn probe_body(
     has_details: bool,
 ) -> Vec<u8> {
     let groups: &[&str] = if probe == Probe::Health { &["liveness", "readiness"] } else { &[] };
-    body(report.status(probe), report.entries_of(probe), groups, dialect, has_details)
+    body((probe, report.status(probe)), report.entries_of(probe), groups, dialect, has_details)
 }
 
 pub(super) fn instance_body(
@@ -62,11 +62,11 @@ pub(super) fn instance_body(
     dialect: Dialect,
     has_details: bool,
 ) -> Vec<u8> {
-    body(instance.status, instance.entries.iter(), &[], dialect, has_details)
+    body((Probe::Health, instance.status), instance.entries.iter(), &[], dialect, has_details)
 }
 
 fn body<'a>(
-    status: Status,
+    (probe, status): (Probe, Status),
     entries: impl Iterator<Item = &'a Entry>,
     groups: &'static [&'static str],
     dialect: Dialect,
@@ -80,7 +80,7 @@ fn body<'a>(
         }),
         Dialect::MicroProfile => {
             // Its schema demands `checks`, so without details the list is there and empty.
-            let checks = entries.map(|entry| microprofile_check(entry, status)).collect();
+            let checks = entries.map(|entry| microprofile_check(entry, probe, status)).collect();
             to_bytes(&Listed { status: up_or_down(status.passes()), checks: Some(checks) })
         }
         Dialect::SpringV2 | Dialect::SpringV3 => {
@@ -108,11 +108,11 @@ fn up_or_down(passes: bool) -> Status {
 
 /// MicroProfile's overall status is the AND of its checks, so a check is DOWN only if it fails
 /// the probe. Its own state is in `data.state`.
-fn microprofile_check(entry: &Entry, probe_status: Status) -> Check<'_> {
+fn microprofile_check(entry: &Entry, probe: Probe, probe_status: Status) -> Check<'_> {
     let holds_start = probe_status == Status::Starting && entry.cause() == Some(Cause::Pending);
     let mut check = Check::public(entry);
     check.data.insert("state".to_owned(), entry.status().as_str().into());
-    Check { status: up_or_down(entry.effect().passes() && !holds_start), ..check }
+    Check { status: up_or_down(entry.effect_on(probe).passes() && !holds_start), ..check }
 }
 
 /// Spring's clients know four statuses, and it reports an unready instance as out of service.

@@ -63,10 +63,11 @@ fn public_data(entry: &Entry) -> Data {
             })
         }),
         Detail::Spared(share) => json!({ "reason": "max_ejected", "maxEjected": share }),
+        Detail::Unlisted => json!({ "cause": Cause::Pending }),
         Detail::Expired => json!({ "cause": Cause::Stale }),
     };
     merge(&mut data, own);
-    merge(&mut data, json!({ "cause": entry.cause() }));
+    merge(&mut data, json!({ "cause": entry.cause(), "held": entry.held() }));
     data
 }
 

@@ -1,12 +1,15 @@
-//! One log line for each transition.
+//! One log line for each transition, and for the few other events of a report.
 
 use tracing::{debug, info, warn};
 
 use crate::engine::{Report, Transition};
 use crate::model::{Cause, Status};
 
-pub(crate) fn transitions(report: &Report) {
-    if report.holds.has_override_expired {
+pub(crate) fn events(report: &Report) {
+    if let Some(length) = report.paused_for {
+        warn!("healthgate stood still for {length:.1?}, so its readings are out of date");
+    }
+    if report.forced.has_override_expired {
         warn!("override expired");
     }
     for Transition { kind, name, from, to: status, value, expected, summary, is_routine, .. } in

@@ -6,6 +6,8 @@
 use metrics::{Key, KeyName, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
 
+use super::components::Components;
+use super::telemetry::Reloads;
 use crate::engine::{Detail, Entry, JobReport, Report};
 use crate::model::Status;
 use crate::rules::Limits;
@@ -50,6 +52,8 @@ const RELOADS: Metric =
     Metric("healthgate_reloads_total", "Attempts to reload the files, by result.");
 const RELOAD_OK: Metric =
     Metric("healthgate_last_reload_successful", "0 while the files on disk are refused.");
+const RULE_HELD: Metric =
+    Metric("healthgate_rule_held", "1 while a rule without readings counts as it last did.");
 const RULE_STATUS: Metric =
     Metric("healthgate_rule_status", "1 for the status that a rule has, else 0.");
 const RULE_THRESHOLD: Metric =
@@ -71,40 +75,45 @@ const SCRAPE_TARGETS: Metric = Metric("healthgate_scrape_targets", "A job's targ
 const WEIGHT: Metric =
     Metric("healthgate_weight_ratio", "The share of its traffic that the instance asks for.");
 
-pub(super) fn render(report: &Report) -> String {
-    let sheet = Sheet(PrometheusBuilder::new().build_recorder());
-    sheet.gauge(BUILD_INFO, &[("version", env!("CARGO_PKG_VERSION"))], 1.0);
-    sheet.gauge(EVALUATED_AT, &[], report.at.wall.as_secs_f64());
-    sheet.gauge(KEPT_SERIES, &[], report.kept_series as f64);
-    sheet.gauge(RELOAD_OK, &[], report.reloads.problems.is_empty().into());
-    sheet.counter(RELOADS, &[("result", "success")], report.reloads.succeeded);
-    sheet.counter(RELOADS, &[("result", "failure")], report.reloads.failed);
-    sheet.gauge(DRAINING, &[], report.holds.is_draining().into());
-    sheet.gauge(OVERRIDDEN, &[], report.holds.overridden.is_some().into());
-    sheet.gauge(WEIGHT, &[], report.weight);
-    for (output, remark) in report.remarks.iter() {
-        sheet.gauge(OUTPUT_OK, &[("output", output)], remark.problem.is_none().into());
-        for (action, result, count) in &remark.action_counts {
-            sheet.counter(ACTIONS, &[("action", action), ("result", result)], *count);
-        }
-    }
+pub(super) fn render(report: &Report, reloads: &Reloads) -> String {
+    let writer = MetricWriter(PrometheusBuilder::new().build_recorder());
+    writer.gauge(BUILD_INFO, &[("version", env!("CARGO_PKG_VERSION"))], 1.0);
+    writer.gauge(EVALUATED_AT, &[], report.at.wall.as_secs_f64());
+    writer.gauge(KEPT_SERIES, &[], report.kept_series as f64);
+    writer.gauge(RELOAD_OK, &[], reloads.problems.is_empty().into());
+    writer.counter(RELOADS, &[("result", "success")], reloads.succeeded);
+    writer.counter(RELOADS, &[("result", "failure")], reloads.failed);
+    writer.gauge(DRAINING, &[], report.forced.is_draining().into());
+    writer.gauge(OVERRIDDEN, &[], report.forced.status_override.is_some().into());
+    writer.gauge(WEIGHT, &[], report.weight);
     for ((probe, status), transitions) in std::iter::zip(report.probes, report.probe_transitions) {
         let label = ("probe", probe.as_str());
-        sheet.states(PROBE_STATUS, label, Status::ALL, status);
-        sheet.counter(PROBE_TRANSITIONS, &[label], transitions);
+        writer.states(PROBE_STATUS, label, Status::ALL, status);
+        writer.counter(PROBE_TRANSITIONS, &[label], transitions);
     }
     for (name, instance) in report.instances.iter().filter(|_| report.is_pool) {
         let all = [Status::Up, Status::Degraded, Status::Down, Status::Unknown, Status::Starting];
-        sheet.states(INSTANCE_STATUS, ("target", name), &all, instance.status);
-        sheet.gauge(INSTANCE_SPARED, &[("target", name)], instance.is_spared.into());
+        writer.states(INSTANCE_STATUS, ("target", name), &all, instance.status);
+        writer.gauge(INSTANCE_SPARED, &[("target", name)], instance.is_spared().into());
     }
-    report.entries().iter().for_each(|entry| sheet.entry(entry));
-    sheet.0.handle().render()
+    report.entries().iter().for_each(|entry| writer.entry(entry));
+    writer.0.handle().render()
 }
 
-struct Sheet(PrometheusRecorder);
+pub(super) fn render_components(components: &Components) -> String {
+    let writer = MetricWriter(PrometheusBuilder::new().build_recorder());
+    for (output, status) in components.all() {
+        writer.gauge(OUTPUT_OK, &[("output", output)], status.problem.is_none().into());
+        for (action, result, count) in &status.action_counts {
+            writer.counter(ACTIONS, &[("action", action), ("result", result)], *count);
+        }
+    }
+    writer.0.handle().render()
+}
 
-impl Sheet {
+struct MetricWriter(PrometheusRecorder);
+
+impl MetricWriter {
     fn entry(&self, entry: &Entry) {
         let subject = (entry.kind(), entry.key());
         let (status, transitions) = match entry.detail {
@@ -115,13 +124,16 @@ impl Sheet {
         self.counter(
             transitions,
             &[subject],
-            entry.tenure.as_ref().map_or(0, |tenure| tenure.transitions),
+            entry.changes.as_ref().map_or(0, |changes| changes.count),
         );
         if let Some(value) = entry.value() {
             self.gauge(RULE_VALUE, &[subject], value);
         }
         match &entry.detail {
-            Detail::Rule(rule, _) => self.thresholds(subject, &rule.limits),
+            Detail::Rule(rule, _) => {
+                self.gauge(RULE_HELD, &[subject], entry.held().is_some().into());
+                self.thresholds(subject, entry.limits().unwrap_or(&rule.limits));
+            }
             Detail::Scrape(job) => self.job(job),
             Detail::Check(state) => {
                 self.counter(CHECK_RUNS, &[subject], state.runs);
@@ -130,7 +142,7 @@ impl Sheet {
                     .iter()
                     .for_each(|run| self.gauge(CHECK_DURATION, &[subject], run.took.as_secs_f64()));
             }
-            Detail::Spared(_) | Detail::Expired => {}
+            Detail::Spared(_) | Detail::Unlisted | Detail::Expired => {}
         }
     }
 

@@ -4,6 +4,7 @@ pub(crate) mod actions;
 #[cfg(feature = "server")]
 pub(crate) mod agent;
 mod backend;
+mod components;
 #[cfg(feature = "server")]
 pub(crate) mod connections;
 pub(crate) mod diagnostics;
@@ -11,21 +12,29 @@ pub(crate) mod eureka;
 mod formats;
 #[cfg(feature = "grpc")]
 pub(crate) mod grpc;
+mod history;
 pub(crate) mod http;
+mod jitter;
 mod json;
 pub(crate) mod log;
-mod luck;
 mod metrics;
 mod page;
+mod pending;
 mod settings;
 mod snapshot;
+mod telemetry;
 
 use std::time::Duration;
 
 pub(crate) use backend::{Backend, OverrideRequest};
-pub(crate) use luck::luck;
-pub(crate) use settings::{Drain, Settings};
+pub(crate) use components::{ComponentStatus, Components};
+#[cfg(test)]
+pub(crate) use history::Histories;
+pub(crate) use jitter::random_share;
+pub(crate) use pending::PendingRequests;
+pub(crate) use settings::{DrainTimes, Settings};
 pub(crate) use snapshot::Snapshot;
+pub(crate) use telemetry::Telemetry;
 
 /// What each listener puts up with.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -4,9 +4,10 @@ use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 
-use super::Settings;
 use super::formats::{self, Dialect};
 use super::metrics;
+use super::settings::Settings;
+use super::telemetry::Telemetry;
 use crate::engine::{Detail, Entry, Report};
 use crate::model::{Probe, Timestamp};
 use crate::source::check::Timing;
@@ -19,22 +20,35 @@ pub(crate) struct Snapshot {
     pub(crate) report: Arc<Report>,
     /// Those that were in effect with the report's rules.
     pub(crate) settings: Arc<Settings>,
+    pub(crate) telemetry: Telemetry,
+    /// It stands in for a report that is too old.
+    pub(crate) is_expired: bool,
     /// Indexed by [`Probe`], as `bodies` is.
     holds_lazy_check: [bool; Probe::ALL.len()],
     bodies: [Bodies; Probe::ALL.len()],
     metrics: OnceLock<Bytes>,
-    expired: OnceLock<Arc<Snapshot>>,
+    /// While the hold lasts, and after it.
+    expired: [OnceLock<Arc<Snapshot>>; 2],
 }
 
 impl Snapshot {
-    pub(crate) fn new(report: Report, settings: Arc<Settings>) -> Self {
+    pub(crate) fn new(report: Report, settings: Arc<Settings>, telemetry: Telemetry) -> Self {
         let is_lazy = |entry: &Entry| matches!(&entry.detail, Detail::Check(it) if !matches!(it.check.timing, Timing::Background(_)));
         let holds_lazy_check = std::array::from_fn(|index| {
             report.consults_entries(Probe::ALL[index])
                 && report.entries_of(Probe::ALL[index]).any(is_lazy)
         });
         let (bodies, metrics, expired) = Default::default();
-        Self { report: Arc::new(report), settings, holds_lazy_check, bodies, metrics, expired }
+        Self {
+            report: Arc::new(report),
+            settings,
+            telemetry,
+            is_expired: false,
+            holds_lazy_check,
+            bodies,
+            metrics,
+            expired,
+        }
     }
 
     /// What may be said at `now`. Going through this is what keeps a frozen UP from being served.
@@ -42,16 +56,23 @@ impl Snapshot {
         if now <= self.report.expires_at {
             return self;
         }
-        if self.expired.get().is_none() {
+        if self.expired.iter().all(|it| it.get().is_none()) {
             tracing::error!("evaluation has stopped, so every probe fails");
         }
-        self.expired()
+        self.expired(now)
     }
 
-    /// What is left of it once no other will follow.
-    pub(crate) fn expired(&self) -> Arc<Self> {
-        let expire = || Arc::new(Self::new(self.report.expired(), Arc::clone(&self.settings)));
-        Arc::clone(self.expired.get_or_init(expire))
+    /// The snapshot to serve at `now`, after the evaluator has stopped.
+    pub(crate) fn expired(&self, now: Timestamp) -> Arc<Self> {
+        let is_hold_over = now >= self.report.hold_ends_at;
+        let expire = || {
+            let report = self.report.expired(is_hold_over);
+            Arc::new(Self {
+                is_expired: true,
+                ..Self::new(report, Arc::clone(&self.settings), self.telemetry.clone())
+            })
+        };
+        Arc::clone(self.expired[usize::from(is_hold_over)].get_or_init(expire))
     }
 
     /// Whether `probe` depends on a check that only runs when it is asked for.
@@ -65,7 +86,11 @@ impl Snapshot {
             .clone()
     }
 
-    pub(super) fn metrics(&self) -> Bytes {
-        self.metrics.get_or_init(|| metrics::render(&self.report).into()).clone()
+    /// The components' metrics are rendered anew each time, as they change between reports.
+    pub(super) fn metrics(&self) -> Vec<u8> {
+        let own = self
+            .metrics
+            .get_or_init(|| metrics::render(&self.report, &self.telemetry.reloads).into());
+        [own, metrics::render_components(&self.telemetry.components).as_bytes()].concat()
     }
 }

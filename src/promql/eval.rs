@@ -11,12 +11,12 @@ use super::tree::{
 };
 use super::{Elements, Unwatched, histogram, matching, math, over_time};
 use crate::model::{Labels, NAME_LABEL, Now, OrderedMap};
-use crate::store::{Series, Store};
+use crate::store::{Series, View};
 
 type Evaluated<T> = Result<T, EvalError>;
 
 pub(super) struct Evaluation<'a> {
-    pub(super) store: &'a Store,
+    pub(super) view: View<'a>,
     pub(super) now: Now,
     pub(super) unwatched: Unwatched,
 }
@@ -112,7 +112,7 @@ impl Evaluation<'_> {
 
     /// One element for each selected series that has a `value`.
     fn each(&self, lookup: &Lookup, value: impl Fn(&Series<'_>) -> Option<f64>) -> Elements {
-        let selected = self.store.select(&lookup.selector, self.now.monotonic);
+        let selected = self.view.select(&lookup.selector);
         selected.filter_map(|series| value(&series).map(|it| (series.labels.clone(), it))).collect()
     }
 

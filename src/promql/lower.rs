@@ -25,6 +25,7 @@ pub(super) fn query(parsed: &ast::Expr, patterns: &Patterns) -> Lowered<Query> {
         wants: Vec::new(),
         ranges: Vec::new(),
         expects_absence: false,
+        reads_time: false,
         depth: 0,
     };
     let root = lowering.expr(parsed)?;
@@ -33,6 +34,7 @@ pub(super) fn query(parsed: &ast::Expr, patterns: &Patterns) -> Lowered<Query> {
         wants: lowering.wants,
         ranges: lowering.ranges,
         expects_absence: lowering.expects_absence,
+        reads_time: lowering.reads_time,
     })
 }
 
@@ -42,6 +44,7 @@ struct Lowering<'a> {
     wants: Vec<Want>,
     ranges: Vec<Duration>,
     expects_absence: bool,
+    reads_time: bool,
     depth: usize,
 }
 
@@ -137,7 +140,10 @@ impl Lowering<'_> {
 
     fn call(&mut self, call: &ast::Call) -> Lowered<Expr> {
         let vector = match (call.func.name, call.args.args.as_slice()) {
-            ("time", []) => return Ok(Expr::Scalar(Scalar::Time)),
+            ("time", []) => {
+                self.reads_time = true;
+                return Ok(Expr::Scalar(Scalar::Time));
+            }
             ("scalar", [input]) => {
                 return Ok(Expr::Scalar(Scalar::OnlyValueOf(self.vector(input)?)));
             }

@@ -6,6 +6,7 @@
 mod error;
 mod eval;
 mod histogram;
+mod locality;
 mod lower;
 mod matching;
 mod math;
@@ -27,7 +28,7 @@ use promql_parser::parser as ast;
 use tree::{Expr, Vector};
 
 use crate::model::{Labels, Now, Selector, Want};
-use crate::store::Store;
+use crate::store::View;
 
 /// The elements of an instant vector.
 type Elements = Vec<(Labels, f64)>;
@@ -39,6 +40,7 @@ pub(crate) struct Query {
     wants: Vec<Want>,
     ranges: Vec<Duration>,
     expects_absence: bool,
+    reads_time: bool,
 }
 
 impl Query {
@@ -62,6 +64,16 @@ impl Query {
         self.expects_absence
     }
 
+    /// Whether it calls `time()`, and so can change without a new reading.
+    pub(crate) fn reads_time(&self) -> bool {
+        self.reads_time
+    }
+
+    /// Whether evaluating it on one instance's series gives that instance's part of the result.
+    pub(crate) fn is_per_instance(&self) -> bool {
+        locality::is_per_instance(&self.root)
+    }
+
     /// The selector, if the whole query is one instant selector without an offset.
     pub(crate) fn bare_selector(&self) -> Option<&Selector> {
         match &self.root {
@@ -75,11 +87,11 @@ impl Query {
     /// The result, in an order that follows from the store's. A scalar is one unlabelled element.
     pub(crate) fn evaluate(
         &self,
-        store: &Store,
+        view: View<'_>,
         now: Now,
         unwatched: Unwatched,
     ) -> Result<Elements, EvalError> {
-        Evaluation { store, now, unwatched }.of(&self.root)
+        Evaluation { view, now, unwatched }.of(&self.root)
     }
 }
 

@@ -32,7 +32,7 @@ pub(crate) fn run<'a>(plan: &Plan, case: &'a Case) -> Vec<Mismatch<'a>> {
         let elapsed = due.min(next_reading).min(next_tick);
         let now = Now { monotonic: Timestamp::ORIGIN + elapsed, wall: elapsed };
         if elapsed == next_reading {
-            playback.advance(now.monotonic).for_each(|input| engine.apply(input));
+            playback.advance(now.monotonic).for_each(|input| engine.apply(input, now.monotonic));
             next_reading += case.interval;
         }
         if elapsed == next_tick {

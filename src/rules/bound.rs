@@ -72,7 +72,7 @@ pub(crate) struct Bound {
 }
 
 impl Bound {
-    fn admits(&self, value: f64) -> bool {
+    pub(crate) fn admits(&self, value: f64) -> bool {
         let threshold = self.threshold.value;
         match self.operator {
             Operator::Above => value > threshold,

@@ -1,4 +1,4 @@
-//! From measured values to a status, with flapping damped both ways.
+//! Holding measured values against a rule's bounds.
 
 use std::cmp::Ordering;
 use std::time::Duration;
@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::reading::Measurement;
 use super::{Bounds, Observation, Outlier, Reading, Unknown};
 use crate::model::quantity::Dimension;
-use crate::model::{Cause, Labels, Status, Timestamp};
+use crate::model::{Cause, Labels, Status};
 
 /// How many series a finding lists, so that a report stays small whatever a rule matches.
 const LISTED_SERIES: usize = 10;
@@ -28,12 +28,27 @@ pub(crate) struct Limits {
     pub(crate) recover_for: Duration,
 }
 
-/// A rule's memory between evaluations.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Damper {
-    down: bool,
-    /// Since when the values have said the opposite of `down`.
-    contradicted_since: Option<Timestamp>,
+/// How a measurement stands against the bounds, before any damping.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Assessment {
+    /// The error says why no series has a value.
+    pub(crate) standing: Result<Standing, Unknown>,
+    /// Some series is still waiting for readings.
+    pub(crate) has_pending_series: bool,
+    /// Some series has fewer than `min_samples`.
+    pub(crate) has_sparse_series: bool,
+    series: Vec<SeriesFinding>,
+    series_count: usize,
+    breaching_count: usize,
+}
+
+/// What the series that have a value add up to.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Standing {
+    /// More series breach than `tolerate` allows.
+    pub(crate) is_breached: bool,
+    /// A series is outside `warn`, or breaches within `tolerate`.
+    pub(crate) is_degraded: bool,
 }
 
 /// The outcome of one evaluation of a rule.
@@ -48,6 +63,8 @@ pub(crate) struct Finding {
     pub(crate) breaching_count: usize,
     /// While `for` or `recover_for` runs, the time that is left.
     pub(crate) flips_in: Option<Duration>,
+    /// The rule's limits with the bound that an instance's peers give it, if they give one.
+    pub(crate) peer_limits: Option<Box<Limits>>,
 }
 
 /// How one series stands against the bounds, before any damping.
@@ -134,22 +151,9 @@ impl Limits {
         };
         rank(a).cmp(&rank(b)).then_with(|| margin(a).total_cmp(&margin(b)))
     }
-}
 
-impl Damper {
-    /// No longer DOWN; but if it was, the next value that breaches needs no `for`.
-    pub(crate) fn on_probation(self) -> Self {
-        let long_ago = Some(Timestamp::ORIGIN - Duration::MAX);
-        let was_down = self.down || self.contradicted_since == long_ago;
-        Self { down: false, contradicted_since: long_ago.filter(|_| was_down) }
-    }
-
-    pub(crate) fn judge(
-        &mut self,
-        limits: &Limits,
-        measurement: Measurement,
-        now: Timestamp,
-    ) -> Finding {
+    /// `is_down` makes `recover` apply as well.
+    pub(crate) fn assess(&self, measurement: Measurement, is_down: bool) -> Assessment {
         let (observations, absence) = match measurement {
             Ok(observations) => (observations, None),
             Err(unknown) => (Vec::new(), Some(unknown)),
@@ -157,7 +161,7 @@ impl Damper {
         let mut series: Vec<_> = observations
             .into_iter()
             .map(|Observation { series, reading }| SeriesFinding {
-                status: limits.status_of(&reading, self.down),
+                status: self.status_of(&reading, is_down),
                 series,
                 reading,
             })
@@ -165,54 +169,47 @@ impl Damper {
         let series_count = series.len();
         let known = series.iter().filter(|it| it.status != Status::Unknown).count();
         let breaching_count = series.iter().filter(|it| it.status == Status::Down).count();
-        let warned = series.iter().any(|it| limits.warn.are_breached_by(&it.reading));
+        let warned = series.iter().any(|it| self.warn.are_breached_by(&it.reading));
+        let [has_pending_series, has_sparse_series] = [Cause::Pending, Cause::TooFewSamples]
+            .map(|cause| series.iter().any(|it| it.reading.cause() == Some(cause)));
         if series_count > LISTED_SERIES {
-            series.select_nth_unstable_by(LISTED_SERIES, |a, b| limits.worse(a, b));
+            series.select_nth_unstable_by(LISTED_SERIES, |a, b| self.worse(a, b));
             series.truncate(LISTED_SERIES);
-            series.shrink_to_fit();
         }
-        series.sort_by(|a, b| limits.worse(a, b));
+        series.shrink_to_fit();
+        series.sort_by(|a, b| self.worse(a, b));
 
-        if known == 0 {
-            // An ejected instance gets no traffic to prove itself with, so UNKNOWN must end DOWN.
-            // But a service that is still sick after a gap in the readings gets no fresh `for`.
-            let unknown = absence.unwrap_or_else(|| why_unknown(limits, series.first()));
-            let is_gap = matches!(unknown.cause, Cause::Stale | Cause::Pending | Cause::Error);
-            *self = if is_gap { self.on_probation() } else { Self::default() };
-            let unknown = Some(unknown);
-            let status = Status::Unknown;
-            return Finding {
-                status,
-                unknown,
-                series,
-                series_count,
-                breaching_count,
-                flips_in: None,
-            };
-        }
-
-        let breached = breaching_count as f64 / known as f64 > limits.tolerate;
-        let flips_in = self.step(limits, breached, now);
-        let tolerated = breaching_count > 0 && (!breached || limits.tolerate > 0.0);
-        let status = match (self.down, warned || tolerated) {
-            (true, _) => Status::Down,
-            (false, true) => Status::Degraded,
-            (false, false) => Status::Up,
+        let standing = if known == 0 {
+            Err(absence.unwrap_or_else(|| why_unknown(self, series.first())))
+        } else {
+            let is_breached = breaching_count as f64 / known as f64 > self.tolerate;
+            let is_tolerated = breaching_count > 0 && (!is_breached || self.tolerate > 0.0);
+            Ok(Standing { is_breached, is_degraded: warned || is_tolerated })
         };
-        Finding { status, unknown: None, series, series_count, breaching_count, flips_in }
-    }
-
-    /// Flips once the values have disagreed for long enough; until then gives the time left.
-    fn step(&mut self, limits: &Limits, breached: bool, now: Timestamp) -> Option<Duration> {
-        if breached != self.down {
-            let patience = if self.down { limits.recover_for } else { limits.breach_for };
-            let waited = now.since(*self.contradicted_since.get_or_insert(now));
-            if waited < patience {
-                return Some(patience - waited);
-            }
+        Assessment {
+            standing,
+            has_pending_series,
+            has_sparse_series,
+            series,
+            series_count,
+            breaching_count,
         }
-        *self = Self { down: breached, contradicted_since: None };
-        None
+    }
+}
+
+impl Assessment {
+    /// `outcome` is the status after damping, or the reason that there is none.
+    pub(crate) fn into_finding(self, outcome: Result<Status, Unknown>) -> Finding {
+        let Self { series, series_count, breaching_count, .. } = self;
+        Finding {
+            status: *outcome.as_ref().unwrap_or(&Status::Unknown),
+            unknown: outcome.err(),
+            series,
+            series_count,
+            breaching_count,
+            flips_in: None,
+            peer_limits: None,
+        }
     }
 }
 

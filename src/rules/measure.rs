@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use super::reading::Measurement;
 use super::{Observation, Percentile, Reading, Unknown};
-use crate::model::{Cause, Labels, Matcher, Now, Selector, Want};
+use crate::model::{Cause, Labels, Matcher, Now, Selector, Visibility, Want};
 use crate::promql::{Query, Unwatched};
-use crate::source::local;
-use crate::store::{Freshness, Series, SourceId, Store};
+use crate::source::{local, remote};
+use crate::store::{Series, SourceId, View};
 
 /// What a rule looks at.
 #[derive(Debug, Clone, PartialEq)]
@@ -29,7 +29,8 @@ pub(crate) enum Measure {
 /// What measuring needs to know.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Context<'a> {
-    pub(crate) store: &'a Store,
+    /// The series of the scope that is measured.
+    pub(crate) view: View<'a>,
     pub(crate) now: Now,
     /// The sources of each job, in the order in which criteria search them.
     pub(crate) precedence: &'a [Vec<SourceId>],
@@ -70,7 +71,39 @@ impl Measure {
             Self::FirstSource(selector) => from_first_source(selector, context),
             Self::Percentile(percentile) => percentile.measure(context),
             Self::Expr { query, .. } => evaluate(query, context),
-            Self::Remote(query) => remote(query, context),
+            Self::Remote(query) => answer_to(query, context),
+        }
+    }
+
+    /// Whether an instance can be measured from its own series. Otherwise the rule is measured
+    /// once, and each instance gets the results that carry its label.
+    pub(crate) fn is_per_instance(&self) -> bool {
+        match self {
+            Self::Latest(_) | Self::Percentile(_) => true,
+            Self::Expr { query, .. } => query.is_per_instance(),
+            Self::FirstSource(_) | Self::Remote(_) => false,
+        }
+    }
+
+    /// Whether one value can combine the series of several instances.
+    pub(crate) fn merges_instances(&self) -> bool {
+        match self {
+            Self::Percentile(_) => true,
+            Self::Expr { query, .. } => !query.is_per_instance(),
+            Self::Latest(_) | Self::FirstSource(_) | Self::Remote(_) => false,
+        }
+    }
+
+    /// Whether the value can change without a new reading.
+    pub(crate) fn reads_time(&self) -> bool {
+        matches!(self, Self::Expr { query, .. } if query.reads_time())
+    }
+
+    /// How far before its latest reading a value looks back.
+    pub(crate) fn span(&self) -> Duration {
+        match self {
+            Self::Remote(query) => remote::longest_range(query),
+            _ => self.wants().iter().map(|want| want.span).max().unwrap_or_default(),
         }
     }
 
@@ -92,23 +125,44 @@ impl fmt::Display for Measure {
 
 impl Context<'_> {
     pub(super) fn select<'a>(&'a self, selector: &'a Selector) -> impl Iterator<Item = Series<'a>> {
-        self.store.select(selector, self.now.monotonic)
+        self.view.select(selector)
     }
 
-    fn freshness<'a>(&'a self, selector: &'a Selector) -> impl Iterator<Item = Freshness> {
-        self.store.freshness(selector, self.now.monotonic).map(|(_, freshness)| freshness)
-    }
-
-    /// Why `selector` matches nothing.
-    pub(super) fn explain_absence(&self, selector: &Selector) -> Unknown {
-        let any = |wanted| self.freshness(selector).any(|freshness| freshness == wanted);
-        if any(Freshness::Pending) {
+    /// Why `selector` matches nothing, and neither do the `siblings` that could stand in for it.
+    pub(super) fn explain_absence(&self, selector: &Selector, siblings: &[Selector]) -> Unknown {
+        let selectors = [selector].into_iter().chain(siblings);
+        let wants: Vec<_> =
+            selectors.map(|it| Want { selector: it.clone(), span: Duration::ZERO }).collect();
+        let visibilities = || self.view.visibilities(selector).map(|(_, visibility)| visibility);
+        // The loss of a source that never had the metric hides nothing, unless no other is left.
+        let is_hidden = || {
+            self.view.gaps(&wants).any(|gap| gap.visibility.lost_since().is_some())
+                || (visibilities().next().is_some()
+                    && visibilities().all(|it| it.read_at().is_none()))
+        };
+        if visibilities().any(|it| it == Visibility::Unread) {
             Unknown::new(Cause::Pending, format!("`{selector}` has not been read yet"))
-        } else if any(Freshness::Stale) {
+        } else if is_hidden() {
             Unknown::new(Cause::Stale, format!("the source of `{selector}` is failing"))
         } else {
             Unknown::new(Cause::Missing, format!("no series matches `{selector}`"))
         }
+    }
+
+    /// Why a rule that reads `wants` has no result, if the reason lies in its series.
+    pub(crate) fn explain_no_result(&self, wants: &[Want]) -> Option<Unknown> {
+        let absent = wants.iter().filter(|want| self.select(&want.selector).next().is_none());
+        let reasons = absent.map(|want| self.explain_absence(&want.selector, &[]));
+        let is_young = |want: &&Want| {
+            !want.span.is_zero()
+                && self.select(&want.selector).all(|series| {
+                    series.instant(want.span).is_none() || series.lacks_previous_reading()
+                })
+        };
+        reasons.min_by_key(|unknown| unknown.cause == Cause::Missing).or_else(|| {
+            let Want { selector, .. } = wants.iter().find(is_young)?;
+            Some(Unknown::new(Cause::Pending, format!("`{selector}` needs more readings")))
+        })
     }
 }
 
@@ -122,7 +176,11 @@ fn observe<'a>(series: impl Iterator<Item = Series<'a>>) -> Vec<Observation> {
 
 fn latest(selector: &Selector, context: &Context<'_>) -> Measurement {
     let observations = observe(context.select(selector));
-    if observations.is_empty() { Err(context.explain_absence(selector)) } else { Ok(observations) }
+    if observations.is_empty() {
+        Err(context.explain_absence(selector, &[]))
+    } else {
+        Ok(observations)
+    }
 }
 
 /// What a criterion means where no source has its name.
@@ -134,83 +192,65 @@ fn built_in_stand_in(selector: &Selector) -> Option<Selector> {
 }
 
 fn from_first_source(selector: &Selector, context: &Context<'_>) -> Measurement {
-    let (store, now) = (context.store, context.now.monotonic);
-    let pending: Vec<_> =
-        store.freshness(selector, now).filter(|(_, it)| *it == Freshness::Pending).collect();
     for sources in context.precedence {
-        let series = sources.iter().flat_map(|source| store.select_from(*source, selector, now));
-        let observations = observe(series);
+        let view = context.view.of_sources(sources);
+        let observations = observe(view.select(selector));
         if !observations.is_empty() {
             return Ok(observations);
         }
         // A later source must not stand in for one that is merely late or failing.
-        let may_have_it = |source: &SourceId| {
-            store.has_name(*source, selector) || pending.contains(&(*source, Freshness::Pending))
-        };
-        if sources.iter().any(may_have_it) {
-            return Err(context.explain_absence(selector));
+        if view.has_name(selector)
+            || view.visibilities(selector).any(|(_, it)| it == Visibility::Unread)
+        {
+            return Err(context.explain_absence(selector, &[]));
         }
     }
     let stand_in = built_in_stand_in(selector).and_then(|it| latest(&it, context).ok());
-    stand_in.ok_or_else(|| context.explain_absence(selector))
+    stand_in.ok_or_else(|| context.explain_absence(selector, &[]))
 }
 
 fn observe_element((series, value): (Labels, f64)) -> Observation {
     Observation { series, reading: Reading::of(value) }
 }
 
-fn remote(query: &str, context: &Context<'_>) -> Measurement {
-    match context.store.answers.get(query, context.now.monotonic) {
-        Ok(Ok(elements)) if elements.is_empty() => {
+fn answer_to(query: &str, context: &Context<'_>) -> Measurement {
+    let answers = context.view.answers();
+    match answers.get(query) {
+        Some(Ok(elements)) if elements.is_empty() => {
             Err(Unknown::new(Cause::Missing, "the query has no result"))
         }
-        Ok(Ok(elements)) => Ok(elements.iter().cloned().map(observe_element).collect()),
-        Ok(Err(why)) => Err(Unknown::new(Cause::Error, why)),
-        Err(Freshness::Pending) => {
+        Some(Ok(elements)) => Ok(elements.iter().cloned().map(observe_element).collect()),
+        Some(Err(why)) => Err(Unknown::new(Cause::Error, why)),
+        None if answers.visibility(query) == Visibility::Unread => {
             Err(Unknown::new(Cause::Pending, "the query has not been answered yet"))
         }
-        Err(_) => Err(Unknown::new(Cause::Stale, "the last answer is too old")),
+        None => Err(Unknown::new(Cause::Stale, "the last answer is too old")),
     }
 }
 
 fn evaluate(query: &Query, context: &Context<'_>) -> Measurement {
-    let wants = query.wants();
-    let selectors = || wants.iter().map(|want| &want.selector);
-
     // `absent()` and `or vector(0)` must not turn an unread or failing source into a number.
     let is_unreadable = |selector: &&Selector| {
-        let sources = || context.store.freshness(selector, context.now.monotonic);
-        let is_none_fresh =
-            sources().map(|(_, it)| it).max().is_some_and(|best| best != Freshness::Fresh);
-        let may_hide_it = |(source, freshness)| match freshness {
-            Freshness::Fresh => false,
-            Freshness::Pending => true,
-            Freshness::Stale => context.store.has_name(source, selector),
+        let sources = || context.view.visibilities(selector);
+        let is_none_read =
+            sources().next().is_some() && sources().all(|(_, it)| it.read_at().is_none());
+        let may_hide_it = |(source, visibility)| match visibility {
+            Visibility::Read { .. } => false,
+            Visibility::Unread => true,
+            Visibility::Lost { .. } => context.view.of_sources(&[source]).has_name(selector),
         };
-        context.select(selector).next().is_none() && (is_none_fresh || sources().any(may_hide_it))
+        context.select(selector).next().is_none() && (is_none_read || sources().any(may_hide_it))
     };
-    if let Some(selector) = selectors().find(is_unreadable) {
-        return Err(context.explain_absence(selector));
+    if let Some(selector) = query.wants().iter().map(|want| &want.selector).find(is_unreadable) {
+        return Err(context.explain_absence(selector, &[]));
     }
 
     let unwatched = if context.is_brief { Unwatched::LeftOut } else { Unwatched::Empty };
-    let result = query.evaluate(context.store, context.now, unwatched);
+    let result = query.evaluate(context.view, context.now, unwatched);
     let values = result.map_err(|error| Unknown::new(Cause::Error, error.to_string()))?;
-    if !values.is_empty() {
-        return Ok(values.into_iter().map(observe_element).collect());
+    if values.is_empty() {
+        let no_result = || Unknown::new(Cause::Missing, "the expression has no result");
+        return Err(context.explain_no_result(query.wants()).unwrap_or_else(no_result));
     }
-
-    if let Some(selector) = selectors().find(|selector| context.select(selector).next().is_none()) {
-        return Err(context.explain_absence(selector));
-    }
-    let is_young = |want: &&Want| {
-        !want.span.is_zero()
-            && context.select(&want.selector).all(|series| series.instant(want.span).is_none())
-    };
-    Err(match wants.iter().find(is_young) {
-        Some(Want { selector, .. }) => {
-            Unknown::new(Cause::Pending, format!("`{selector}` needs more readings"))
-        }
-        None => Unknown::new(Cause::Missing, "the expression has no result"),
-    })
+    Ok(values.into_iter().map(observe_element).collect())
 }

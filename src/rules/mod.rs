@@ -5,6 +5,7 @@
 //! them does IO or reads a clock.
 
 mod bound;
+mod damper;
 mod histogram;
 mod judge;
 mod measure;
@@ -17,7 +18,8 @@ mod recorded_tests;
 use std::time::Duration;
 
 pub(crate) use bound::{Bound, Bounds, Operator};
-pub(crate) use judge::{Damper, Finding, Limits, SeriesFinding};
+pub(crate) use damper::Damper;
+pub(crate) use judge::{Assessment, Finding, Limits, SeriesFinding};
 pub(crate) use measure::{Context, Measure};
 pub(crate) use outlier::Outlier;
 pub(crate) use percentile::Percentile;
@@ -33,6 +35,8 @@ pub(crate) struct Rule {
     pub(crate) measure: Measure,
     pub(crate) limits: Limits,
     pub(crate) role: Role,
+    /// In place of the configuration's `hold`.
+    pub(crate) hold: Option<Duration>,
     pub(crate) description: Option<String>,
     pub(crate) runbook: Option<String>,
 }
@@ -63,7 +67,7 @@ impl Rule {
         if !query.wants().iter().filter(|want| !want.span.is_zero()).any(is_young) {
             return;
         }
-        let Ok(others) = query.evaluate(context.store, context.now, Unwatched::Unbounded) else {
+        let Ok(others) = query.evaluate(context.view, context.now, Unwatched::Unbounded) else {
             return;
         };
         let others: OrderedMap<_, _> = others.into_iter().collect();

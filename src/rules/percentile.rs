@@ -35,12 +35,6 @@ impl Percentile {
             .collect()
     }
 
-    /// The same percentile, with instances kept apart.
-    pub(crate) fn by_instance(&self, context: &Context<'_>) -> Measurement {
-        let by = self.by.iter().cloned().chain([INSTANCE_LABEL.to_owned()]).collect();
-        Self { by, ..self.clone() }.measure(context)
-    }
-
     pub(super) fn measure(&self, context: &Context<'_>) -> Measurement {
         let mut observations = self.of(&self.selector, context)?;
         if let Some(minus) = &self.minus {
@@ -48,7 +42,7 @@ impl Percentile {
             let mut by_group = OrderedMap::<_, &Reading>::default();
             for Observation { series, reading } in &subtrahends {
                 // A summary gives several per group; the smallest leaves the worst overhead.
-                let smallest = by_group.entry(self.group_of(series)).or_insert(reading);
+                let smallest = by_group.entry(self.group_of(series, context)).or_insert(reading);
                 if reading
                     .number()
                     .is_some_and(|it| smallest.number().is_none_or(|least| it < least))
@@ -57,7 +51,9 @@ impl Percentile {
                 }
             }
             for observation in &mut observations {
-                observation.reading = match by_group.get(&self.group_of(&observation.series)) {
+                observation.reading = match by_group
+                    .get(&self.group_of(&observation.series, context))
+                {
                     Some(subtrahend) => subtract(&observation.reading, subtrahend),
                     None => Reading::unknown(Cause::Missing, format!("`{minus}` lacks this group")),
                 };
@@ -79,9 +75,8 @@ impl Percentile {
 
     fn of_recorded(&self, family: &Selector, context: &Context<'_>) -> Vec<Observation> {
         let mut groups = OrderedMap::<Labels, Vec<&Distribution>>::default();
-        let now = context.now.monotonic;
-        for (series, slices) in context.store.select_recorded(family, self.window, now) {
-            groups.entry(self.group_of(series)).or_default().extend(slices);
+        for (series, slices) in context.view.select_recorded(family, self.window) {
+            groups.entry(self.group_of(series, context)).or_default().extend(slices);
         }
         let observe = |(series, slices): (Labels, Vec<&Distribution>)| {
             let observed = slices.iter().map(|slice| slice.records() as f64).sum();
@@ -102,8 +97,9 @@ impl Percentile {
         if observations.is_empty() { self.of_summaries(family, context) } else { Ok(observations) }
     }
 
-    fn group_of(&self, series: &Labels) -> Labels {
-        series.filter(|name| self.by.iter().any(|kept| kept == name))
+    fn group_of(&self, series: &Labels, context: &Context<'_>) -> Labels {
+        let names_scope = |name: &str| name == INSTANCE_LABEL && context.view.is_of_instance();
+        series.filter(|name| names_scope(name) || self.by.iter().any(|kept| kept == name))
     }
 
     fn of_histograms(&self, family: &Selector, context: &Context<'_>) -> Vec<Observation> {
@@ -132,7 +128,7 @@ impl Percentile {
                     || Unknown::new(Cause::Error, "the histogram has no `+Inf` bucket");
                 Counts::new(buckets).ok_or_else(incomplete)
             };
-            groups.entry(self.group_of(histogram)).or_default().push(counts);
+            groups.entry(self.group_of(histogram, context)).or_default().push(counts);
         }
         let observe =
             |(series, members)| Observation { series, reading: self.of_group(members, context) };
@@ -189,7 +185,7 @@ impl Percentile {
                 format!("`{family}` has neither buckets nor the quantile {}", self.quantile);
             return Err(Unknown::new(Cause::Missing, detail));
         }
-        Err(context.explain_absence(family))
+        Err(context.explain_absence(family, &[family.with_suffix("_bucket"), count_selector]))
     }
 
     fn growth(&self, counters: &[Series<'_>], context: &Context<'_>) -> Vec<Option<f64>> {

@@ -58,7 +58,7 @@ impl Service {
     fn read(&self, measure: &Measure) -> Vec<Reading> {
         let now = Now::virtual_at(self.elapsed);
         let context = Context {
-            store: &self.store,
+            view: self.store.view(),
             now,
             precedence: &[],
             is_brief: false,
@@ -103,7 +103,7 @@ fn without_enough_records_the_cause_says_why() {
     assert_eq!(service.cause(&rule), Some(Cause::TooFewSamples));
     service.run(1);
     assert_eq!(service.cause(&rule), Some(Cause::NoTraffic));
-    service.elapsed += SECOND * 11;
+    service.store.expire(Now::virtual_at(service.elapsed + SECOND * 11).monotonic);
     assert_eq!(service.cause(&rule), Some(Cause::Stale));
 }
 

@@ -3,9 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Embedding;
+use super::feed::{Embedding, Feed};
 use super::schedule::{Extent, Schedule};
-use super::sources::Feed;
 use super::tasks::Task;
 use crate::config::Config;
 use crate::engine::{Input, Origin};

@@ -1,6 +1,7 @@
 //! Reading from a running engine and talking to it, from any thread.
 
 use std::any::Any;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,12 +14,15 @@ use super::checks::Board;
 use super::clock::Clock;
 use super::inbox::Inbox;
 use super::overrides::Overrides;
-use crate::engine::{Input, Remark, Transition};
+use super::tasks::Stopper;
+use crate::engine::Transition;
 use crate::model::{Probe, Status};
-use crate::output::{Backend, OverrideRequest, Snapshot};
+use crate::output::{Backend, Components, OverrideRequest, Snapshot};
 use crate::source::inprocess::Registry;
 
 const EXPIRY_POLL_INTERVAL: Duration = Duration::from_secs(2);
+/// How long a request that finds an expired report waits for a new one.
+const RENEWAL_WAIT: Duration = Duration::from_millis(250);
 
 #[derive(Clone)]
 pub(crate) struct Handle {
@@ -27,6 +31,7 @@ pub(crate) struct Handle {
     pub(super) transitions: broadcast::WeakSender<Transition>,
     pub(super) inbox: Inbox,
     pub(super) board: Board,
+    pub(super) components: Components,
     pub(super) overrides: Overrides,
     /// Where work runs that must not end when its caller hangs up.
     pub(super) io: tokio::runtime::Handle,
@@ -34,6 +39,15 @@ pub(crate) struct Handle {
     pub(super) registry: Option<Registry>,
     /// Whatever keeps the engine running, if this handle is to share in that.
     pub(crate) owner: Option<Arc<dyn Any + Send + Sync>>,
+}
+
+/// An engine that runs until its stoppers are dropped.
+pub(crate) struct Running {
+    pub(crate) handle: Handle,
+    /// In the order in which to stop.
+    pub(crate) stoppers: Vec<Stopper>,
+    /// Where it listens, if it does.
+    pub(crate) address: Option<SocketAddr>,
 }
 
 impl Handle {
@@ -56,9 +70,10 @@ impl Handle {
 impl Backend for Handle {
     fn snapshot(&self) -> Arc<Snapshot> {
         let latest = Arc::clone(&self.latest.borrow());
+        let now = self.clock.timestamp(Instant::now());
         match self.latest.has_changed() {
-            Ok(_) => latest.as_of(self.clock.timestamp(Instant::now())),
-            Err(_evaluator_is_gone) => latest.expired(),
+            Ok(_) => latest.as_of(now),
+            Err(_evaluator_is_gone) => latest.expired(now),
         }
     }
 
@@ -103,8 +118,17 @@ impl Backend for Handle {
         })
     }
 
-    fn remark(&self, topic: &'static str, remark: Remark) -> BoxFuture<'_, ()> {
-        Box::pin(self.inbox.send(Input::Remarked { topic, remark: Some(remark) }))
+    fn await_renewal(&self) -> BoxFuture<'_, ()> {
+        let (mut latest, now) = (self.latest.clone(), self.clock.timestamp(Instant::now()));
+        // On our own runtime, as the caller's may have no timers.
+        let wait = self.io.spawn(async move {
+            drop(timeout(RENEWAL_WAIT, latest.wait_for(|it| it.report.expires_at >= now)).await);
+        });
+        Box::pin(async { drop(wait.await) })
+    }
+
+    fn components(&self) -> &Components {
+        &self.components
     }
 
     fn service_metrics(&self) -> String {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::{mpsc, oneshot};
 
-use crate::engine::Input;
+use crate::engine::{Input, Plan};
 use crate::output::Settings;
 
 /// Each source waits for room, so a slow evaluator slows the scrapes and nothing piles up.
@@ -13,7 +13,10 @@ const CAPACITY: usize = 256;
 #[allow(clippy::large_enum_variant, reason = "nearly every message is the large one")]
 pub(super) enum Message {
     Input(Input),
-    Settings(Arc<Settings>),
+    /// New rules, with the outputs' settings that take effect together with them.
+    Reloaded(Plan, Arc<Settings>),
+    /// The problems that kept new files from taking effect.
+    ReloadRefused(Vec<String>),
     /// Asks for a report now. The sender is dropped once that is out.
     Publish(oneshot::Sender<()>),
 }

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use rustix::process::{Resource, getrlimit};
 use tokio::net::TcpListener;
 
-use super::{Pool, Running, Vitals, spawn_worker};
+use super::handle::Running;
+use super::tasks::{Pool, Vitals, spawn_worker};
 use crate::config::Fixed;
 use crate::output::{Backend, ConnectionLimits, agent, connections, http};
 

@@ -9,6 +9,7 @@ mod clock;
 mod collectors;
 mod drain;
 mod evaluator;
+mod feed;
 mod handle;
 mod inbox;
 #[cfg(feature = "server")]
@@ -18,23 +19,21 @@ mod network;
 #[cfg(feature = "cli")]
 mod once;
 mod overrides;
-mod pause;
 mod reload;
 mod schedule;
 mod sources;
 mod state;
 mod tasks;
+mod verdicts;
+mod verdicts_file;
 
 use std::io;
-use std::net::SocketAddr;
 use std::sync::Arc;
 
-use actions::Actions;
 use clock::Clock;
 use evaluator::Evaluator;
-use futures_util::FutureExt;
-use futures_util::future::OptionFuture;
-pub(crate) use handle::Handle;
+pub(crate) use feed::Embedding;
+pub(crate) use handle::{Handle, Running};
 use inbox::Inbox;
 #[cfg(feature = "cli")]
 pub(crate) use once::evaluate_once;
@@ -43,35 +42,16 @@ use reload::Reloader;
 use schedule::Extent;
 use sources::Sources;
 use state::StateDir;
+use tasks::Vitals;
 pub(crate) use tasks::{Pool, Stopper, spawn_worker};
-use tasks::{Task, Vitals};
 use tokio::sync::{Notify, broadcast, watch};
 
 use crate::config::{Config, Files, Request};
 use crate::engine::{Engine, Mode};
-use crate::source::check::Executors;
-use crate::source::inprocess::{Reader, Registry};
+use crate::output::Components;
 
 /// How many transitions a slow listener may fall behind before it misses the oldest.
 const QUEUED_TRANSITIONS: usize = 256;
-
-/// What an embedding service brings along.
-#[derive(Clone)]
-pub(crate) struct Embedding {
-    pub(crate) registry: Registry,
-    /// In the order of the plan's reader origins.
-    pub(crate) readers: Vec<Arc<dyn Reader>>,
-    pub(crate) executors: Option<Executors>,
-}
-
-/// An engine that runs until its stoppers are dropped.
-pub(crate) struct Running {
-    pub(crate) handle: Handle,
-    /// In the order in which to stop.
-    pub(crate) stoppers: Vec<Stopper>,
-    /// Where it listens, if it does.
-    pub(crate) address: Option<SocketAddr>,
-}
 
 /// Starts an engine and its listeners.
 ///
@@ -84,21 +64,25 @@ pub(crate) fn start(
 ) -> io::Result<Running> {
     let clock = Clock::start();
     let state = config.fixed.state_dir.as_deref().map(StateDir::open).transpose()?;
-    let mut engine = Engine::new(config.plan.clone(), Mode::Continuous, clock.now().monotonic);
-    state
-        .iter()
-        .flat_map(|it| overrides::restore(it, clock.now()))
-        .for_each(|input| engine.apply(input));
+    let (components, now) = (Components::default(), clock.now());
+    let mut engine = Engine::new(config.plan.clone(), Mode::Continuous, now.monotonic);
+    let resume = |directory: StateDir| {
+        engine.apply(overrides::restore(&directory, &components, now), now.monotonic);
+        verdicts::resume(directory, &mut engine, components.clone(), now)
+    };
+    let (saver, saving) = state.clone().map(resume).unzip();
     let (transitions, settings) =
         (broadcast::Sender::new(QUEUED_TRANSITIONS), Arc::clone(&config.outputs));
-    let evaluator = Evaluator::new(engine, clock, settings, transitions);
-    let (publisher, latest) = watch::channel(evaluator.latest());
+    let mut evaluator =
+        Evaluator::new(engine, clock, settings, components.clone(), transitions, saver);
+    let (publisher, latest) = watch::channel(evaluator.evaluate());
 
     let (io, io_stopper) = spawn_worker("healthgate-io", Pool::FOR_IO)?;
     let (evaluation, evaluation_stopper) = spawn_worker("healthgate-eval", Pool::FOR_IO)?;
     let (inbox, messages) = Inbox::new();
     let registry = embedding.as_ref().map(|embedding| embedding.registry.clone());
-    let sources = Sources::new(clock, inbox.clone(), Extent::Forever, embedding);
+    let sources =
+        Sources::new(clock, inbox.clone(), Extent::Forever, components.clone(), embedding);
     sources.checks.announce(&config.plan.checks);
     let handle = Handle {
         clock,
@@ -106,7 +90,8 @@ pub(crate) fn start(
         transitions: evaluator.transitions.downgrade(),
         inbox: inbox.clone(),
         board: sources.checks.board.clone(),
-        overrides: Overrides::new(clock, inbox.clone(), state.clone()),
+        overrides: Overrides::new(clock, inbox.clone(), components.clone(), state.clone()),
+        components,
         io: io.clone(),
         reload: Arc::new(Notify::new()),
         registry,
@@ -121,10 +106,10 @@ pub(crate) fn start(
     #[cfg(feature = "client")]
     register_with_eureka(&config, &vitals, &mut running);
     let has_actions = watch::Sender::new(false);
-    start_actions(
-        Actions::new(running.handle.clone(), state, has_actions.subscribe()),
-        &running.handle,
-    );
+    actions::start(&running.handle, state, has_actions.subscribe());
+    if let Some(saving) = saving {
+        io.spawn(vitals.guard("the saving of verdicts", saving));
+    }
     if let Some(warmup) = config.plan.warmup {
         let warm_up = running.handle.board.clone().warm_up(warmup, inbox.clone());
         io.spawn(vitals.guard("the warm-up", warm_up));
@@ -137,23 +122,6 @@ pub(crate) fn start(
     evaluation.spawn(vitals.until_crash(evaluator));
     running.stoppers.extend([io_stopper, evaluation_stopper]);
     Ok(running)
-}
-
-fn start_actions(actions: Actions, handle: &Handle) {
-    let _context = handle.io.enter();
-    let (notifier, transitions) = (actions.clone(), handle.clone());
-    // Subscribed to before the evaluator runs, so that the first transitions are not missed.
-    let first = std::sync::Mutex::new(handle.transitions());
-    Task::supervised("the remedies".to_owned(), move || actions.clone().remedy_faults()).detach();
-    Task::supervised("the notifications".to_owned(), move || {
-        let receiver = first
-            .lock()
-            .ok()
-            .and_then(|mut first| first.take())
-            .or_else(|| transitions.transitions());
-        OptionFuture::from(receiver.map(|receiver| notifier.clone().notify(receiver))).map(drop)
-    })
-    .detach();
 }
 
 #[cfg(feature = "client")]

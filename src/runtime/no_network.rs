@@ -1,7 +1,7 @@
 //! Takes the place of `network` in a build without the HTTP client, where loading has already
 //! refused everything that would need one.
 
-use super::sources::Feed;
+use super::feed::Feed;
 use super::tasks::Task;
 use crate::engine::Plan;
 

@@ -1,25 +1,31 @@
 //! One verdict, from the same sources and engine as the daemon's.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::time::{Instant, interval_at};
 
-use super::inbox::Message;
-use super::{Clock, Extent, Inbox, Sources};
+use super::clock::Clock;
+use super::inbox::{Inbox, Message};
+use super::schedule::Extent;
+use super::sources::Sources;
 use crate::config::Config;
-use crate::engine::{Engine, Input, Mode, Report};
+use crate::engine::{Engine, Input, Mode};
+use crate::output::{Snapshot, Telemetry};
 
 /// Reads every source for `length`, or once if that is zero. `inspect` sees each input.
 pub(crate) async fn evaluate_once(
     config: &Config,
     length: Duration,
     mut inspect: impl FnMut(&Input),
-) -> Report {
+) -> Snapshot {
     let clock = Clock::start();
     let mode = if length.is_zero() { Mode::LoneReading } else { Mode::Brief };
     let mut engine = Engine::new(config.plan.clone(), mode, clock.now().monotonic);
     let (inbox, mut received) = Inbox::new();
-    let mut sources = Sources::new(clock, inbox, Extent::For(length), None);
+    let telemetry = Telemetry::default();
+    let mut sources =
+        Sources::new(clock, inbox, Extent::For(length), telemetry.components.clone(), None);
     let own_config = config.clone();
     tokio::spawn(async move {
         sources.network.resolve(&own_config.plan);
@@ -38,10 +44,10 @@ pub(crate) async fn evaluate_once(
             input = received.recv() => match input {
                 Some(Message::Input(input)) => {
                     inspect(&input);
-                    engine.apply(input);
+                    engine.apply(input, clock.now().monotonic);
                 }
                 Some(_) => {}
-                None => return engine.evaluate(clock.now()),
+                None => return Snapshot::new(engine.evaluate(clock.now()), Arc::clone(&config.outputs), telemetry),
             },
             // These only move `for` and `recover` along.
             _ = ticks.tick(), if mode == Mode::Brief => drop(engine.evaluate(clock.now())),

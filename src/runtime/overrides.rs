@@ -8,19 +8,19 @@ use tokio::sync::Mutex;
 
 use super::clock::Clock;
 use super::inbox::Inbox;
-use super::state::{StateDir, WallTime};
-use crate::engine::{Input, Override, Remark};
+use super::state::{StateDir, WallTime, status_among};
+use crate::engine::{Input, Override};
 use crate::model::{Now, Status, format_timestamp};
-use crate::output::OverrideRequest;
+use crate::output::{ComponentStatus, Components, OverrideRequest};
 
 const FILE: &str = "override.json";
-const TOPIC: &str = "override";
+const COMPONENT: &str = "override";
 
 #[derive(Serialize, Deserialize)]
 struct File {
     /// `null` when cleared. A file without the key is damaged, and not one that says so.
     #[serde(rename = "override", deserialize_with = "Option::deserialize")]
-    word: Option<Stored>,
+    status_override: Option<Stored>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -36,13 +36,19 @@ struct Stored {
 pub(super) struct Overrides {
     clock: Clock,
     inbox: Inbox,
+    components: Components,
     /// Locked for a whole change, so that the file and the engine see changes in one order.
     state: Arc<Mutex<Option<StateDir>>>,
 }
 
 impl Overrides {
-    pub(super) fn new(clock: Clock, inbox: Inbox, state: Option<StateDir>) -> Self {
-        Self { clock, inbox, state: Arc::new(Mutex::new(state)) }
+    pub(super) fn new(
+        clock: Clock,
+        inbox: Inbox,
+        components: Components,
+        state: Option<StateDir>,
+    ) -> Self {
+        Self { clock, inbox, components, state: Arc::new(Mutex::new(state)) }
     }
 
     /// Ends once the change is on disk and in a report. After an error it is only in the report:
@@ -50,42 +56,40 @@ impl Overrides {
     pub(super) async fn change(self, request: Option<OverrideRequest>) -> Result<(), String> {
         let state = self.state.lock().await;
         let now = self.clock.now();
-        let word = request.map(|OverrideRequest { status, reason, ttl }| Override {
+        let status_override = request.map(|OverrideRequest { status, reason, ttl }| Override {
             status,
             reason,
             since: now.wall,
             until: ttl.map(|ttl| now.wall + ttl),
         });
-        let stored = word.clone().map(|Override { status, reason, since, until }| Stored {
-            status,
-            reason,
-            since: WallTime(since),
-            until: until.map(WallTime),
+        let stored = status_override.clone().map(|Override { status, reason, since, until }| {
+            Stored { status, reason, since: WallTime(since), until: until.map(WallTime) }
         });
         let written = match &*state {
-            Some(directory) => directory.store(FILE, File { word: stored }).await,
+            Some(directory) => directory.store(FILE, File { status_override: stored }).await,
             None => Ok(()),
         };
-        match &word {
-            Some(word) => announce("override set", word),
+        match &status_override {
+            Some(status_override) => announce("override set", status_override),
             None => tracing::warn!("override cleared"),
         }
         let problem =
             written.clone().err().inspect(|why| tracing::error!("a restart will undo that: {why}"));
-        self.inbox.send(remark(problem)).await;
-        self.inbox.send(impose(word, now)).await;
+        self.components.set(COMPONENT, Some(ComponentStatus::with_problem(problem)));
+        self.inbox.send(impose(status_override, now)).await;
         self.inbox.published().await;
         written
     }
 }
 
 /// What the engine must know before its first report.
-pub(super) fn restore(directory: &StateDir, now: Now) -> Vec<Input> {
+pub(super) fn restore(directory: &StateDir, components: &Components, now: Now) -> Input {
     match read(directory) {
-        Ok(word) => {
-            let word = word.filter(|word| word.until.is_none_or(|until| until > now.wall));
-            word.iter().for_each(|word| announce("override restored", word));
-            vec![impose(word, now)]
+        Ok(status_override) => {
+            let status_override =
+                status_override.filter(|it| it.until.is_none_or(|until| until > now.wall));
+            status_override.iter().for_each(|it| announce("override restored", it));
+            impose(status_override, now)
         }
         // It may well have said OUT_OF_SERVICE.
         Err(why) => {
@@ -93,36 +97,33 @@ pub(super) fn restore(directory: &StateDir, now: Now) -> Vec<Input> {
                 "{why}; out of service until `healthgate override clear`, or a restart without that file"
             );
             tracing::error!("{problem}");
-            let word = Override {
+            let status_override = Override {
                 status: Status::OutOfService,
                 reason: "the state file is damaged".to_owned(),
                 since: now.wall,
                 until: None,
             };
-            vec![impose(Some(word), now), remark(Some(problem))]
+            components.set(COMPONENT, Some(ComponentStatus::with_problem(Some(problem))));
+            impose(Some(status_override), now)
         }
     }
 }
 
 fn read(directory: &StateDir) -> Result<Option<Override>, String> {
     let Some(Stored { status, reason, since, until }) =
-        directory.read::<File>(FILE)?.and_then(|file| file.word)
+        directory.read::<File>(FILE)?.and_then(|file| file.status_override)
     else {
         return Ok(None);
     };
     Ok(Some(Override { status, reason, since: since.0, until: until.map(|until| until.0) }))
 }
 
-fn impose(word: Option<Override>, now: Now) -> Input {
-    let left = word
+fn impose(status_override: Option<Override>, now: Now) -> Input {
+    let left = status_override
         .as_ref()
-        .and_then(|word| word.until)
+        .and_then(|it| it.until)
         .map(|until: Duration| until.saturating_sub(now.wall));
-    Input::Overridden { word, ends: left.map(|left| now.monotonic + left) }
-}
-
-fn remark(problem: Option<String>) -> Input {
-    Input::Remarked { topic: TOPIC, remark: Some(Remark { problem, ..Remark::default() }) }
+    Input::Overridden { status_override, ends: left.map(|left| now.monotonic + left) }
 }
 
 fn announce(what: &str, Override { status, reason, until, .. }: &Override) {
@@ -138,10 +139,7 @@ fn announce(what: &str, Override { status, reason, until, .. }: &Override) {
 }
 
 fn known_status<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Status, D::Error> {
-    let status = Status::parse(&String::deserialize(deserializer)?)
-        .filter(|it| Override::STATUSES.contains(it));
-    status
-        .ok_or_else(|| serde::de::Error::custom("its status is not one that an override can have"))
+    status_among(&Override::STATUSES, deserializer)
 }
 
 #[cfg(test)]
@@ -156,8 +154,8 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         std::fs::write(directory.path().join(FILE), content).unwrap();
         let now = Now::virtual_at(Duration::from_secs(wall_seconds));
-        match restore(&StateDir::open(directory.path()).unwrap(), now).swap_remove(0) {
-            Input::Overridden { word, .. } => word,
+        match restore(&StateDir::open(directory.path()).unwrap(), &Components::default(), now) {
+            Input::Overridden { status_override, .. } => status_override,
             other => panic!("{other:?}"),
         }
     }
@@ -184,8 +182,12 @@ mod tests {
         let altered = [("\"override", "\"overridf"), ("OUT_OF", "OUT_OG"), ("\": 1", "\": 2")]
             .map(|(old, new)| VERSION_1.replace(old, new));
         for content in cut_short.chain(altered) {
-            let word = restored(&content, 1000).unwrap();
-            assert_eq!((word.status, word.until), (Status::OutOfService, None), "{content}");
+            let status_override = restored(&content, 1000).unwrap();
+            assert_eq!(
+                (status_override.status, status_override.until),
+                (Status::OutOfService, None),
+                "{content}"
+            );
         }
     }
 }

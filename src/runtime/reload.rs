@@ -10,7 +10,6 @@ use tokio::task::spawn_blocking;
 use super::inbox::{Inbox, Message};
 use super::sources::Sources;
 use crate::config::{Config, Files, Loaded, Request, Severity};
-use crate::engine::Input;
 
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
 /// A change must stand still for this long, so that a file is not read while half written.
@@ -38,22 +37,22 @@ impl Reloader {
                 Ok(loaded) => self.vet(loaded),
                 Err(error) => Err(vec![format!("reading the files failed: {error}")]),
             };
-            let input = match outcome {
+            let message = match outcome {
                 Ok(config) => {
                     tracing::info!("reloaded: {}", config.plan);
                     self.config = config;
-                    self.inbox.post(Message::Settings(Arc::clone(&self.config.outputs))).await;
-                    Input::Reloaded(self.sources.network.resolve(&self.config.plan))
+                    let plan = self.sources.network.resolve(&self.config.plan);
+                    Message::Reloaded(plan, Arc::clone(&self.config.outputs))
                 }
                 Err(problems) => {
                     problems
                         .iter()
                         .for_each(|it| tracing::error!("reload failed, the old rules stay: {it}"));
-                    Input::ReloadRefused(problems)
+                    Message::ReloadRefused(problems)
                 }
             };
             // Before the sources change, so that the engine knows whatever they then report on.
-            self.inbox.send(input).await;
+            self.inbox.post(message).await;
             self.sources.network.announce().await;
         }
     }

@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use tokio::sync::watch;
 
-use super::Embedding;
 use super::checks::Checks;
 use super::clock::Clock;
 use super::collectors::Collectors;
+use super::feed::{Embedding, Feed};
 use super::inbox::Inbox;
 use super::network::Network;
 use super::schedule::Extent;
 use crate::config::Config;
 use crate::model::Interest;
+use crate::output::Components;
 
 pub(super) struct Sources {
     interest: watch::Sender<Arc<Interest>>,
@@ -21,25 +22,17 @@ pub(super) struct Sources {
     pub(super) checks: Checks,
 }
 
-/// What the task of every source of samples needs.
-#[derive(Clone)]
-pub(super) struct Feed {
-    pub(super) clock: Clock,
-    pub(super) inbox: Inbox,
-    pub(super) interest: watch::Receiver<Arc<Interest>>,
-    pub(super) extent: Extent,
-}
-
 impl Sources {
     pub(super) fn new(
         clock: Clock,
         inbox: Inbox,
         extent: Extent,
+        components: Components,
         embedding: Option<Embedding>,
     ) -> Self {
         let (interest, receiver) = watch::channel(Arc::default());
         let executors = embedding.as_ref().and_then(|embedding| embedding.executors.clone());
-        let feed = Feed { clock, inbox: inbox.clone(), interest: receiver, extent };
+        let feed = Feed { clock, inbox: inbox.clone(), interest: receiver, extent, components };
         Self {
             interest,
             network: Network::new(feed.clone()),

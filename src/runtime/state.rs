@@ -9,10 +9,10 @@ use std::time::{Duration, SystemTime};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::model::format_timestamp;
+use crate::model::{Status, format_timestamp};
 
 const VERSION: u32 = 1;
-const MAX_FILE_BYTES: u64 = 1 << 20;
+const MAX_FILE_BYTES: u64 = 16 << 20;
 
 /// The directory, locked for as long as a clone lives. All its methods block.
 #[derive(Debug, Clone)]
@@ -97,6 +97,16 @@ impl StateDir {
         write().map_err(|error| format!("cannot write {}: {error}", path.display()))
     }
 
+    /// As [`Self::read`], from async code.
+    pub(super) async fn load<T: DeserializeOwned + Send + 'static>(
+        &self,
+        name: &'static str,
+    ) -> Result<Option<T>, String> {
+        let directory = self.clone();
+        let read = tokio::task::spawn_blocking(move || directory.read(name)).await;
+        read.unwrap_or_else(|error| Err(error.to_string()))
+    }
+
     /// As [`Self::write`], from async code.
     pub(super) async fn store<T>(&self, name: &'static str, content: T) -> Result<(), String>
     where
@@ -106,6 +116,16 @@ impl StateDir {
         let written = tokio::task::spawn_blocking(move || directory.write(name, content)).await;
         written.unwrap_or_else(|error| Err(error.to_string()))
     }
+}
+
+/// Reads a status, which must be one of `allowed`.
+pub(super) fn status_among<'de, D: Deserializer<'de>>(
+    allowed: &[Status],
+    deserializer: D,
+) -> Result<Status, D::Error> {
+    let status =
+        Status::parse(&String::deserialize(deserializer)?).filter(|it| allowed.contains(it));
+    status.ok_or_else(|| serde::de::Error::custom("it has a status that cannot stand there"))
 }
 
 /// A time since the Unix epoch, stored as RFC 3339.

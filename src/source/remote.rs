@@ -62,6 +62,12 @@ impl Server {
     }
 }
 
+/// The longest `[range]` in a query. The query is not parsed, as it may be in a dialect of PromQL.
+pub(crate) fn longest_range(promql: &str) -> Duration {
+    let ranges = promql.split('[').skip(1).filter_map(|rest| rest.split([']', ':']).next());
+    ranges.filter_map(|it| humantime::parse_duration(it.trim()).ok()).max().unwrap_or_default()
+}
+
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct Reply<'a> {
@@ -147,6 +153,12 @@ mod tests {
     }
 
     const ONE: &str = r#"[{"metric":{"instance":"a"},"value":[1.5,"+Inf"]}]"#;
+
+    #[test]
+    fn the_longest_range_is_found_in_any_dialect() {
+        let query = r#"topk_avg(3, rate(m{code=~"[45].."}[1m30s])) / max_over_time(n[2m:10s])"#;
+        assert_eq!([query, "m"].map(|it| longest_range(it).as_secs()), [120, 0]);
+    }
 
     #[test]
     fn vectors_and_scalars_are_read() {

@@ -1,23 +1,25 @@
 //! Keeps the series that rules read, for as long as they read them.
 //!
-//! The store does no IO and reads no clock.
+//! The store does no IO and reads no clock. What it shows changes only when it is told of a
+//! reading, a loss or an expiry, so a rule needs measuring again only after one of these.
 
 mod answers;
+mod families;
 mod series;
-mod shelf;
+mod source;
+mod view;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 pub(crate) use answers::Answers;
 pub(crate) use series::{Point, Range, Series};
-use shelf::Shelf;
-pub(crate) use shelf::{Freshness, SourceInfo};
+pub(crate) use source::SourceInfo;
+use source::SourceSeries;
+pub(crate) use view::{Gap, View};
 
-use crate::model::{Interest, Labels, Selector, Timestamp};
+use crate::model::{Interest, Labels, Timestamp};
 use crate::source::Batch;
-use crate::source::inprocess::Distribution;
 
 /// Names a source for as long as it exists.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -35,7 +37,7 @@ pub(crate) struct TooManySeries {
 /// The kept series of all sources.
 #[derive(Debug)]
 pub(crate) struct Store {
-    shelves: BTreeMap<SourceId, Shelf>,
+    sources: BTreeMap<SourceId, SourceSeries>,
     pub(crate) answers: Answers,
     interest: Arc<Interest>,
     max_series: usize,
@@ -46,7 +48,7 @@ pub(crate) struct Store {
 impl Store {
     pub(crate) fn new(interest: Arc<Interest>, max_series: usize) -> Self {
         Self {
-            shelves: BTreeMap::new(),
+            sources: BTreeMap::new(),
             answers: Answers::default(),
             interest,
             max_series,
@@ -57,10 +59,10 @@ impl Store {
 
     /// Changes what is kept. Series that are still wanted keep their history.
     pub(crate) fn reconfigure(&mut self, interest: Arc<Interest>, max_series: usize) {
-        for shelf in self.shelves.values_mut() {
-            shelf.narrow_to(&interest);
+        for source in self.sources.values_mut() {
+            source.narrow_to(&interest);
         }
-        self.kept = self.shelves.values().map(Shelf::len).sum();
+        self.kept = self.sources.values().map(SourceSeries::len).sum();
         self.interest = interest;
         self.max_series = max_series;
     }
@@ -77,102 +79,95 @@ impl Store {
     pub(crate) fn add_source(&mut self, info: SourceInfo) -> SourceId {
         let id = SourceId(self.next_id);
         self.next_id += 1;
-        self.shelves.insert(id, Shelf::new(info));
+        self.sources.insert(id, SourceSeries::new(info));
         id
     }
 
-    pub(crate) fn update_source(&mut self, source: SourceId, info: SourceInfo) {
-        self.change(source, |shelf| shelf.info = info);
+    pub(crate) fn update_source(&mut self, id: SourceId, info: SourceInfo) {
+        self.change(id, |source| source.info = info);
     }
 
-    pub(crate) fn remove_source(&mut self, source: SourceId) {
-        self.kept -= self.shelves.remove(&source).map_or(0, |shelf| shelf.len());
+    pub(crate) fn remove_source(&mut self, id: SourceId) {
+        self.kept -= self.sources.remove(&id).map_or(0, |source| source.len());
+    }
+
+    /// Forgets a source's samples, and waits for its first reading again.
+    pub(crate) fn reset_source(&mut self, id: SourceId) {
+        self.change(id, SourceSeries::reset);
+    }
+
+    /// Moves a target's series from the labels `old` to `new`, so that their windows go on.
+    pub(crate) fn relabel_source(&mut self, id: SourceId, old: &Labels, new: &Labels) {
+        self.change(id, |source| source.relabel(old, new));
+    }
+
+    pub(crate) fn info(&self, id: SourceId) -> Option<&SourceInfo> {
+        self.sources.get(&id).map(|source| &source.info)
     }
 
     /// Takes in the reading that began `at`.
     pub(crate) fn ingest(
         &mut self,
-        source: SourceId,
+        id: SourceId,
         batch: &Batch,
         at: Timestamp,
     ) -> Result<(), TooManySeries> {
-        if self.would_overflow(source, batch) {
-            // Series that churn must not crowd out those that are there.
-            self.change(source, |shelf| shelf.make_room_for(batch));
-            if self.would_overflow(source, batch) {
-                return Err(TooManySeries { limit: self.max_series });
-            }
-        }
+        self.make_room(id, batch)?;
         let interest = Arc::clone(&self.interest);
-        self.change(source, |shelf| shelf.ingest(batch, at, &interest));
+        self.change(id, |source| source.ingest(batch, at, &interest));
         Ok(())
     }
 
-    fn would_overflow(&self, source: SourceId, batch: &Batch) -> bool {
-        let room = self.max_series.saturating_sub(self.kept);
-        batch.samples.len() + batch.recorded.len() > room
-            && self.shelves.get(&source).is_some_and(|shelf| shelf.count_new(batch) > room)
-    }
-
-    /// Hides a failed source's series until its next reading, and lets go of the old ones.
-    pub(crate) fn lose(&mut self, source: SourceId, at: Timestamp) {
-        self.change(source, |shelf| shelf.lose(at));
-    }
-
-    fn change(&mut self, source: SourceId, change: impl FnOnce(&mut Shelf)) {
-        if let Some(shelf) = self.shelves.get_mut(&source) {
-            self.kept -= shelf.len();
-            change(shelf);
-            self.kept += shelf.len();
+    /// Drops vanished series, of any source, so that churn cannot crowd out the series that are
+    /// there. Drops nothing if `batch` would not fit even then.
+    fn make_room(&mut self, id: SourceId, batch: &Batch) -> Result<(), TooManySeries> {
+        let excess = |store: &Self, added: usize| match added {
+            0 => 0,
+            _ => (store.kept + added).saturating_sub(store.max_series),
+        };
+        let may_overflow = excess(self, batch.samples.len() + batch.recorded.len()) > 0;
+        let Some(own) = self.sources.get(&id).filter(|_| may_overflow) else { return Ok(()) };
+        let added = own.count_new(batch);
+        if excess(self, added) == 0 {
+            return Ok(());
         }
+        let others = self.sources.iter().filter(|(other, it)| **other != id && it.vanished > 0);
+        let spare: usize = others.clone().map(|(_, source)| source.vanished).sum();
+        if own.count_absent(batch) + spare < excess(self, added) {
+            return Err(TooManySeries { limit: self.max_series });
+        }
+        let others: Vec<_> = others.map(|(other, _)| *other).collect();
+        self.change(id, |source| source.drop_absent(batch));
+        for other in others {
+            if excess(self, added) > 0 {
+                self.change(other, SourceSeries::drop_vanished);
+            }
+        }
+        Ok(())
     }
 
-    /// The matching series of all sources whose samples can be used.
-    pub(crate) fn select<'a>(
-        &'a self,
-        selector: &'a Selector,
-        now: Timestamp,
-    ) -> impl Iterator<Item = Series<'a>> {
-        self.shelves.values().flat_map(move |shelf| shelf.select(selector, now))
+    /// Hides a source's series until its next reading. `is_dead` if its target counts as failed.
+    pub(crate) fn lose(&mut self, id: SourceId, now: Timestamp, is_dead: bool) {
+        self.change(id, |source| {
+            source.lose(now);
+            source.is_dead = is_dead;
+        });
     }
 
-    /// As [`Self::select`], from one source.
-    pub(crate) fn select_from<'a>(
-        &'a self,
-        source: SourceId,
-        selector: &'a Selector,
-        now: Timestamp,
-    ) -> impl Iterator<Item = Series<'a>> {
-        self.shelves.get(&source).into_iter().flat_map(move |shelf| shelf.select(selector, now))
+    /// Loses the sources whose latest reading has become too old, and gives them in order.
+    pub(crate) fn expire(&mut self, now: Timestamp) -> Vec<SourceId> {
+        let is_silent = |source: &SourceSeries| source.expires_at().is_some_and(|it| it < now);
+        let silent = self.sources.iter().filter(|(_, source)| is_silent(source));
+        let silent: Vec<_> = silent.map(|(id, _)| *id).collect();
+        silent.iter().for_each(|id| self.lose(*id, now, false));
+        silent
     }
 
-    /// The matching in-process histograms, each with what it recorded in the last `window`.
-    pub(crate) fn select_recorded<'a>(
-        &'a self,
-        selector: &'a Selector,
-        window: Duration,
-        now: Timestamp,
-    ) -> impl Iterator<Item = (&'a Labels, impl Iterator<Item = &'a Distribution>)> {
-        self.shelves.values().flat_map(move |shelf| shelf.select_recorded(selector, window, now))
-    }
-
-    pub(crate) fn is_unread(&self, source: SourceId) -> bool {
-        self.shelves.get(&source).is_some_and(Shelf::is_unread)
-    }
-
-    /// Whether a source has a metric of this name, or had one when it failed.
-    pub(crate) fn has_name(&self, source: SourceId, selector: &Selector) -> bool {
-        self.shelves.get(&source).is_some_and(|shelf| shelf.has_name(selector))
-    }
-
-    /// The state of each source that can have matching series.
-    pub(crate) fn freshness<'a>(
-        &'a self,
-        selector: &'a Selector,
-        now: Timestamp,
-    ) -> impl Iterator<Item = (SourceId, Freshness)> {
-        self.shelves
-            .iter()
-            .filter_map(move |(id, shelf)| Some((*id, shelf.freshness(selector, now)?)))
+    fn change(&mut self, id: SourceId, change: impl FnOnce(&mut SourceSeries)) {
+        if let Some(source) = self.sources.get_mut(&id) {
+            self.kept -= source.len();
+            change(source);
+            self.kept += source.len();
+        }
     }
 }

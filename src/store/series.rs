@@ -71,6 +71,13 @@ impl History {
         true
     }
 
+    /// Whether the latest reading lacked the series.
+    pub(super) fn has_vanished(&self) -> bool {
+        self.vanished
+            .back()
+            .is_some_and(|vanished| self.points.back().is_none_or(|it| it.at < *vanished))
+    }
+
     fn count_until(&self, time: Timestamp) -> usize {
         self.points.partition_point(|point| point.at <= time)
     }
@@ -81,7 +88,7 @@ impl History {
 pub(crate) struct Series<'a> {
     pub(crate) labels: &'a Labels,
     pub(super) history: &'a History,
-    /// The present, or the last reading while the next one is late.
+    /// The source's latest reading, at which all windows end.
     pub(super) as_of: Timestamp,
     /// The time between readings.
     pub(super) interval: Duration,
@@ -96,6 +103,16 @@ impl<'a> Series<'a> {
         let point = self.history.points.get(self.history.count_until(time).checked_sub(1)?)?;
         let vanished = self.history.vanished.iter().any(|&at| point.at < at && at <= time);
         (!vanished && time.since(point.at) <= self.fresh_for).then_some(point.value)
+    }
+
+    /// Whether its latest reading is the first, or the first after some were missed. A range may
+    /// then hold too few points for a rate.
+    pub(crate) fn lacks_previous_reading(&self) -> bool {
+        let previous = self.history.points.iter().nth_back(1);
+        self.history.watched_since >= self.as_of
+            || previous.zip(self.read_at()).is_some_and(|(it, at)| {
+                at == self.as_of && at.since(it.at) > self.interval.mul_f64(1.5)
+            })
     }
 
     /// When it was last read.

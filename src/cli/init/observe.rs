@@ -37,7 +37,7 @@ impl Observed {
         let now = Now { monotonic: scrape.at, wall: scrape.at.since(Timestamp::ORIGIN) };
         self.scrapes += 1;
         self.failed_scrapes += usize::from(scrape.result.is_err());
-        engine.apply(Input::Scraped { job, target, scrape });
+        engine.apply(Input::Scraped { job, target, scrape }, now.monotonic);
         for entry in engine.evaluate(now).entries() {
             if let Some(value) = entry.value().filter(|value| value.is_finite()) {
                 let peak = self.peaks.entry(entry.name().to_owned()).or_insert(value);

@@ -64,12 +64,11 @@ impl Loader<'_> {
         self.gather_rules(&main, base, request);
 
         let code = request.code.as_deref();
-        let mut plan = Plan { latch_ready: main.http.latch_ready, ..Plan::default() };
-        let interval = code.and_then(|code| code.evaluation_interval).or(main.evaluation_interval);
+        let mut plan = main.empty_plan();
+        let interval = code.and_then(|code| code.evaluation_interval);
         plan.evaluation_interval = interval.map_or(plan.evaluation_interval, |it| it.0);
         plan.max_series = main.limits.max_series.map_or(plan.max_series, |it| it.0 as usize);
         plan.jobs = self.jobs(&main, base, request, plan.max_series);
-        plan.max_ejected = main.fleet.max_ejected.map_or(plan.max_ejected, |it| it.0);
         plan.prometheus = main
             .prometheus
             .as_ref()

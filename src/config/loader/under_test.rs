@@ -33,10 +33,7 @@ impl Loader<'_> {
             let main = self.read(&path, config.span).and_then(|it| self.decode_main_file(&it));
             let main = main.unwrap_or_default();
             self.gather_rules(&main, directory_of(&path), &Request::default());
-            plan.max_ejected = main.fleet.max_ejected.map_or(plan.max_ejected, |it| it.0);
-            plan.latch_ready = main.http.latch_ready;
-            plan.evaluation_interval =
-                main.evaluation_interval.map_or(plan.evaluation_interval, |it| it.0);
+            plan = main.empty_plan();
         }
         self.specs.extend_from_slice(&file.rules);
         file.rule_files.iter().for_each(|pattern| self.read_rule_files(base, pattern));

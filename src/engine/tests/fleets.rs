@@ -2,24 +2,24 @@ use super::*;
 use crate::model::Labels;
 use crate::model::Status::{Degraded, Down, Starting, Unknown, Up};
 
-const FIVE: &str = "scrape_configs: [{job_name: api, fail_after: 1, static_configs: [{targets: ['a:1', 'b:1', 'c:1', 'd:1', 'e:1']}]}]";
+pub(super) const FIVE: &str = "scrape_configs: [{job_name: api, fail_after: 1, static_configs: [{targets: ['a:1', 'b:1', 'c:1', 'd:1', 'e:1']}]}]";
 
-fn pool(rule: &str) -> Sim {
+pub(crate) fn pool(rule: &str) -> Sim {
     Sim::of(&format!("{FIVE}\nrules: [{{name: r, {rule}}}]"))
 }
 
 impl Sim {
     /// Five seconds on, the targets answer one after another. A negative value is no answer.
-    fn round(&mut self, values: [i32; 5]) -> [Status; 5] {
+    pub(crate) fn round(&mut self, values: [i32; 5]) -> [Status; 5] {
         self.round_of(values.map(|value| (value >= 0).then(|| format!("m {value}"))))
     }
 
     /// As [`Self::round`], for long enough that an outlier counts.
-    fn settle(&mut self, values: [i32; 5]) -> [Status; 5] {
+    pub(crate) fn settle(&mut self, values: [i32; 5]) -> [Status; 5] {
         [(); 3].map(|()| self.round(values))[2]
     }
 
-    fn round_of(&mut self, bodies: [Option<String>; 5]) -> [Status; 5] {
+    pub(crate) fn round_of(&mut self, bodies: [Option<String>; 5]) -> [Status; 5] {
         self.wait(5);
         for (index, body) in bodies.iter().enumerate() {
             self.answer(index, body.as_deref().ok_or(Fault::Unreachable));
@@ -27,7 +27,7 @@ impl Sim {
         self.instances()
     }
 
-    fn instances(&self) -> [Status; 5] {
+    pub(crate) fn instances(&self) -> [Status; 5] {
         std::array::from_fn(|index| self.report.instances[index].status)
     }
 }
@@ -120,10 +120,13 @@ fn neither_a_drain_nor_an_expiry_of_the_watcher_darkens_the_pool() {
     let mut sim = pool("metric: m, below: 100");
     sim.round([0, 0, 200, 0, -1]);
     assert_eq!(
-        sim.apply(Input::Draining(crate::engine::Drainer::Shutdown, true)).instances(),
+        sim.apply(Input::DrainBegan(crate::engine::Drain::Shutdown)).instances(),
         [Up, Up, Down, Up, Down]
     );
-    sim.report = sim.report.expired();
+    let last = sim.report.clone();
+    sim.report = last.expired(false);
+    assert_eq!(sim.instances(), [Unknown, Unknown, Down, Unknown, Down]);
+    sim.report = last.expired(true);
     assert_eq!(sim.instances(), [Unknown, Unknown, Unknown, Unknown, Down]);
 }
 
@@ -160,8 +163,50 @@ fn one_remote_query_serves_all_instances_and_they_outlast_its_failure() {
         |sim: &Sim| sim.report.instances.values().map(|it| it.status).collect::<Vec<_>>();
     answer(&mut sim, Ok(&[("a", 1.0), ("b", 500.0)]));
     assert_eq!(statuses(&sim), [Up, Down]);
-    answer(sim.wait(7200), Err("connection refused"));
+    answer(sim.wait(15), Err("connection refused"));
+    assert_eq!(statuses(&sim), [Unknown, Down]);
+    answer(sim.wait(3700), Err("connection refused"));
     assert_eq!(statuses(&sim), [Unknown, Unknown]);
     answer(&mut sim, Ok(&[("a", 1.0)]));
     assert_eq!(statuses(&sim), [Up]);
+}
+
+#[test]
+fn an_outlier_that_does_not_fire_changes_nothing_that_the_other_keys_mean() {
+    for outlier in ["", ", outlier: {at_most: 1000x}"] {
+        let mut sim = pool(&format!("metric: m, below: 100, tolerate: 50%{outlier}"));
+        assert_eq!(
+            (sim.settle([1, 1, 1, 1, 500]), sim.status()),
+            ([Up, Up, Up, Up, Down], Degraded)
+        );
+    }
+}
+
+#[test]
+fn with_foreign_instance_labels_an_outlier_leaves_the_fixed_bound_in_force() {
+    for (tolerate, status) in [("0%", Down), ("50%", Degraded)] {
+        let rule = format!(
+            "{{name: r, metric: m, below: 100, tolerate: {tolerate}, outlier: {{at_most: 1000x}}}}"
+        );
+        let mut sim = Sim::of(&format!(
+            "{}\nrules: [{rule}]",
+            FIVE.replace("api,", "api, honor_labels: true,")
+        ));
+        sim.round_of(
+            [1, 1, 1, 1, 500].map(|value| Some(format!("m{{instance=\"x{value}\"}} {value}"))),
+        );
+        assert_eq!((sim.status(), sim.entry("r").value()), (status, Some(500.0)));
+    }
+}
+
+#[test]
+fn with_honor_labels_a_series_counts_for_the_instance_that_it_names() {
+    let job = FIVE.replace("api,", "api, honor_labels: true,");
+    let mut sim = Sim::of(&format!("{job}\nrules: [{{name: r, metric: m, below: 100}}]"));
+    sim.round([0; 5]);
+    assert_eq!(
+        sim.scrape("m 0\nm{instance=\"c:1\",via=\"a\"} 500").instances(),
+        [Up, Up, Down, Up, Up]
+    );
+    assert_eq!(sim.scrape("m 0").instances(), [Up; 5]);
 }

@@ -2,26 +2,36 @@
 
 mod checks;
 mod criteria;
+#[cfg(feature = "client")]
+mod discovery;
 mod fleets;
-mod history;
-mod holds;
+mod forced;
+mod gaps;
+mod increments;
+mod pauses;
 mod percentiles;
 mod rates;
 mod reloads;
+mod restarts;
 mod scrapes;
+#[cfg(feature = "client")]
 mod simulation;
+mod values;
 mod verdicts;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Engine, Entry, Input, Mode, Report};
+pub(crate) use fleets::pool;
+
+use super::{Engine, Entry, Input, Mode, Plan, Report};
 use crate::config::tests::config;
 use crate::model::{Cause, Now, Probe, Status};
-use crate::source::check::CheckRun;
+use crate::output::Histories;
+use crate::source::check::{CheckRun, Outcome};
 use crate::source::exposition::Reader;
 use crate::source::net::{Failure, Fault};
-use crate::source::scrape::Scrape;
+use crate::source::scrape::{Job, Scrape, Target};
 
 const ONE_JOB: &str = "scrape_configs: [{job_name: api, static_configs: [{targets: ['a:1']}]}]";
 
@@ -30,6 +40,7 @@ pub(crate) struct Sim {
     engine: Engine,
     elapsed: Duration,
     pub(crate) report: Report,
+    pub(crate) histories: Histories,
 }
 
 impl Sim {
@@ -40,7 +51,9 @@ impl Sim {
     fn in_mode(config_text: &str, mode: Mode) -> Self {
         let now = Now::virtual_at(Duration::ZERO);
         let mut engine = Engine::new(config(config_text).plan, mode, now.monotonic);
-        Self { report: engine.evaluate(now), engine, elapsed: Duration::ZERO }
+        let (report, mut histories) = (engine.evaluate(now), Histories::default());
+        histories.record(&report);
+        Self { engine, elapsed: Duration::ZERO, report, histories }
     }
 
     /// One job, scraped every 5 s, and one rule `r` with these keys.
@@ -48,19 +61,47 @@ impl Sim {
         Self::of(&one_rule(keys))
     }
 
-    fn now(&self) -> Now {
+    pub(crate) fn now(&self) -> Now {
         Now::virtual_at(self.elapsed)
     }
 
-    pub(crate) fn apply(&mut self, input: Input) -> &mut Self {
-        self.engine.apply(input);
-        self.wait(0)
+    fn evaluate(&mut self) -> &mut Self {
+        self.report = self.engine.evaluate(self.now());
+        self.histories.record(&self.report);
+        self
     }
 
+    pub(crate) fn apply(&mut self, input: Input) -> &mut Self {
+        self.engine.apply(input, self.now().monotonic);
+        self.evaluate()
+    }
+
+    /// Evaluates each second, as the daemon does.
     pub(crate) fn wait(&mut self, seconds: u64) -> &mut Self {
-        self.elapsed += Duration::from_secs(seconds);
-        self.report = self.engine.evaluate(self.now());
+        for _ in 0..seconds {
+            self.elapsed += Duration::from_secs(1);
+            self.evaluate();
+        }
         self
+    }
+
+    /// The process stands still, and has yet to evaluate after that.
+    pub(crate) fn pause(&mut self, seconds: u64) -> &mut Self {
+        self.elapsed += Duration::from_secs(seconds);
+        self
+    }
+
+    /// The process stops, and `seconds` later one starts with `plan` and the same `state_dir`.
+    fn restart_with(&mut self, seconds: u64, plan: Plan) -> &mut Self {
+        let (saved, at) = (self.engine.save(self.now()), self.now().monotonic);
+        let now = self.pause(seconds).now().monotonic;
+        self.engine = Engine::new(plan, Mode::Continuous, now);
+        self.engine.restore(saved, at, now);
+        self.evaluate()
+    }
+
+    fn restart(&mut self, seconds: u64) -> &mut Self {
+        self.restart_with(seconds, self.engine.plan().clone())
     }
 
     /// Five seconds on, the first target gives `body`.
@@ -69,35 +110,49 @@ impl Sim {
     }
 
     /// Five seconds on, the first target fails.
-    fn fail(&mut self, fault: Fault) -> &mut Self {
+    pub(crate) fn fail(&mut self, fault: Fault) -> &mut Self {
         self.wait(5).answer(0, Err(fault))
     }
 
-    /// A scrape, now, of the `index`-th target of all jobs.
-    fn answer(&mut self, index: usize, reply: Result<&str, Fault>) -> &mut Self {
-        let plan = self.engine.plan();
-        let targets = plan.jobs.iter().flat_map(|job| job.targets.iter().map(move |it| (job, it)));
-        let (job, target) =
-            targets.map(|(job, it)| (Arc::clone(job), it.clone())).nth(index).unwrap();
+    /// Those of all jobs, discovered ones included.
+    fn targets(&self) -> Vec<(Arc<Job>, Target)> {
+        let jobs = self.report.jobs().map(|it| &it.job);
+        jobs.flat_map(|job| job.targets.iter().map(|it| (Arc::clone(job), it.clone()))).collect()
+    }
+
+    /// A scrape of the `index`-th target that has taken `took` and ends now.
+    fn scraped(&self, index: usize, reply: Result<&str, Fault>, took: Duration) -> Input {
+        let (job, target) = self.targets().swap_remove(index);
         let result = reply.map_err(|fault| Failure::new(fault, "it failed")).map(|text| {
             let mut reader = Reader::new(target.labels.clone(), job.honor_labels, job.limits);
-            let mut body = reader.begin(&Arc::new(plan.interest()), None);
+            let mut body = reader.begin(&Arc::new(self.engine.plan().interest()), None);
             body.feed(text.as_bytes()).unwrap();
             body.finish().unwrap()
         });
-        let scrape = Scrape { at: self.now().monotonic, took: Duration::ZERO, result };
-        self.apply(Input::Scraped { job, target, scrape })
+        Input::Scraped {
+            job,
+            target,
+            scrape: Scrape { at: self.now().monotonic - took, took, result },
+        }
+    }
+
+    /// A scrape, now, of the `index`-th target.
+    pub(crate) fn answer(&mut self, index: usize, reply: Result<&str, Fault>) -> &mut Self {
+        self.apply(self.scraped(index, reply, Duration::ZERO))
     }
 
     /// A run of a check ends now.
     pub(crate) fn checked(&mut self, name: &str, status: Status) -> &mut Self {
-        let check =
-            Arc::clone(self.engine.plan().checks.iter().find(|it| it.name == name).unwrap());
-        let run = CheckRun { ended: self.now(), took: Duration::ZERO, outcome: status.into() };
-        self.apply(Input::Checked { check, run })
+        self.checked_after(name, status.into(), Duration::ZERO)
     }
 
-    fn reload(&mut self, config_text: &str) -> &mut Self {
+    fn checked_after(&mut self, name: &str, outcome: Outcome, took: Duration) -> &mut Self {
+        let check =
+            Arc::clone(self.engine.plan().checks.iter().find(|it| it.name == name).unwrap());
+        self.apply(Input::Checked { check, run: CheckRun { ended: self.now(), took, outcome } })
+    }
+
+    pub(crate) fn reload(&mut self, config_text: &str) -> &mut Self {
         self.apply(Input::Reloaded(config(config_text).plan))
     }
 
@@ -137,6 +192,14 @@ impl Sim {
     }
 }
 
-fn one_rule(keys: &str) -> String {
+pub(crate) fn one_rule(keys: &str) -> String {
     format!("{ONE_JOB}\nrules: [{{name: r, {keys}}}]")
+}
+
+/// The histogram `h`, with buckets at 0.1 and 1.
+pub(crate) fn latencies(fast: u64, slow: u64) -> String {
+    let all = fast + slow;
+    format!(
+        "h_bucket{{le=\"0.1\"}} {fast}\nh_bucket{{le=\"1\"}} {all}\nh_bucket{{le=\"+Inf\"}} {all}\n"
+    )
 }

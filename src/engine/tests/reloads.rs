@@ -70,3 +70,117 @@ fn an_edit_does_not_let_a_dead_or_sick_instance_in() {
     let check = |port| format!("checks: [{{name: c, tcp: 'localhost:{port}', criticality: hard}}]");
     assert_eq!(Sim::of(&check(1)).checked("c", Down).reload(&check(2)).health(), Down);
 }
+
+#[test]
+fn new_labels_or_a_new_job_name_leave_the_window_as_it_is() {
+    let config = one_rule("metric: 'h{job=\"api\"}', percentile: 99, below: 250ms, for: 5s");
+    for edited in [
+        config.replace("']}", "'], labels: {zone: b}}"),
+        config.replace("api", "shop"),
+        config.replace("']}", "'], labels: {instance: one}}"),
+    ] {
+        let mut sim = Sim::of(&config);
+        (0..3).for_each(|n| _ = sim.scrape(&latencies(0, n * 100)));
+        sim.reload(&edited).assert_value(0.991);
+        // An instance that is ejected gets no requests.
+        assert_eq!(
+            [(); 3].map(|()| sim.scrape(&latencies(0, 200)).health()),
+            [Down; 3],
+            "{edited}"
+        );
+        assert_eq!(sim.report.instances.len(), 1);
+    }
+}
+
+#[test]
+fn a_new_label_that_the_target_has_too_does_not_bring_old_totals_into_the_window() {
+    let body = latencies(0, 5000).replace("{le", "{zone=\"own\",le");
+    let config = one_rule("metric: h, percentile: 99, below: 250ms");
+    let mut sim = Sim::of(&config);
+    sim.scrape(&body).scrape(&body).reload(&config.replace("']}", "'], labels: {zone: b}}"));
+    assert_eq!(
+        [(); 2].map(|()| sim.scrape(&body).cause()),
+        [Some(Cause::Pending), Some(Cause::NoTraffic)]
+    );
+}
+
+#[test]
+fn a_dead_or_sick_target_stays_out_under_a_new_path_or_address() {
+    let config = one_rule("metric: m, below: 10");
+    for edited in
+        [config.replace("api,", "api, metrics_path: /other,"), config.replace("a:1", "b:1")]
+    {
+        let mut dead = Sim::of(&config);
+        dead.scrape("m 0").fail(Fault::Unreachable).fail(Fault::Unreachable);
+        assert_eq!(
+            [dead.reload(&edited).health(), dead.fail(Fault::Unreachable).health()],
+            [Down; 2]
+        );
+        assert_eq!(dead.scrape("m 0").health(), Up);
+
+        let mut sick = Sim::of(&config);
+        sick.scrape("m 50").reload(&edited);
+        assert_eq!(
+            [sick.health(), sick.fail(Fault::Unusable).fail(Fault::Unusable).health()],
+            [Down; 2]
+        );
+    }
+}
+
+#[test]
+fn a_rule_that_is_renamed_or_reads_something_new_stays_down_until_it_is_read() {
+    let config = one_rule("metric: m, below: 10, for: 5s");
+    for edited in [config.replace("name: r", "name: s"), config.replace("metric: m", "metric: n")] {
+        let mut sim = Sim::of(&config);
+        sim.statuses(&[50.0; 2]);
+        assert_eq!([sim.reload(&edited).health(), sim.scrape("m 50\nn 50").health()], [Down; 2]);
+        assert_eq!(sim.scrape("m 0\nn 0").health(), Up);
+    }
+}
+
+#[test]
+fn a_new_rule_with_on_unknown_down_is_pending_for_each_instance_until_that_is_read() {
+    let targets: Vec<_> = "abcdef".chars().map(|name| format!("{name}:1")).collect();
+    let config = format!(
+        "scrape_configs: [{{job_name: api, static_configs: [{{targets: {targets:?}}}]}}]\nrules:\n  - {{name: old, metric: m, below: 1}}\n"
+    );
+    let subjects = [
+        "metric: n",
+        "metric: h, percentile: 50",
+        "expr: 'rate(n[1m])'",
+        "expr: 'rate(n[1m]) * scalar(count(n)) / 6'",
+    ];
+    for subject in subjects {
+        let mut sim = Sim::of(&config);
+        (0..6).for_each(|index| _ = sim.answer(index, Ok("m 0")));
+        sim.reload(&format!("{config}  - {{name: r, {subject}, below: 9, on_unknown: down}}"));
+        for scrape in 0..18 {
+            sim.wait(1).answer(
+                scrape % 6,
+                Ok(&format!("m 0\nn 1\n{}", latencies(100 * scrape as u64, 0))),
+            );
+            for instance in sim.report.instances.values() {
+                let cause =
+                    instance.entries.iter().find(|it| it.name() == "r").and_then(Entry::cause);
+                assert!(
+                    instance.status == Up && cause.is_none_or(|it| it == Cause::Pending),
+                    "{subject}, {scrape}: {cause:?}"
+                );
+            }
+            assert_eq!(sim.health(), Up);
+        }
+        assert!(sim.report.instances.values().all(|it| it.entries[1].status() == Up), "{subject}");
+    }
+}
+
+#[test]
+fn a_new_rule_on_a_built_in_resource_does_not_count_for_instances() {
+    let mut sim = pool("metric: m, below: 100");
+    sim.round([0; 5]);
+    sim.reload(&format!(
+        "{}\nrules: [{{name: r, metric: host_memory_usage_ratio, below: 1, on_unknown: down}}]",
+        super::fleets::FIVE
+    ));
+    assert!(sim.engine.plan().origins().next().is_some());
+    assert_eq!(sim.round([0; 5]), [Up; 5]);
+}

@@ -109,7 +109,7 @@ fn for_needs_an_unbroken_breach() {
         sim.statuses(&[5.0, 5.0, 0.0, 5.0, f64::NAN, 5.0, 5.0]),
         [Up, Up, Up, Up, Unknown, Up, Up]
     );
-    assert_eq!(sim.report.next_flip(), Some(Duration::from_secs(5)));
+    assert_eq!(sim.report.next_due, Some(sim.now().monotonic + Duration::from_secs(5)));
     assert_eq!(sim.wait(4).status(), Up);
     assert_eq!(sim.wait(1).status(), Down);
 }
@@ -194,7 +194,11 @@ fn before_the_first_scrape_only_liveness_passes() {
 #[test]
 fn the_last_up_expires_when_the_evaluator_freezes() {
     let mut sim = Sim::rule("metric: m, below: 1");
-    let snapshot = Arc::new(Snapshot::new(sim.scrape("m 0").report.clone(), Arc::default()));
+    let snapshot = Arc::new(Snapshot::new(
+        sim.scrape("m 0").report.clone(),
+        Arc::default(),
+        Default::default(),
+    ));
     let read_after =
         |seconds| Arc::clone(&snapshot).as_of(sim.now().monotonic + Duration::from_secs(seconds));
     assert_eq!(read_after(10).report.status(Probe::Health), Up);

@@ -1,13 +1,19 @@
 //! Doing something about a verdict: remedies for a lasting fault, and notifications.
 
+mod attempts;
 mod event;
 mod remedy;
+mod schedule;
+#[cfg(test)]
+mod tests;
 
 use std::fmt;
 use std::time::Duration;
 
+pub(crate) use attempts::{Attempt, AttemptLog, Attempts};
 pub(crate) use event::Event;
-pub(crate) use remedy::{Decision, Remedy, Watch};
+pub(crate) use remedy::{Fault, Remedy};
+pub(crate) use schedule::{Decision, FaultTimers};
 
 use crate::model::Probe;
 use crate::source::net::{ClientSettings, Endpoint};
@@ -18,7 +24,7 @@ use crate::source::program::Program;
 pub(crate) struct Action {
     pub(crate) name: String,
     pub(crate) trigger: Trigger,
-    pub(crate) deed: Deed,
+    pub(crate) kind: ActionKind,
     pub(crate) timeout: Duration,
     /// It only logs what it would do.
     pub(crate) dry_run: bool,
@@ -32,7 +38,7 @@ pub(crate) enum Trigger {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Deed {
+pub(crate) enum ActionKind {
     Command(Program),
     Webhook(Box<Webhook>),
 }
@@ -40,21 +46,36 @@ pub(crate) enum Deed {
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Webhook {
     pub(crate) endpoint: Endpoint,
+    pub(crate) body: WebhookBody,
     pub(crate) headers: http::HeaderMap,
     pub(crate) client: ClientSettings,
 }
 
+/// What a webhook is sent.
+#[derive(Debug, Clone, Copy, Default, PartialEq, serde::Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum WebhookBody {
+    /// Every field of the event.
+    #[default]
+    Event,
+    /// Only `text`, for a chat service that refuses fields it does not know.
+    Text,
+}
+
 impl Action {
-    /// Does the deed within the action's timeout.
+    /// Runs the command or calls the webhook, within the action's timeout.
     pub(crate) async fn perform(&self, event: &Event) -> Result<(), String> {
-        let ended = match &self.deed {
-            Deed::Command(program) => match program.launch(event.environment(), self.timeout).await
+        let ended = match &self.kind {
+            ActionKind::Command(program) => match program
+                .launch(event.environment(), self.timeout)
+                .await
             {
                 Ok(Some(status)) if status.success() => Some(Ok(())),
                 Ok(status) => status.map(|status| Err(format!("{program} ended with {status}"))),
                 Err(error) => Some(Err(format!("cannot run {program}: {error}"))),
             },
-            Deed::Webhook(webhook) => {
+            ActionKind::Webhook(webhook) => {
                 tokio::time::timeout(self.timeout, webhook.call(event)).await.ok()
             }
         };
@@ -73,7 +94,11 @@ impl Webhook {
             let request = request
                 .header(http::header::CONTENT_TYPE, "application/json")
                 .headers(self.headers.clone());
-            let status = client.send(request.body(event.json())).await?.status();
+            let body = match self.body {
+                WebhookBody::Event => event.json(),
+                WebhookBody::Text => serde_json::json!({ "text": event.text }).to_string(),
+            };
+            let status = client.send(request.body(body)).await?.status();
             if status.is_success() { Ok(()) } else { Err(Failure::status(status)) }
         };
         exchange.await.map_err(|failure| format!("{}: {failure}", self.endpoint.authority()))
@@ -86,7 +111,7 @@ impl Webhook {
 }
 
 /// Without a webhook's path, which is all the secret that many of them have.
-impl fmt::Display for Deed {
+impl fmt::Display for ActionKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Command(program) => write!(f, "run {program}"),

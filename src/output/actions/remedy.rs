@@ -1,9 +1,10 @@
-//! When a remedy is called for. No IO and no clock.
+//! The terms of a remedy, and the faults in a report that call for it.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use crate::engine::{Detail, Entry, Report};
-use crate::model::{Now, Probe, Status, Timestamp};
+use crate::engine::{Detail, Drain, Entry, Report};
+use crate::model::{Probe, Status, Timestamp};
 
 /// The terms of an action that answers a lasting fault.
 #[derive(Debug, Clone, PartialEq)]
@@ -21,22 +22,62 @@ pub(crate) struct Remedy {
     pub(crate) per: Duration,
 }
 
+/// The instance of a pool that a remedy is for, or `None` for the whole service.
+pub(crate) type Subject = Option<Arc<str>>;
+
+/// What fails a probe in a way that a restart could mend.
+#[derive(Debug)]
+pub(crate) struct Fault<'a> {
+    pub(crate) subject: Subject,
+    /// What to take out of service meanwhile.
+    pub(crate) drain: Drain,
+    /// Those that are DOWN, or held as DOWN. Never empty.
+    pub(crate) entries: Vec<&'a Entry>,
+}
+
 impl Remedy {
-    /// The entries that fail the probe in a way that a restart could mend.
-    pub(crate) fn culprits<'a>(&self, report: &'a Report) -> Vec<&'a Entry> {
-        // An operator is at work, or the instance is leaving anyway.
-        let is_held = report.holds.overridden.is_some() || report.holds.is_shutting_down;
-        if is_held || report.status(self.probe) != Status::Down {
+    /// In a pool, one fault for each sick instance that the cap lets be out. The whole has one
+    /// only for the entries that are about no instance.
+    pub(crate) fn faults<'a>(&self, report: &'a Report) -> Vec<Fault<'a>> {
+        if report.forced.forbids_remedies() {
             return Vec::new();
         }
-        let is_culprit = |entry: &&Entry| {
-            (entry.status(), entry.effect()) == (Status::Down, Status::Down)
-                // One that only waits out `recover_for` is well again.
-&& entry.finding().is_none_or(|finding| finding.flips_in.is_none())
-&& is_about_the_service(entry)
-                && (self.only.is_empty() || self.only.iter().any(|name| name == entry.name()))
-        };
-        report.entries_of(self.probe).filter(is_culprit).collect()
+        let of_whole = report
+            .entries_of(self.probe)
+            .filter(|it| report.status(self.probe) == Status::Down && self.is_called_for_by(it));
+        let mut faults = Vec::new();
+        if !report.is_pool || report.instances.len() < 2 {
+            let subject = report.instances.keys().next().filter(|_| report.is_pool).cloned();
+            faults.push(Fault { subject, drain: Drain::Remedy, entries: of_whole.collect() });
+        } else {
+            let is_of_instances = |entry: &Entry| {
+                let mut of_instances = report.instances.values().flat_map(|it| it.entries.iter());
+                of_instances.any(|it| it.key() == entry.key())
+            };
+            let entries = of_whole.filter(|entry| !is_of_instances(entry)).collect();
+            faults.push(Fault { subject: None, drain: Drain::Remedy, entries });
+            for (name, instance) in
+                report.instances.iter().filter(|(_, it)| it.admission.is_within_cap())
+            {
+                let counted = instance.entries.iter().filter(|entry| entry.counts_in(self.probe));
+                let entries = counted.filter(|entry| self.is_called_for_by(entry)).collect();
+                faults.push(Fault {
+                    subject: Some(Arc::clone(name)),
+                    drain: Drain::InstanceRemedy(Arc::clone(name)),
+                    entries,
+                });
+            }
+        }
+        faults.retain(|fault| !fault.entries.is_empty());
+        faults
+    }
+
+    fn is_called_for_by(&self, entry: &Entry) -> bool {
+        let is_down = entry.effect() == Status::Down && entry.evidence.is_down();
+        // A rule that only waits out `recover_for` is well again.
+        let is_recovering = entry.finding().is_some_and(|finding| finding.flips_in.is_some());
+        let is_chosen = self.only.is_empty() || self.only.iter().any(|name| name == entry.name());
+        is_down && !is_recovering && is_chosen && is_about_the_service(entry)
     }
 }
 
@@ -45,150 +86,32 @@ fn is_about_the_service(entry: &Entry) -> bool {
     match &entry.detail {
         Detail::Rule(..) | Detail::Scrape(_) => true,
         Detail::Check(state) => !state.check.is_of_dependency(),
-        Detail::Spared(_) | Detail::Expired => false,
+        Detail::Spared(_) | Detail::Unlisted | Detail::Expired => false,
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Decision {
-    Wait,
-    /// Which attempt within `per` this is, counted from 1.
-    Act(usize),
-    /// It is called for, but has used up its attempts.
-    Exhausted,
-}
-
-/// What is remembered for one remedy.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Watch {
-    /// Since when the fault has lasted, and the share of the jitter that it drew.
-    fault: Option<(Timestamp, f64)>,
-    /// When each recent attempt began, oldest first.
-    attempts: Vec<Timestamp>,
-}
-
-impl Watch {
-    /// Takes over attempts that an earlier process noted on the wall clock.
-    pub(crate) fn resume(attempts: &[Duration], now: Now) -> Self {
-        // One that seems to lie in the future counts as just made.
-        let mut attempts: Vec<_> =
-            attempts.iter().map(|wall| now.monotonic - now.wall.saturating_sub(*wall)).collect();
-        attempts.sort();
-        Self { fault: None, attempts }
-    }
-
-    /// The recent attempts on the wall clock.
-    pub(crate) fn attempts(&self, now: Now) -> Vec<Duration> {
-        self.attempts.iter().map(|at| now.wall.saturating_sub(now.monotonic.since(*at))).collect()
-    }
-
-    /// `luck` is a fresh random number from 0 to 1. Deciding to act counts as an attempt.
-    pub(crate) fn decide(
+impl Fault<'_> {
+    /// Keeps the entries that were read at `due` or later, and whose windows hold nothing from
+    /// before `not_before`. Gives whether any is left.
+    pub(super) fn narrow_to_fresh(
         &mut self,
-        remedy: &Remedy,
-        is_faulty: bool,
-        now: Timestamp,
-        luck: f64,
-    ) -> Decision {
-        self.attempts.retain(|at| now.since(*at) < remedy.per.max(remedy.cooldown));
-        if !is_faulty {
-            self.fault = None;
-            return Decision::Wait;
-        }
-        let (since, luck) = *self.fault.get_or_insert((now, luck));
-        let cooled = self.attempts.last().map(|last| *last + remedy.cooldown);
-        let due = cooled.into_iter().fold(since + remedy.down_for, Timestamp::max)
-            + remedy.jitter.mul_f64(luck);
-        let used = self.attempts.iter().filter(|at| now.since(**at) < remedy.per).count();
-        if now < due {
-            return Decision::Wait;
-        }
-        if used >= remedy.max_attempts {
-            return Decision::Exhausted;
-        }
-        // The service gets a whole `down_for` to come back.
-        self.fault = None;
-        self.attempts.push(now);
-        Decision::Act(used + 1)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::engine::tests::Sim;
-    use crate::engine::{Input, Override};
-
-    const fn seconds(count: u64) -> Duration {
-        Duration::from_secs(count)
-    }
-
-    fn remedy() -> Remedy {
-        Remedy {
-            probe: Probe::Health,
-            down_for: seconds(10),
-            only: Vec::new(),
-            drain: true,
-            cooldown: seconds(60),
-            jitter: seconds(4),
-            max_attempts: 2,
-            per: seconds(600),
-        }
-    }
-
-    /// The seconds at which it acts.
-    fn acts(mut watch: Watch, until: u64, is_faulty: impl Fn(u64) -> bool) -> Vec<u64> {
-        let mut decide = |second| {
-            watch.decide(&remedy(), is_faulty(second), Timestamp::ORIGIN + seconds(second), 0.5)
-        };
-        (0..until).filter(|second| matches!(decide(*second), Decision::Act(_))).collect()
-    }
-
-    #[test]
-    fn it_waits_out_the_fault_the_jitter_the_cooldown_and_the_cap() {
-        assert_eq!(acts(Watch::default(), 700, |_| true), [12, 74, 612, 674]);
-    }
-
-    #[test]
-    fn a_fault_with_breaks_never_adds_up() {
-        assert_eq!(acts(Watch::default(), 700, |second| second % 11 != 0), [0; 0]);
-    }
-
-    #[test]
-    fn the_attempts_of_an_earlier_process_count() {
-        let now = Now { monotonic: Timestamp::ORIGIN, wall: seconds(5000) };
-        let watch = Watch::resume(&[seconds(4900), seconds(4990)], now);
-        assert_eq!(watch.attempts(now), [seconds(4900), seconds(4990)]);
-        assert_eq!(acts(watch, 520, |_| true), [500]);
-    }
-
-    #[test]
-    fn only_a_fault_of_the_service_itself_calls_for_a_remedy() {
-        let count = |sim: &mut Sim| {
-            assert_eq!(sim.health(), Status::Down);
-            remedy().culprits(&sim.report).len()
-        };
-        assert_eq!(count(Sim::rule("metric: m, below: 1").scrape("m 5")), 1);
-        assert_eq!(count(Sim::rule("metric: m, below: 1, on_unknown: down").scrape("other 5")), 0);
-
-        let check = |keys| Sim::of(&format!("checks: [{{name: c, {keys}}}]"));
-        assert_eq!(
-            count(check("tcp: 'localhost:1', criticality: hard").checked("c", Status::Down)),
-            0
-        );
-        assert_eq!(
-            count(check("tcp: 'localhost:1', probes: [live]").checked("c", Status::Down)),
-            1
-        );
-        assert_eq!(count(check("heartbeat: 1s, criticality: hard").checked("c", Status::Down)), 1);
-
-        let word = Override {
-            status: Status::Down,
-            reason: String::new(),
-            since: Duration::ZERO,
-            until: None,
-        };
-        let overridden = Input::Overridden { word: Some(word), ends: None };
-        assert_eq!(count(Sim::rule("metric: m, below: 1").scrape("m 5").apply(overridden)), 0);
+        due: Timestamp,
+        not_before: Option<Timestamp>,
+    ) -> bool {
+        self.entries.retain(|entry| {
+            let span = || {
+                if let Detail::Rule(rule, _) = &entry.detail {
+                    rule.measure.span()
+                } else {
+                    Duration::ZERO
+                }
+            };
+            entry
+                .evidence
+                .visibility
+                .read_at()
+                .is_some_and(|at| at >= due && not_before.is_none_or(|it| at - span() >= it))
+        });
+        !self.entries.is_empty()
     }
 }

@@ -13,10 +13,10 @@ use tokio::time::{Instant, sleep, timeout};
 use super::EurekaSettings;
 use super::lease::{Answer, Claim, Lease, Standing, Step};
 use super::wire::Registry;
-use crate::engine::Remark;
 use crate::model::text::join_parts;
 use crate::model::{Now, Probe, Status, Timestamp};
 use crate::output::Backend;
+use crate::output::ComponentStatus;
 
 /// How long a registration under way may hold up the next request, which could overtake it.
 const GRACE: Duration = Duration::from_millis(500);
@@ -37,10 +37,9 @@ pub(crate) async fn run(
     let mut lease = Lease::new(servers, settings.heartbeat_interval, settings.timeout);
     let events = events(&settings, bound, &*backend, stop);
     let (standings, latest) = watch::channel(Standing::default());
-    // Side by side, as a frozen evaluator takes no remarks just when DOWN has to go out.
     tokio::select! {
         () = maintain(&mut lease, &registry, events, &standings) => {}
-        () = remark(latest, &settings, &*backend) => {}
+        () = show(latest, &settings, &*backend) => {}
     }
     cancel(&lease, &registry, &settings).await;
 }
@@ -90,7 +89,7 @@ async fn maintain(
     let origin = Instant::now();
     let now = || Timestamp::ORIGIN + origin.elapsed();
     let finish = |lease: &mut Lease, answer: Answer| {
-        lease.finish(answer, now(), crate::output::luck());
+        lease.finish(answer, now(), crate::output::random_share());
         if *standings.borrow() != *lease.standing() {
             log(&standings.send_replace(lease.standing().clone()), lease.standing());
         }
@@ -154,7 +153,7 @@ async fn cancel(lease: &Lease, registry: &Registry<'_>, settings: &EurekaSetting
     tracing::warn!("cannot cancel the registration with Eureka, so it is left to expire: {why}");
 }
 
-async fn remark(
+async fn show(
     mut standings: watch::Receiver<Standing>,
     settings: &EurekaSettings,
     backend: &dyn Backend,
@@ -170,8 +169,8 @@ async fn remark(
             "registry_override": overridden(&standing),
             "problem": standing.problem,
         });
-        let remark = Remark { facts, problem: standing.problem, ..Remark::default() };
-        backend.remark("eureka", remark).await;
+        let status = ComponentStatus { facts, ..ComponentStatus::with_problem(standing.problem) };
+        backend.components().set("eureka", Some(status));
         if standings.changed().await.is_err() {
             return;
         }

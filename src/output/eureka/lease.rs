@@ -158,21 +158,21 @@ impl Lease {
         self.next
     }
 
-    /// Takes the answer to the call last begun. `luck` is a fresh random number from 0 to 1.
-    pub(super) fn finish(&mut self, answer: Answer, now: Timestamp, luck: f64) {
+    /// Takes the answer to the call last begun. `jitter` is a fresh random number from 0 to 1.
+    pub(super) fn finish(&mut self, answer: Answer, now: Timestamp, jitter: f64) {
         self.waiting_since = None;
         match (self.next.step, answer) {
-            (Step::Read, Answer::Holds(record)) => self.compare(record, now, luck),
+            (Step::Read, Answer::Holds(record)) => self.compare(record, now, jitter),
             (Step::Read, Answer::Failed(why)) => self.go_on_unread(&why, now),
             (Step::Read, _) => self.go_on_unread("it is not found", now),
-            (_, Answer::Failed(why)) => self.fail_over(why, now, luck),
+            (_, Answer::Failed(why)) => self.fail_over(why, now, jitter),
             (Step::Register, Answer::NotFound) => {
-                self.fail_over("answered 404; the path usually is /eureka".to_owned(), now, luck);
+                self.fail_over("answered 404; the path usually is /eureka".to_owned(), now, jitter);
             }
             (Step::Renew, Answer::NotFound) => {
                 self.stay_with_server();
                 (self.standing.registered, self.standing.record) = (None, None);
-                self.register_again("answers heartbeats with 404", now, luck);
+                self.register_again("answers heartbeats with 404", now, jitter);
             }
             (step, _) => {
                 self.stay_with_server();
@@ -183,15 +183,15 @@ impl Lease {
         }
     }
 
-    fn compare(&mut self, record: Record, now: Timestamp, luck: f64) {
+    fn compare(&mut self, record: Record, now: Timestamp, jitter: f64) {
         let (Call { claim, stamp, .. }, status) = (self.next, record.status.as_str());
         let held = record.stamp.unwrap_or(stamp);
         if held > stamp {
             self.next.stamp = held;
             let why = "holds a newer record; does another instance have the same `instance_id`?";
-            self.register_again(why, now, luck);
+            self.register_again(why, now, jitter);
         } else if held < stamp {
-            self.register_again("keeps an older record", now, luck);
+            self.register_again("keeps an older record", now, jitter);
         } else if status == claim.as_str() || record.overridden.as_deref() == Some(status) {
             self.rest(None);
         } else if claim == Claim::Up && status == "OUT_OF_SERVICE" {
@@ -201,7 +201,7 @@ impl Lease {
             self.rest(Some(self.blame(why)));
         } else {
             let why = format!("says {} instead of {}", excerpt(status), claim.as_str());
-            self.register_again(&why, now, luck);
+            self.register_again(&why, now, jitter);
         }
         self.standing.record = Some(record);
     }
@@ -222,22 +222,22 @@ impl Lease {
     }
 
     /// One setback is routine, as after an eviction. More are a problem, and must not spin.
-    fn register_again(&mut self, why: &str, now: Timestamp, luck: f64) {
+    fn register_again(&mut self, why: &str, now: Timestamp, jitter: f64) {
         let mut pause = Duration::ZERO;
         if let Some(earlier) = self.setbacks.checked_sub(1) {
             self.standing.problem = Some(self.blame(why));
-            pause = self.backoff(earlier, luck);
+            pause = self.backoff(earlier, jitter);
         }
         self.setbacks = self.setbacks.saturating_add(1);
         self.schedule(Step::Register, now + pause);
     }
 
-    fn fail_over(&mut self, why: String, now: Timestamp, luck: f64) {
+    fn fail_over(&mut self, why: String, now: Timestamp, jitter: f64) {
         self.leave_server(why);
         self.failures += 1;
         self.due = now;
         if self.failures >= self.servers.len() {
-            self.due = now + self.backoff(self.rounds, luck);
+            self.due = now + self.backoff(self.rounds, jitter);
             (self.failures, self.rounds) = (0, self.rounds.saturating_add(1));
         }
     }
@@ -259,9 +259,9 @@ impl Lease {
     }
 
     /// Never longer than a heartbeat's interval, so that a short outage costs no lease.
-    fn backoff(&self, earlier: u32, luck: f64) -> Duration {
+    fn backoff(&self, earlier: u32, jitter: f64) -> Duration {
         let doubled = FIRST_BACKOFF.saturating_mul(2_u32.saturating_pow(earlier));
-        doubled.min(MAX_BACKOFF).min(self.interval).mul_f64(0.5 + luck / 2.0)
+        doubled.min(MAX_BACKOFF).min(self.interval).mul_f64(0.5 + jitter / 2.0)
     }
 
     fn schedule(&mut self, step: Step, due: Timestamp) {

@@ -11,7 +11,7 @@ const TIMEOUT: Duration = Duration::from_secs(5);
 struct Sim {
     lease: Lease,
     now: Now,
-    luck: f64,
+    jitter: f64,
 }
 
 impl Sim {
@@ -19,7 +19,7 @@ impl Sim {
     fn new(servers: &[&str]) -> Self {
         let servers = servers.iter().map(ToString::to_string).collect();
         let now = Now::virtual_at(Duration::from_secs(1000));
-        let mut sim = Self { lease: Lease::new(servers, INTERVAL, TIMEOUT), now, luck: 1.0 };
+        let mut sim = Self { lease: Lease::new(servers, INTERVAL, TIMEOUT), now, jitter: 1.0 };
         sim.announce(Claim::Up);
         sim
     }
@@ -55,7 +55,7 @@ impl Sim {
     #[track_caller]
     fn expect(&mut self, step: Step, answer: Answer) -> Call {
         let call = self.begin(step);
-        self.lease.finish(answer, self.now.monotonic, self.luck);
+        self.lease.finish(answer, self.now.monotonic, self.jitter);
         call
     }
 
@@ -65,7 +65,7 @@ impl Sim {
         let stamp = Some(self.begin(Step::Read).stamp.saturating_add(ahead));
         let record =
             Record { status: status.into(), overridden: overridden.map(Into::into), stamp };
-        self.lease.finish(Answer::Holds(record), self.now.monotonic, self.luck);
+        self.lease.finish(Answer::Holds(record), self.now.monotonic, self.jitter);
     }
 
     fn problem(&self) -> &str {
@@ -207,8 +207,8 @@ fn it_fails_over_at_once_and_stays_with_the_server_that_answers() {
 
 #[test]
 fn once_every_server_has_failed_it_backs_off_with_jitter() {
-    for (luck, wanted) in [(1.0, [1.0, 2.0, 4.0, 30.0]), (0.0, [0.5, 1.0, 2.0, 15.0])] {
-        let mut sim = Sim { luck, ..Sim::registered(&["a", "b"]) };
+    for (jitter, wanted) in [(1.0, [1.0, 2.0, 4.0, 30.0]), (0.0, [0.5, 1.0, 2.0, 15.0])] {
+        let mut sim = Sim { jitter, ..Sim::registered(&["a", "b"]) };
         let pauses = [(); 100].map(|()| {
             assert_eq!([(); 2].map(|()| sim.expect(Step::Renew, refused()).server), [0, 1]);
             sim.pause().as_secs_f64()

@@ -66,6 +66,7 @@ impl Routes {
         let is_plain = matches!(*method, Method::GET | Method::OPTIONS)
             && Probe::STEERING.contains(&probe)
             && settings.details != Details::Authorized
+            && !snapshot.is_expired
             && !snapshot.holds_lazy_check(probe);
         is_plain.then(|| {
             let body = snapshot.probe_body(probe, dialect, settings.details == Details::Always);
@@ -207,11 +208,7 @@ impl Exchange<'_> {
         } else {
             self.consult(Probe::Diagnostics, &names).await
         };
-        Ok(reply(
-            StatusCode::OK,
-            JSON,
-            render(&snapshot.report, |name: &str| is_chosen(&names, name)),
-        ))
+        Ok(reply(StatusCode::OK, JSON, render(&snapshot, |name: &str| is_chosen(&names, name))))
     }
 
     fn page(&self) -> Answer {
@@ -242,7 +239,7 @@ impl Exchange<'_> {
             .entries_of(Probe::Smoketest)
             .filter(|it| is_chosen(&names, it.name()))
             .collect();
-        let status = combine(entries.iter().map(|entry| entry.undamped_effect()));
+        let status = combine(entries.iter().map(|entry| entry.effect_on(Probe::Smoketest)));
         Ok(verdict(
             status,
             &snapshot.settings.http,
@@ -252,16 +249,9 @@ impl Exchange<'_> {
     }
 
     fn metrics(&self) -> Response {
-        match self.routes.backend.service_metrics() {
-            none if none.is_empty() => {
-                reply(StatusCode::OK, PROMETHEUS_TEXT, self.snapshot.metrics())
-            }
-            service => reply(
-                StatusCode::OK,
-                PROMETHEUS_TEXT,
-                [&self.snapshot.metrics(), service.as_bytes()].concat(),
-            ),
-        }
+        let mut text = self.snapshot.metrics();
+        text.extend_from_slice(self.routes.backend.service_metrics().as_bytes());
+        reply(StatusCode::OK, PROMETHEUS_TEXT, text)
     }
 
     async fn heartbeat(self, name: &str) -> Answer {

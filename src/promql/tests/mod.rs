@@ -54,7 +54,7 @@ fn evaluate(rows: &[Row<'_>], text: &str, seconds: u64) -> Result<Elements, Eval
     let query = Query::parse(text).unwrap_or_else(|error| panic!("{text}: {error}"));
     let now = Duration::from_secs(seconds);
     query.evaluate(
-        &store(rows, query.wants().iter().cloned().collect(), now),
+        store(rows, query.wants().iter().cloned().collect(), now).view(),
         Now::virtual_at(now),
         super::Unwatched::Empty,
     )

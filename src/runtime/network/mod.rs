@@ -10,14 +10,13 @@ use discoveries::Discoveries;
 use queries::Queries;
 use scrapers::Scrapers;
 
-use super::inbox::Inbox;
-use super::sources::Feed;
+use super::feed::Feed;
 use super::tasks::Task;
 use crate::engine::{Input, Plan};
 use crate::source::scrape::Job;
 
 pub(super) struct Network {
-    inbox: Inbox,
+    feed: Feed,
     discoveries: Discoveries,
     /// As configured, and with what was discovered as far as the engine has been told.
     jobs: Vec<(Arc<Job>, Arc<Job>)>,
@@ -28,7 +27,7 @@ pub(super) struct Network {
 impl Network {
     pub(super) fn new(feed: Feed) -> Self {
         Self {
-            inbox: feed.inbox.clone(),
+            feed: feed.clone(),
             discoveries: Discoveries::default(),
             jobs: Vec::new(),
             scrapers: Scrapers::new(feed.clone()),
@@ -38,9 +37,13 @@ impl Network {
 
     /// Starts the discoveries of `plan`, and gives it back with the targets known so far.
     pub(super) fn resolve(&mut self, plan: &Plan) -> Plan {
-        self.discoveries.follow(&plan.jobs);
-        self.jobs =
-            plan.jobs.iter().map(|job| (Arc::clone(job), self.discoveries.resolve(job))).collect();
+        self.discoveries.follow(plan);
+        let now = self.feed.clock.now().monotonic;
+        self.jobs = plan
+            .jobs
+            .iter()
+            .map(|job| (Arc::clone(job), self.discoveries.resolve(job, now)))
+            .collect();
         Plan { jobs: self.resolved_jobs(), ..plan.clone() }
     }
 
@@ -54,23 +57,29 @@ impl Network {
         self.jobs.iter().map(|(_, resolved)| Arc::clone(resolved)).collect()
     }
 
-    /// Ends when a discovery has found something new, for [`Self::announce`] to pass on.
+    /// Ends when a discovery has found something new or a grace time has run out, for
+    /// [`Self::announce`] to pass on.
     pub(super) async fn news(&self) {
-        self.discoveries.changed.notified().await;
+        let changed = self.discoveries.changed.notified();
+        match self.discoveries.next_grace_end() {
+            Some(end) => drop(
+                tokio::time::timeout(end.since(self.feed.clock.now().monotonic), changed).await,
+            ),
+            None => changed.await,
+        }
     }
 
     /// Tells the engine what is known now. [`Self::follow`] then has it scraped.
     pub(super) async fn announce(&mut self) {
+        let now = self.feed.clock.now();
         for (configured, resolved) in &mut self.jobs {
-            let current = self.discoveries.resolve(configured);
+            let current = self.discoveries.resolve(configured, now.monotonic);
             if current != *resolved {
                 *resolved = Arc::clone(&current);
-                self.inbox.send(Input::Discovered(current)).await;
+                self.feed.inbox.send(Input::Discovered(current)).await;
             }
         }
-        self.inbox
-            .send(Input::Remarked { topic: "discovery", remark: self.discoveries.remark() })
-            .await;
+        self.feed.components.set("discovery", self.discoveries.status(now));
     }
 
     /// Whether every discovery has been tried.

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::engine::Input;
 use crate::model::OrderedMap;
+use crate::runtime::feed::Feed;
 use crate::runtime::schedule::Schedule;
-use crate::runtime::sources::Feed;
 use crate::runtime::tasks::Task;
 use crate::source::net::HttpClient;
 use crate::source::scrape::{Job, Scrape, Scraper, Target};

@@ -47,7 +47,7 @@ impl Leases {
         match said {
             _ if since.elapsed() >= length => {
                 let silence = Dimension::Seconds.format(since.elapsed().as_secs_f64());
-                Outcome::down().detail(format!(
+                Outcome { looks_back: length, ..Outcome::down() }.detail(format!(
                     "no heartbeat for {silence}; the lease is {}",
                     format_duration(length)
                 ))

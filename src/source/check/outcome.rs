@@ -30,6 +30,8 @@ pub struct Outcome {
     pub(crate) reason: Option<Reason>,
     /// Present exactly when the status is UNKNOWN.
     pub(crate) cause: Option<Cause>,
+    /// The time before the run that it judges, as a lapsed heartbeat judges its whole lease.
+    pub(crate) looks_back: Duration,
 }
 
 /// Why a check gave no answer of its own.
@@ -104,7 +106,14 @@ impl From<Status> for Outcome {
     fn from(status: Status) -> Self {
         let status = if status.passes() { status } else { Status::Down };
         let cause = (status == Status::Unknown).then_some(Cause::Error);
-        Self { status, data: BTreeMap::new(), detail: String::new(), reason: None, cause }
+        Self {
+            status,
+            data: BTreeMap::new(),
+            detail: String::new(),
+            reason: None,
+            cause,
+            looks_back: Duration::ZERO,
+        }
     }
 }
 

@@ -109,7 +109,8 @@ fn combine(needed: usize, members: &[Member], outcomes: &[Outcome]) -> Outcome {
     });
     let passing =
         outcomes.iter().filter(|it| matches!(it.status, Status::Up | Status::Degraded)).count();
-    Outcome { reason: decisive.reason, cause: decisive.cause, ..decisive.status.into() }
+    let Outcome { status, reason, cause, looks_back, .. } = **decisive;
+    Outcome { reason, cause, looks_back, ..status.into() }
         .data("passing", passing)
         .data("needed", needed)
         .detail(notes.collect::<Vec<_>>().join("; "))

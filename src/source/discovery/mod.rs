@@ -2,6 +2,8 @@
 //!
 //! A [`Mechanism`] lists [`Group`]s of addresses, and the job's [`Template`] makes targets of them.
 
+#[cfg(feature = "client")]
+mod grace;
 mod group;
 #[cfg(feature = "client")]
 mod refresh;
@@ -12,6 +14,8 @@ mod template;
 #[cfg(feature = "client")]
 mod tests;
 
+#[cfg(feature = "client")]
+pub(crate) use grace::{Grace, GraceTerms};
 pub(crate) use group::Group;
 #[cfg(feature = "client")]
 pub(crate) use refresh::{Discoverer, Refresh};

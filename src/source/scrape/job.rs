@@ -22,6 +22,8 @@ pub(crate) struct Job {
     pub(crate) is_discovered: bool,
     /// Some discovery has never given a list, so `targets` may lack any number.
     pub(crate) lacks_list: bool,
+    /// How many of `targets`, at their end, discovery has dropped and only its grace time keeps.
+    pub(crate) leaving: usize,
     pub(crate) interval: Duration,
     /// At most `interval`.
     pub(crate) timeout: Duration,
@@ -34,6 +36,8 @@ pub(crate) struct Job {
 }
 
 impl Job {
+    pub(crate) const RULE_PREFIX: &str = "scrape:";
+
     pub(crate) fn new(name: &str) -> Self {
         let interval = Duration::from_secs(5);
         Self {
@@ -42,6 +46,7 @@ impl Job {
             discovery: Vec::new(),
             is_discovered: false,
             lacks_list: false,
+            leaving: 0,
             interval,
             timeout: interval,
             fail_after: 2,
@@ -64,7 +69,7 @@ impl Job {
 
     /// The name of the job's built-in rule.
     pub(crate) fn rule_name(&self) -> String {
-        format!("scrape:{}", self.name)
+        format!("{}{}", Self::RULE_PREFIX, self.name)
     }
 
     /// How long a reading counts: safely past the last failure that `fail_after` waits for.

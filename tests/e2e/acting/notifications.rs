@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::rig::{admin, config, guarded, set_queue, state_dir};
 use super::webhook::Webhook;
-use crate::support::{Reply, Sandbox, Target};
+use crate::support::{Reply, Sandbox, Target, eventually};
 
 fn notification(name: &str, keys: &str) -> String {
     format!("  - {{name: {name}, on: transition, {keys}}}\n")
@@ -68,4 +68,34 @@ fn starting_out_of_service_for_a_damaged_state_file_is_told() {
     let daemon = Sandbox::new().serve(&config(&target, &more));
     admin(&daemon, "DELETE", "");
     assert_eq!(change(&hook.accept()), "probe health STARTING OUT_OF_SERVICE");
+}
+
+#[test]
+fn when_too_many_wait_the_oldest_are_dropped() {
+    let hook = Webhook::start();
+    let (_target, daemon) = guarded(&format!("actions:\n{}", of_health("chat", &hook)));
+    let change = |number: u32| {
+        let status = if number.is_multiple_of(2) { "DOWN" } else { "OUT_OF_SERVICE" };
+        admin(&daemon, "PUT", &format!("value={status}&reason={number}"));
+    };
+    change(0);
+    let under_way = hook.take();
+    (1..=260).for_each(change);
+    let dropped = r#"healthgate_actions_total{action="chat",result="failure"}"#;
+    eventually(|| daemon.metric(dropped), |it| *it == Some(4.0));
+    under_way.answer(204);
+    for number in 5..=260 {
+        assert_eq!(hook.accept()["summary"], format!("overridden; {number}"));
+    }
+}
+
+#[test]
+fn a_chat_service_can_be_sent_the_text_alone() {
+    let hook = Webhook::start();
+    let chat = notification("chat", &format!("probe: health, body: text, {}", hook.key()));
+    let (_target, daemon) = guarded(&format!("actions:\n{chat}"));
+    admin(&daemon, "PUT", "value=DOWN&reason=%40channel");
+    let body = hook.accept();
+    assert_eq!(body.as_object().unwrap().keys().collect::<Vec<_>>(), ["text"]);
+    assert!(body["text"].as_str().unwrap().ends_with("is DOWN; overridden; ＠channel"), "{body}");
 }

@@ -8,7 +8,7 @@ use super::rig::{
     TOKEN, admin, await_error, codes, config, guarded, let_scrapes_pass, set_queue, state_dir,
 };
 use super::webhook::Webhook;
-use crate::support::{BRISK, Daemon, Port, Reply, Sandbox, Signal, Target};
+use crate::support::{BRISK, Daemon, Port, QUEUE_RULE, Reply, Sandbox, Signal, Target};
 use crate::support::{assert_mentions, eventually, job};
 
 /// The action `restart`, which acts at the first chance. `keys` are its other keys.
@@ -206,4 +206,73 @@ fn a_reload_that_ends_a_dry_run_starts_with_all_attempts() {
     daemon.files.write("healthgate.yaml", config.replace("dry_run: true, ", ""));
     daemon.signal(Signal::HUP);
     assert_eq!(hook.accept()["attempt"], 1);
+}
+
+#[test]
+fn attempts_that_could_not_be_stored_do_not_use_up_the_cap() {
+    let (hook, target, state) = parts();
+    fs::create_dir(state.path("actions.json.new")).unwrap();
+    let daemon = faulty(&target, &state, &format!("cooldown: 0s, max_attempts: 1, {}", hook.key()));
+    let failures = r#"healthgate_actions_total{action="restart",result="failure"}"#;
+    eventually(|| daemon.metric(failures), |it| it.is_some_and(|count| count >= 2.0));
+    fs::remove_dir(state.path("actions.json.new")).unwrap();
+    assert_eq!(hook.accept()["attempt"], 1);
+}
+
+#[test]
+fn attempts_outlast_a_reload_without_the_action_and_a_restart_meanwhile() {
+    let (hook, target, state) = parts();
+    let keys = format!("cooldown: 0s, max_attempts: 1, {}", hook.key());
+    let daemon = faulty(&target, &state, &keys);
+    hook.accept();
+    let with_action = fs::read_to_string(daemon.files.path("healthgate.yaml")).unwrap();
+    let reload = |config: &str, count: u32| {
+        daemon.files.write("healthgate.yaml", config);
+        let reloads = || daemon.metric(r#"healthgate_reloads_total{result="success"}"#);
+        eventually(reloads, |it| *it == Some(count.into()));
+        let_scrapes_pass(&target);
+    };
+    reload(&config(&target, &state_dir(&state)), 1);
+    // The other action writes the file anew.
+    reload(&with_action.replace("name: restart", "name: other"), 2);
+    assert_eq!(hook.accept()["action"], "other");
+    reload(&with_action, 3);
+    await_error(&daemon, "restart: its attempts are used up");
+    drop(daemon);
+    await_error(&faulty(&target, &state, &keys), "restart: its attempts are used up");
+    hook.assert_not_called();
+}
+
+#[test]
+fn a_watcher_drains_and_remedies_only_the_sick_instance_and_names_it() {
+    let (hook, state) = (Webhook::start(), Sandbox::new());
+    let body = |depth, busy| Reply::ok(format!("queue_depth {depth}\nin_flight {busy}\n"));
+    let pool = [5, 250, 5, 5].map(|depth| Target::start(body(depth, 1)));
+    let addresses = pool.each_ref().map(Target::to_string);
+    let config = job(addresses.join("', '"), BRISK)
+        + QUEUE_RULE
+        + &state_dir(&state)
+        + "drain: {delay: 0s, timeout: 1h, pending: in_flight}\n"
+        + &remedy(&format!("cooldown: 0s, max_attempts: 1, {}", hook.key()));
+    let daemon = Sandbox::new().serve(&config);
+    let statuses = || {
+        addresses
+            .each_ref()
+            .map(|it| daemon.get(&format!("/health/instances/{it}")).json()["status"].clone())
+    };
+    eventually(statuses, |seen| *seen == ["UP", "OUT_OF_SERVICE", "UP", "UP"]);
+    hook.assert_not_called();
+
+    pool[1].reply(body(250, 0));
+    let event = hook.accept();
+    assert_eq!((&event["instance"], &event["failing"]), (&json!(addresses[1]), &json!(["queue"])));
+    let used_up = format!("its attempts for {} are used up", addresses[1]);
+    await_error(&daemon, &used_up);
+    drop(daemon);
+
+    let daemon = Sandbox::new().serve(&config);
+    await_error(&daemon, &used_up);
+    pool[2].reply(body(250, 0));
+    let event = hook.accept();
+    assert_eq!((&event["instance"], &event["attempt"]), (&json!(addresses[2]), &json!(1)));
 }

@@ -1,6 +1,7 @@
 //! What `docs/faults.md` promises.
 
 mod clients;
+mod hold;
 mod limits;
 mod rig;
 mod scarcity;

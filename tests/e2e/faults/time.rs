@@ -31,6 +31,9 @@ fn is_down(sidecar: &Sidecar, name: &str) -> bool {
     entry(&http::get(sidecar.http, "/health/diagnostics").json(), name)["status"] == "DOWN"
 }
 
+/// With this, any pause outlasts the hold.
+const NO_HOLD: &str = "hold: 0s\n";
+
 /// Asserts that no listener passes until the diagnostics show `name` as DOWN in a new report.
 #[track_caller]
 fn assert_fails_until_down(sidecar: &Sidecar, name: &str) {
@@ -45,7 +48,7 @@ fn assert_fails_until_down(sidecar: &Sidecar, name: &str) {
 
 fn breaches_meanwhile() {
     let target = Target::start(Reply::queue(5));
-    let sidecar = Sidecar::start(":", &(job(&target, JOB) + QUEUE_RULE));
+    let sidecar = Sidecar::start(":", &(job(&target, JOB) + QUEUE_RULE + NO_HOLD));
     pause(&sidecar, OUTLASTS_REPORT, || target.reply(Reply::queue(250)));
     assert_fails_until_down(&sidecar, "queue");
 }
@@ -53,7 +56,7 @@ fn breaches_meanwhile() {
 fn dies_meanwhile() {
     let port = Port::reserve();
     let service = Service::start(&port, "", |stream| stream.write_all(b"queue_depth 5\n"));
-    let sidecar = Sidecar::start(":", &(job(port.address, JOB) + QUEUE_RULE));
+    let sidecar = Sidecar::start(":", &(job(port.address, JOB) + QUEUE_RULE + NO_HOLD));
     pause(&sidecar, OUTLASTS_REPORT, || drop(service));
     assert_fails_until_down(&sidecar, "scrape:api");
 }
@@ -62,14 +65,16 @@ fn loses_a_dependency_meanwhile() {
     let port = Port::reserve();
     let service = Service::start(&port, "", |_| Ok(()));
     let keys = "criticality: hard, interval: 250ms, fail_after: 3";
-    let sidecar =
-        Sidecar::start(":", &format!("checks: [{{name: db, tcp: '{}', {keys}}}]", port.address));
+    let sidecar = Sidecar::start(
+        ":",
+        &format!("{NO_HOLD}checks: [{{name: db, tcp: '{}', {keys}}}]", port.address),
+    );
     pause(&sidecar, OUTLASTS_REPORT, || drop(service));
     assert_fails_until_down(&sidecar, "db");
 }
 
 #[test]
-fn what_broke_during_a_long_pause_never_passes_after_it() {
+fn what_broke_during_a_pause_that_outlasts_the_hold_never_passes_after_it() {
     thread::scope(|scope| {
         for case in [breaches_meanwhile, dies_meanwhile, loses_a_dependency_meanwhile] {
             scope.spawn(case);
@@ -91,18 +96,47 @@ fn a_rule_that_was_down_stays_down_through_a_pause_without_serving_its_for_again
         response.body
     };
     eventually(look, |body| body.contains(r#""value":300"#));
-    assert_omits(&log(&sidecar.files)[logged..], &["queue DOWN ->"]);
+    assert_omits(&log(&sidecar.files)[logged..], &["health DOWN ->", "queue UNKNOWN -> UP"]);
 }
 
 #[test]
-fn a_healthy_service_is_not_restarted_while_new_readings_are_awaited_and_comes_back() {
+fn a_healthy_service_keeps_passing_from_the_first_request_after_a_long_pause() {
     let target = Target::start(Reply::queue(5));
-    let config = job(&target, "scrape_interval: 1s, fail_after: 60") + QUEUE_RULE;
-    let sidecar = Sidecar::start(":", &config);
-    pause(&sidecar, OUTLASTS_REPORT, || target.reply(Reply::withheld()));
-    eventually(|| http::codes(sidecar.http), |codes| *codes == [503, 503, 200, 200]);
-    target.reply(Reply::queue(5));
-    sidecar.await_health("UP");
+    let sidecar = Sidecar::start(":", &(job(&target, JOB) + QUEUE_RULE));
+    let mut waiting = None;
+    pause(&sidecar, OUTLASTS_REPORT, || {
+        waiting = Some(thread::spawn(move || http::get(sidecar.http, "/health/live").status));
+    });
+    assert_eq!(waiting.unwrap().join().unwrap(), 200);
+    assert_eq!(http::codes(sidecar.http), [200; 4]);
+    eventually(|| log(&sidecar.files), |log| log.contains("stood still"));
+}
+
+#[test]
+fn a_check_or_a_heartbeat_that_a_pause_cuts_through_does_not_fail_liveness() {
+    let target = Target::start(Reply::ok(""));
+    let daemon = Sandbox::new().serve(&format!(
+        "auth: {{heartbeat_token: sesame}}
+checks:
+  - {{name: ping, http: 'http://{target}/', probes: [live], interval: 100ms, timeout: 2s}}
+  - {{name: worker, heartbeat: 3s, probes: [live], interval: 100ms}}"
+    ));
+    let beat = || assert_eq!(daemon.call("PUT /heartbeats/worker", "sesame").status, 200);
+    eventually(|| (beat(), daemon.get("/health").status), |(_, code)| *code == 200);
+
+    target.reply(Reply::withheld());
+    target.await_requests(target.requests().len() + 1);
+    beat();
+    daemon.signal(Signal::STOP);
+    sleep(Duration::from_secs(4));
+    let asked = target.requests().len();
+    daemon.signal(Signal::CONT);
+    target.await_requests(asked + 1);
+    target.reply(Reply::ok(""));
+    target.await_requests(asked + 3);
+    beat();
+    assert_eq!(daemon.get("/health/live").status, 200);
+    assert_omits(daemon.log(), &["-> DOWN"]);
 }
 
 /// Loads libfaketime, with the wall clock's offset in the file `offset`.

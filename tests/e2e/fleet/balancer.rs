@@ -28,7 +28,7 @@ fn backend(number: usize, is_slow: Arc<AtomicBool>) -> Target {
     target
 }
 
-fn serve_with_agent(config: &str) -> (Daemon, Port) {
+pub(super) fn serve_with_agent(config: &str) -> (Daemon, Port) {
     let agent = Port::reserve();
     (Sandbox::new().serve(&format!("{config}agent: {{listen: '{}'}}\n", agent.address)), agent)
 }
@@ -90,7 +90,7 @@ fn the_agent_answers_for_the_instance_that_is_named() {
     let names = [pool[0].to_string(), pool[1].to_string(), "stranger:80".to_owned()];
     eventually(
         || names.each_ref().map(|name| ask_agent(agent.address, name, Duration::ZERO)),
-        |seen| *seen == ["up ready 100%\n", "down #DOWN queue\n", "down #no such instance\n"],
+        |seen| *seen == ["up ready 100%\n", "down #DOWN queue\n", "\n"],
     );
 }
 

@@ -1,8 +1,11 @@
 //! Targets that come and go under a running daemon.
 
-use serde_json::Value;
+use std::time::Duration;
 
-use super::pool::{ask, await_more_requests, await_verdicts, backends, count, listing};
+use serde_json::{Value, json};
+
+use super::balancer::serve_with_agent;
+use super::pool::{ask, ask_agent, await_more_requests, await_verdicts, backends, count, listing};
 use crate::support::{
     BRISK, Daemon, QUEUE_RULE, Reply, Sandbox, Target, UNHURRIED, assert_mentions, assert_omits,
     entry, eventually,
@@ -152,4 +155,73 @@ fn eval_judges_what_is_discovered() {
         assert_eq!(entry(&outcome.json(), "scrape:api")["status"], "UNKNOWN");
         assert_mentions(&outcome.json()["errors"], &["discovery: "]);
     }
+}
+
+#[test]
+fn a_deleted_or_emptied_file_leaves_the_pool_judged_until_the_grace_time_ends() {
+    let (pool, registry) = (backends([5, 5, 250]), Registry::File);
+    let config = registry.job(BRISK) + QUEUE_RULE;
+    let daemon = registry.watch(&pool, &config);
+    let empty = || registry.publish(&daemon.files, "[]");
+    let delete = || std::fs::remove_file(daemon.files.path("targets.json")).unwrap();
+    for vanish in [&empty as &dyn Fn(), &delete] {
+        registry.publish(&daemon.files, listing(&pool));
+        await_complaint(&daemon, false);
+        await_verdicts(&daemon, &pool, ["UP", "UP", "DOWN"]);
+        vanish();
+        let errors = eventually(
+            || daemon.diagnostics()["errors"].to_string(),
+            |it| it.contains("vanished at once"),
+        );
+        assert_mentions(errors, &["`fleet.discovery_grace` keeps 3 targets"]);
+        await_more_requests(&pool[0], 2);
+        await_verdicts(&daemon, &pool, ["UP", "UP", "DOWN"]);
+    }
+    daemon.files.write("healthgate.yaml", config + "fleet: {discovery_grace: 4s}");
+    await_verdicts(&daemon, &pool, ["404"; 3]);
+}
+
+#[test]
+fn the_agent_keeps_the_pool_serving_while_a_restarted_eureka_fills_up() {
+    let pool = backends([5; 4]);
+    let registry_of = |known: &[Target]| {
+        let instance = |target: &Target| {
+            let (id, port) = (target.to_string(), target.to_string().split_off("127.0.0.1:".len()));
+            json!({ "instanceId": id, "hostName": "127.0.0.1", "port": { "$": port } })
+        };
+        let app =
+            json!({ "name": "API", "instance": known.iter().map(instance).collect::<Vec<_>>() });
+        Reply::ok(json!({ "applications": { "application": [app] } }).to_string())
+    };
+    let eureka = Target::start(registry_of(&pool));
+    let discovery = format!(
+        "eureka_sd_configs: [{{server: 'http://{eureka}/eureka', refresh_interval: 100ms}}]"
+    );
+    let (daemon, agent) = serve_with_agent(&format!(
+        "scrape_configs: [{{job_name: api, {discovery}, {BRISK}}}]\n{QUEUE_RULE}"
+    ));
+    eventually(|| count(&daemon.diagnostics(), "UP"), |up| *up == 4);
+
+    for known in [0, 1, 4] {
+        eureka.reply(registry_of(&pool[..known]));
+        await_more_requests(&eureka, 3);
+        await_complaint(&daemon, known < 4);
+        let replies = pool.each_ref().map(|it| ask_agent(agent.address, it, Duration::ZERO));
+        assert_eq!(replies, ["up ready 100%\n"; 4], "{known} are listed");
+    }
+}
+
+#[test]
+fn a_renamed_job_keeps_its_discovered_targets_and_their_windows() {
+    let (pool, registry) = (backends([5, 250]), Registry::http());
+    let config = registry.job(BRISK)
+        + "rules: [{name: peak, expr: 'max_over_time(queue_depth[1h])', below: 100}]";
+    let daemon = registry.watch(&pool, &config);
+    await_verdicts(&daemon, &pool, ["UP", "DOWN"]);
+
+    pool[1].reply(Reply::queue(5));
+    daemon.files.write("healthgate.yaml", config.replace("job_name: api", "job_name: shop"));
+    daemon.await_entry("scrape:shop", |it| it["data"]["up"] == 2);
+    await_more_requests(&pool[1], 3);
+    assert_eq!(pool.each_ref().map(|it| ask(&daemon, it).status), [200, 503]);
 }

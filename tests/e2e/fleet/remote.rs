@@ -47,7 +47,7 @@ fn one_query_with_the_tenant_and_the_token_serves_all_instances() {
 }
 
 #[test]
-fn an_answer_that_cannot_be_trusted_is_unknown_and_takes_nobody_out() {
+fn an_answer_that_cannot_be_trusted_is_unknown_and_only_an_empty_one_ends_down() {
     let depths = [("a", 5), ("b", 250)];
     let with = |key: &str, value: Value| {
         let mut body = vector(&depths);
@@ -72,7 +72,7 @@ fn an_answer_that_cannot_be_trusted_is_unknown_and_takes_nobody_out() {
         assert_eq!(rule["data"]["cause"], cause);
         assert_mentions(&rule["data"]["detail"], &[words]);
         let instance = ask(&daemon, "b");
-        assert_eq!(instance.status, 200);
+        assert_eq!(instance.status, if cause == "missing" { 200 } else { 503 });
         assert_eq!(entry(&instance.json(), "queue")["data"]["cause"], cause);
     }
     assert_eq!(server.requests()[0].headers["authorization"], "Basic bWU6czNjcmV0");

@@ -4,7 +4,7 @@ use std::process::{Child, Command};
 
 use super::pool::{await_verdicts, backends, pool_job, set_depths};
 use super::remote::{OFTEN, remote_config};
-use crate::support::{Port, Sandbox, assert_mentions};
+use crate::support::{Port, Sandbox, assert_mentions, entry};
 
 /// Killed when dropped.
 struct Server(Child);
@@ -38,10 +38,10 @@ fn rules_follow_the_server_and_outlast_it(program: &str, arguments: &str) {
     assert_eq!(rule["data"]["cause"], "error");
 
     drop(server);
-    await_verdicts(&daemon, &pool, ["UNKNOWN"; 3]);
+    await_verdicts(&daemon, &pool, ["UNKNOWN", "UNKNOWN", "DOWN"]);
     let rule = daemon.await_entry("queue", |it| it["data"]["cause"] == "error");
     assert_mentions(&rule["data"]["detail"], &[&port.address.to_string()]);
-    assert_eq!(daemon.get("/health").status, 200);
+    assert_eq!(entry(&daemon.get("/health").json(), "queue")["data"]["held"], "DOWN");
 
     set_depths(&pool, [250, 5, 5]);
     let _server = start();

@@ -10,7 +10,7 @@ use regex::Regex;
 
 use super::layers::code_of;
 
-const FOLDERS: [&str; 2] = ["cli", "config"];
+const FOLDERS: [&str; 4] = ["cli", "config", "engine", "runtime"];
 
 /// Comments and literals are single tokens, so that no path is found inside them.
 const TOKEN: &str =

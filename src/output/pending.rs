@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
-use crate::model::{Selector, Timestamp};
-use crate::store::{Freshness, SourceId, Store};
+use crate::engine::Engine;
+use crate::model::Timestamp;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Pending {
-    /// No gauge is configured, or whatever had it refuses connections: there is nothing to wait for.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) enum PendingRequests {
+    /// No gauge is configured, or its target refuses connections: there is nothing to wait for.
+    #[default]
     Nothing,
     /// The gauge has not been seen, or its target is too busy to answer.
     Unknown,
@@ -15,25 +16,20 @@ pub(crate) enum Pending {
     Counted { requests: f64, at: Timestamp },
 }
 
-impl Pending {
-    pub(super) fn read(
-        gauge: Option<&Selector>,
-        store: &Store,
-        is_gone: impl Fn(SourceId) -> bool,
-        now: Timestamp,
-    ) -> Self {
-        let Some(gauge) = gauge else { return Self::Nothing };
-        let readings = store
-            .select(gauge, now)
-            .filter_map(|it| Some((it.instant(Duration::ZERO)?, it.read_at()?)));
+impl PendingRequests {
+    /// Those of `instance`, or else of the whole service.
+    pub(crate) fn read(engine: &Engine, instance: Option<&str>) -> Self {
+        let Some(gauge) = &engine.plan().pending_gauge else { return Self::Nothing };
+        let view = engine.view(instance);
+        let readings =
+            view.select(gauge).filter_map(|it| Some((it.instant(Duration::ZERO)?, it.read_at()?)));
+        let is_gone = || {
+            view.visibilities(gauge)
+                .any(|(source, it)| it.lost_since().is_some() && engine.is_gone(source))
+        };
         match readings.reduce(|(sum, oldest), (value, at)| (sum + value, oldest.min(at))) {
             Some((requests, at)) => Self::Counted { requests, at },
-            None if store
-                .freshness(gauge, now)
-                .any(|(source, it)| it == Freshness::Stale && is_gone(source)) =>
-            {
-                Self::Nothing
-            }
+            None if is_gone() => Self::Nothing,
             None => Self::Unknown,
         }
     }

@@ -1,12 +1,13 @@
 use super::*;
-use crate::engine::{Drainer, Override};
+use crate::engine::{Drain, Override};
 use crate::model::Status::{Down, OutOfService, Up};
 use crate::model::Timestamp;
+use crate::output::PendingRequests;
 
 fn overridden(status: Status, ends_at: Option<u64>) -> Input {
-    let word = Override { status, reason: "deploy".to_owned(), since: Duration::ZERO, until: None };
+    let it = Override { status, reason: "deploy".to_owned(), since: Duration::ZERO, until: None };
     Input::Overridden {
-        word: Some(word),
+        status_override: Some(it),
         ends: ends_at.map(|it| Timestamp::ORIGIN + Duration::from_secs(it)),
     }
 }
@@ -25,15 +26,16 @@ fn an_override_to_up_beats_the_rules_but_not_a_drain() {
     let mut sim = Sim::rule("metric: m, below: 1");
     assert_eq!(sim.scrape("m 5").health(), Down);
     assert_eq!(sim.apply(overridden(Up, None)).health(), Up);
-    assert_eq!(sim.apply(Input::Draining(Drainer::Shutdown, true)).health(), OutOfService);
-    assert_eq!(sim.apply(Input::Draining(Drainer::Action, false)).health(), OutOfService);
+    assert_eq!(sim.apply(Input::DrainBegan(Drain::Shutdown)).health(), OutOfService);
+    assert_eq!(sim.apply(Input::RemedyEnded).health(), OutOfService);
 }
 
 #[test]
 fn a_drain_waits_for_a_fresh_zero_or_a_dead_target() {
     let mut sim = Sim::of(&format!("{ONE_JOB}\ndrain: {{pending: busy}}"));
     let is_over = |sim: &mut Sim| {
-        sim.report.pending.is_over_since(Timestamp::ORIGIN + Duration::from_secs(7))
+        PendingRequests::read(&sim.engine, None)
+            .is_over_since(Timestamp::ORIGIN + Duration::from_secs(7))
     };
     let bodies = ["busy 0", "other 0", "busy{a=\"1\"} 0\nbusy{a=\"2\"} 2", "busy 0", "busy 1"];
     assert_eq!(bodies.map(|body| is_over(sim.scrape(body))), [false, false, false, true, false]);

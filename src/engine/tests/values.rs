@@ -1,5 +1,5 @@
-//! Drives the engine through random scrapes, failures, resets and reloads, and holds what it says
-//! against a plain model of what the targets did.
+//! Drives the engine through random scrapes, failures, resets and reloads, and holds the values that
+//! it shows against a plain model of what the targets did. The hold is off, so they decide alone.
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -58,7 +58,7 @@ fn rounds() -> impl Strategy<Value = Vec<Round>> {
 
 fn configuration(extra: usize) -> String {
     let job = "{job_name: api, static_configs: [{targets: ['a:1', 'b:1', 'c:1', 'd:1']}]}";
-    format!("scrape_configs: [{job}]\nrules:{STEADY_RULES}\n{}", PASSING_RULES[extra])
+    format!("hold: 0s\nscrape_configs: [{job}]\nrules:{STEADY_RULES}\n{}", PASSING_RULES[extra])
 }
 
 /// What is true of one target.
@@ -147,11 +147,12 @@ fn hold_invariants(sim: &Sim, models: &[Model]) {
     let instances = || std::iter::zip(models, report.instances.values());
     let out = instances().filter(|(_, it)| !it.status.passes()).count();
     assert!(instances().all(|(model, it)| !model.is_unreachable() || it.status == Down));
+    let starting = instances().filter(|(_, it)| it.status == Starting).count();
     assert!(
-        out <= TARGETS / 2
+        out - starting <= TARGETS / 2
             || instances().all(|(model, it)| it.status != Down || model.is_unreachable())
     );
-    assert!(out >= TARGETS / 2 || instances().all(|(_, it)| !it.is_spared));
+    assert!(out >= TARGETS / 2 || instances().all(|(_, it)| !it.is_spared()));
 
     // Five steady series a target, and those of `churn` that its range still reaches.
     assert!(report.kept_series <= TARGETS * (5 + 5), "{} series are kept", report.kept_series);

@@ -1,0 +1,245 @@
+//! One instance of a pool, and what is published of it.
+
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use super::entry::{Detail, Entry};
+use super::jobs::Jobs;
+use super::rule_state::Round;
+use super::scope::Scope;
+use super::weight::{Weight, Weighting};
+use crate::model::{OrderedMap, Probe, Status, Timestamp, Visibility};
+use crate::store::SourceId;
+
+/// Everything that bears one `instance` label.
+#[derive(Debug)]
+pub(super) struct Instance {
+    pub(super) scope: Scope,
+    pub(super) listing: Listing,
+    /// Its targets' sources, then any other that has shown series with its label.
+    pub(super) sources: Vec<SourceId>,
+    /// The jobs among whose instances it is counted, by number. The first holds its peers.
+    pub(super) pools: Vec<usize>,
+    /// How long it takes for all its peers to have been scraped anew.
+    pub(super) round: Duration,
+    /// Something has happened to it since its entries were gathered.
+    pub(super) is_outdated: bool,
+    /// When the first of its timers and holds runs out.
+    pub(super) due: Option<Timestamp>,
+    /// Those that count in its verdict.
+    pub(super) entries: Arc<[Entry]>,
+    /// The verdict of `entries`, before the cap.
+    pub(super) own_status: Status,
+    pub(super) admission: Admission,
+    pub(super) weight: Weight,
+    /// The status that it was last reported with.
+    pub(super) status: Status,
+}
+
+/// How the engine knows of an instance.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) enum Listing {
+    /// Its targets, each as the index of its job and its index there. `is_leaving` if discovery
+    /// no longer lists them, and has listed others.
+    Scraped { targets: Vec<(usize, usize)>, is_leaving: bool },
+    /// Only remote queries tell of it. `is_leaving` if their latest answers did not.
+    Remote { is_leaving: bool },
+    /// Nothing has listed it `since`. It is kept for the hold, in case it is listed again.
+    Unlisted { since: Timestamp },
+}
+
+/// Whether an instance gets traffic, and why.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Admission {
+    /// A hard job has yet to hear from it.
+    Starting,
+    Serving,
+    /// Its rules have called for ejection `since`, and the cap allows that.
+    Ejected {
+        since: Timestamp,
+    },
+    /// Its rules have called for ejection `since`, but the cap keeps it in.
+    Spared {
+        since: Timestamp,
+    },
+    /// Its scrapes fail, so no cap lets it pass. It may still be among those that the cap allows.
+    Unreachable {
+        is_within_cap: bool,
+    },
+    /// A remedy for it is under way.
+    Draining,
+}
+
+impl Admission {
+    /// Whether it has been taken out.
+    pub(crate) fn is_out(self) -> bool {
+        matches!(self, Self::Ejected { .. } | Self::Unreachable { .. } | Self::Draining)
+    }
+
+    /// Since when its rules have called for ejection.
+    pub(super) fn breaching_since(self) -> Option<Timestamp> {
+        if let Self::Ejected { since } | Self::Spared { since } = self { Some(since) } else { None }
+    }
+
+    /// Whether it is one of the instances that the cap lets be out.
+    pub(crate) fn is_within_cap(self) -> bool {
+        matches!(self, Self::Ejected { .. } | Self::Unreachable { is_within_cap: true })
+    }
+}
+
+impl Instance {
+    pub(super) fn new(scope: Scope, listing: Listing) -> Self {
+        Self {
+            scope,
+            listing,
+            sources: Vec::new(),
+            pools: Vec::new(),
+            round: Duration::ZERO,
+            is_outdated: true,
+            due: None,
+            entries: Arc::default(),
+            own_status: Status::Starting,
+            admission: Admission::Starting,
+            weight: Weight::default(),
+            status: Status::Starting,
+        }
+    }
+
+    /// Notes that nothing lists it any more. Unless `lacks_list`, it is gone, and starts afresh
+    /// if it returns; but its rules that were DOWN are held.
+    pub(super) fn unlist(&mut self, lacks_list: bool, now: Timestamp) {
+        if self.is_listed() {
+            self.listing = Listing::Unlisted { since: now };
+            self.scope.suspend(now);
+        }
+        if !lacks_list {
+            (self.scope.visibility, self.status) = (Visibility::Unread, Status::Starting);
+            if !self.admission.is_out() {
+                self.admission = Admission::Starting;
+            }
+        }
+    }
+
+    /// Gathers its entries, after its rules have been judged. `counts` says of each rule whether
+    /// it counts for instances.
+    pub(super) fn gather(&mut self, jobs: &Jobs, counts: &[bool], round: &Round) {
+        let scrapes = jobs.reports_of(self.targets()).map(|it| Detail::Scrape(Arc::new(it)));
+        self.scope.judge_others(scrapes.collect(), round);
+        let rules = std::iter::zip(&self.scope.rules, counts).filter(|(_, counts)| **counts);
+        let rules = rules.filter_map(|(state, _)| state.as_ref()?.entry.as_ref());
+        let all = rules.chain(self.scope.other_entries());
+        self.entries = all.filter(|entry| entry.counts_in(Probe::Health)).cloned().collect();
+        self.scope.update_visibility(&self.entries, false, round.now.monotonic);
+        self.own_status = self.scope.status(&self.entries, Probe::Health);
+        (self.due, self.is_outdated) = (self.scope.next_due(round), false);
+    }
+
+    /// Its verdict, after the cap has decided its admission.
+    pub(super) fn report(
+        &mut self,
+        max_ejected: f64,
+        weighting: Option<&Weighting>,
+        now: Timestamp,
+    ) -> InstanceReport {
+        let (admission, visibility) = (self.admission, self.scope.visibility);
+        let (status, entries) = match (&self.listing, admission) {
+            (&Listing::Unlisted { since }, _) => {
+                let report = InstanceReport::out_of_sight(admission, since, Detail::Unlisted, 1.0);
+                return match admission {
+                    Admission::Starting | Admission::Spared { .. } if !self.scope.has_started() => {
+                        InstanceReport { status: Status::Starting, weight: 0.0, ..report }
+                    }
+                    _ => report,
+                };
+            }
+            (_, Admission::Spared { .. }) => {
+                let mut entries = self.entries.to_vec();
+                entries.iter_mut().for_each(|entry| entry.is_spared = true);
+                entries.push(Entry::fixed(Detail::Spared(max_ejected), Status::Degraded));
+                (self.scope.status(&entries, Probe::Health), entries.into())
+            }
+            (_, Admission::Draining) => (Status::OutOfService, Arc::clone(&self.entries)),
+            _ => (self.own_status, Arc::clone(&self.entries)),
+        };
+        let weight = self.weight.follow(weighting, status, &entries, now);
+        InstanceReport { status, admission, visibility, entries, weight }
+    }
+
+    pub(super) fn is_listed(&self) -> bool {
+        !matches!(self.listing, Listing::Unlisted { .. })
+    }
+
+    pub(super) fn targets(&self) -> &[(usize, usize)] {
+        if let Listing::Scraped { targets, .. } = &self.listing { targets } else { &[] }
+    }
+
+    /// The job among whose instances it may be an outlier.
+    pub(super) fn pool(&self) -> Option<usize> {
+        self.pools.first().copied()
+    }
+
+    pub(super) fn is_unreachable(&self) -> bool {
+        self.scope.other_entries().any(Entry::is_failed_job)
+    }
+
+    /// One that has most likely been shut down neither widens the cap nor uses it up.
+    pub(super) fn counts_toward_cap(&self) -> bool {
+        match self.listing {
+            Listing::Scraped { is_leaving, .. } => !(is_leaving && self.is_unreachable()),
+            Listing::Remote { is_leaving } => !is_leaving,
+            Listing::Unlisted { .. } => false,
+        }
+    }
+}
+
+/// What `/health/instances/INSTANCE` says.
+#[derive(Debug, Clone)]
+pub(crate) struct InstanceReport {
+    pub(crate) status: Status,
+    pub(crate) admission: Admission,
+    pub(crate) visibility: Visibility,
+    /// Those that count in its verdict.
+    pub(crate) entries: Arc<[Entry]>,
+    pub(crate) weight: f64,
+}
+
+pub(crate) type Instances = OrderedMap<Arc<str>, InstanceReport>;
+
+impl InstanceReport {
+    /// For an instance that may exist, while nothing has listed the instances yet.
+    pub(super) fn unlisted() -> &'static Self {
+        static UNLISTED: LazyLock<InstanceReport> = LazyLock::new(|| InstanceReport {
+            status: Status::Unknown,
+            admission: Admission::Starting,
+            visibility: Visibility::Unread,
+            entries: Arc::default(),
+            weight: 1.0,
+        });
+        &UNLISTED
+    }
+
+    /// For an instance that has not been judged `since`, for the reason in `detail`. If it was
+    /// out it stays out, and otherwise it passes with `weight`.
+    pub(super) fn out_of_sight(
+        admission: Admission,
+        since: Timestamp,
+        detail: Detail,
+        weight: f64,
+    ) -> Self {
+        let (status, weight) =
+            if admission.is_out() { (Status::Down, 0.0) } else { (Status::Unknown, weight) };
+        let entries = [Entry::fixed(detail, status)].into();
+        Self { status, admission, visibility: Visibility::Lost { since }, entries, weight }
+    }
+
+    pub(crate) fn is_spared(&self) -> bool {
+        matches!(self.admission, Admission::Spared { .. })
+    }
+
+    /// Whether it has yet to be listed, or to be heard from.
+    pub(crate) fn is_undecided(&self) -> bool {
+        let is_unlisted =
+            matches!(&*self.entries, [entry] if matches!(entry.detail, Detail::Unlisted));
+        self.admission == Admission::Starting || self.status == Status::Starting || is_unlisted
+    }
+}

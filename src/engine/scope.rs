@@ -1,0 +1,199 @@
+//! One thing that gets a verdict: the whole service, or one instance of it.
+
+use super::entry::{Detail, Entry};
+use super::evidence::{Evidence, combine};
+use super::rule_state::{Round, RuleInfo, RuleState};
+use super::saved::{SavedEntry, SavedScope};
+use crate::model::{OrderedMap, Probe, Status, Timestamp, Visibility};
+use crate::source::scrape::Job;
+
+#[derive(Debug)]
+pub(super) struct Scope {
+    /// `Unread`, which shows as STARTING, until its hard jobs and checks have answered. Then `Lost`
+    /// while any entry is.
+    pub(super) visibility: Visibility,
+    /// It was serving when healthgate last stopped, and that was within the hold.
+    was_serving: bool,
+    /// In the order of the plan's rules. `None` where a rule cannot be about this scope.
+    pub(super) rules: Vec<Option<RuleState>>,
+    /// Of its `scrape:JOB` rules and its checks, by key.
+    others: OrderedMap<String, Other>,
+}
+
+#[derive(Debug)]
+struct Other {
+    evidence: Evidence,
+    /// `None` if it was restored, and has not been judged since.
+    entry: Option<Entry>,
+}
+
+impl Scope {
+    pub(super) fn new(was_serving: bool) -> Self {
+        let (rules, others) = Default::default();
+        Self { visibility: Visibility::Unread, was_serving, rules, others }
+    }
+
+    pub(super) fn has_started(&self) -> bool {
+        self.visibility != Visibility::Unread
+    }
+
+    /// Whether a new entry must wait for a reading before it can take the scope out.
+    pub(super) fn is_serving(&self) -> bool {
+        self.has_started() || self.was_serving
+    }
+
+    fn new_evidence(&self) -> Evidence {
+        Evidence::unread(self.is_serving())
+    }
+
+    /// Gives the rule at `index` a state if it `applies`, and none otherwise.
+    pub(super) fn cover_rule(&mut self, index: usize, applies: bool) {
+        let evidence = self.new_evidence();
+        if self.rules.len() <= index {
+            self.rules.resize_with(index + 1, || None);
+        }
+        let state = &mut self.rules[index];
+        *state = applies.then(|| state.take().unwrap_or_else(|| RuleState::new(evidence)));
+        state.iter_mut().for_each(|state| state.is_outdated = true);
+    }
+
+    /// Moves each rule's state to its place in `new`. `origins` has each new rule's index in `old`.
+    pub(super) fn follow_reload(
+        &mut self,
+        old: &[RuleInfo],
+        new: &[RuleInfo],
+        origins: &[Option<usize>],
+    ) {
+        let mut states = std::mem::take(&mut self.rules);
+        let carry = |(info, origin): (&RuleInfo, &Option<usize>)| {
+            let mut state = states.get_mut((*origin)?)?.take()?;
+            state.follow_edit(&old[(*origin)?].rule, &info.rule);
+            Some(state)
+        };
+        self.rules = std::iter::zip(new, origins).map(carry).collect();
+    }
+
+    /// Has each rule judged again of which `is_affected`.
+    pub(super) fn outdate(&mut self, rules: &[RuleInfo], is_affected: impl Fn(&RuleInfo) -> bool) {
+        for (state, info) in std::iter::zip(&mut self.rules, rules) {
+            state
+                .iter_mut()
+                .for_each(|state| state.is_outdated = state.is_outdated || is_affected(info));
+        }
+    }
+
+    pub(super) fn rule(&self, index: usize) -> Option<&RuleState> {
+        self.rules.get(index)?.as_ref()
+    }
+
+    pub(super) fn rule_mut(&mut self, index: usize) -> Option<&mut RuleState> {
+        self.rules.get_mut(index)?.as_mut()
+    }
+
+    fn rule_states(&self) -> impl Iterator<Item = &RuleState> {
+        self.rules.iter().flatten()
+    }
+
+    /// Whether any entry is DOWN, or a `for` is running.
+    pub(super) fn has_breach(&self) -> bool {
+        self.rule_states().any(RuleState::has_breach)
+            || self.others.values().any(|it| it.evidence.is_down())
+    }
+
+    /// Judges the scope's jobs and checks. Any that is not among `details` is forgotten.
+    pub(super) fn judge_others(&mut self, details: Vec<Detail>, round: &Round) {
+        let mut old = std::mem::take(&mut self.others);
+        let known: Vec<_> =
+            details.iter().map(|detail| old.swap_remove_entry(detail.key())).collect();
+        // Renaming a job must not bring its dead targets back.
+        let failed_job =
+            old.iter().find(|(key, it)| key.starts_with(Job::RULE_PREFIX) && it.evidence.is_down());
+        for (detail, known) in std::iter::zip(details, known) {
+            let Some((status, read_at)) = detail.reading() else { continue };
+            let (key, mut evidence) = match (known, &detail) {
+                (Some((key, other)), _) => (key, other.evidence),
+                // Waiting for a check's first result is what STARTING is for, not `on_unknown`.
+                (None, Detail::Check(_)) => (detail.key().to_owned(), Evidence::unread(true)),
+                (None, _) => (
+                    detail.key().to_owned(),
+                    failed_job.map_or(self.new_evidence(), |(_, it)| it.evidence),
+                ),
+            };
+            match read_at {
+                Ok(at) => evidence = Evidence::read(status.into(), at),
+                Err(cause) => evidence.miss(cause, round.hold, round.now.monotonic),
+            }
+            let entry = Entry::new(detail, status, evidence, evidence.hold(round.hold, round.now));
+            self.others.insert(key, Other { evidence, entry: Some(entry) });
+        }
+    }
+
+    pub(super) fn other_entries(&self) -> impl Iterator<Item = &Entry> {
+        self.others.values().filter_map(|other| other.entry.as_ref())
+    }
+
+    /// When the first timer or hold runs out.
+    pub(super) fn next_due(&self, round: &Round) -> Option<Timestamp> {
+        let holds = self.others.values().filter_map(|other| other.evidence.hold_ends(round.hold));
+        self.rule_states().filter_map(|state| state.due).chain(holds).min()
+    }
+
+    /// Follows `entries`. `is_waiting` if something besides them holds the start.
+    ///
+    /// A scope that has started stays so: a job that a reload adds must not take it out.
+    pub(super) fn update_visibility(
+        &mut self,
+        entries: &[Entry],
+        is_waiting: bool,
+        now: Timestamp,
+    ) {
+        if !self.has_started() && (is_waiting || entries.iter().any(Entry::holds_start)) {
+            return;
+        }
+        let lost_since = entries.iter().filter_map(|it| it.evidence.visibility.lost_since()).min();
+        self.visibility =
+            lost_since.map_or(Visibility::Read { at: now }, |since| Visibility::Lost { since });
+    }
+
+    /// The answer to `probe`, before any cap, latch or override.
+    pub(super) fn status(&self, entries: &[Entry], probe: Probe) -> Status {
+        let mut counted = entries.iter().filter(|entry| entry.counts_in(probe));
+        if self.has_started() || probe == Probe::Live {
+            return combine(counted.map(|entry| entry.effect_on(probe)));
+        }
+        let is_down = |entry: &Entry| !entry.is_unread() && entry.effect_on(probe) == Status::Down;
+        if counted.any(is_down) { Status::Down } else { Status::Starting }
+    }
+
+    /// For an instance that discovery has dropped, and may list again.
+    pub(super) fn suspend(&mut self, now: Timestamp) {
+        self.rules.iter_mut().flatten().for_each(|state| state.suspend(now));
+        self.others.values_mut().for_each(|other| other.evidence.visibility.lose(now));
+    }
+
+    pub(super) fn save(&self, rules: &[RuleInfo], round: &Round) -> SavedScope {
+        let of_rules = std::iter::zip(rules, &self.rules).filter_map(|(info, state)| {
+            let saved = state.as_ref()?.save(&info.rule, round)?;
+            Some((info.rule.name.clone(), saved))
+        });
+        let of_others = self.others.iter().filter(|(_, other)| other.evidence.is_down());
+        let of_others =
+            of_others.map(|(key, other)| (key.clone(), SavedEntry::of(&other.evidence)));
+        of_rules.chain(of_others).collect()
+    }
+
+    pub(super) fn restore(
+        mut saved: SavedScope,
+        saved_at: Timestamp,
+        rules: &[RuleInfo],
+        was_serving: bool,
+    ) -> Self {
+        let restore =
+            |info: &RuleInfo| Some(RuleState::restore(&saved.remove(&info.rule.name)?, saved_at));
+        let rules = rules.iter().map(restore).collect();
+        let other = |(key, saved): (String, SavedEntry)| {
+            (key, Other { evidence: saved.evidence(saved_at), entry: None })
+        };
+        Self { rules, others: saved.into_iter().map(other).collect(), ..Self::new(was_serving) }
+    }
+}

@@ -1,0 +1,153 @@
+//! Answering lasting faults, one attempt at a time.
+
+use futures_util::StreamExt;
+use tokio::sync::watch;
+
+use super::attempts_file::{self, AttemptsFile};
+use super::performer::Performer;
+use crate::engine::Input;
+use crate::model::OrderedMap;
+use crate::model::text::excerpt;
+use crate::output::actions::{
+    Action, Attempt, AttemptLog, Decision, Event, Fault, FaultTimers, Remedy,
+};
+use crate::output::{Backend, Snapshot, random_share};
+use crate::runtime::state::StateDir;
+
+pub(super) struct Remedies {
+    performer: Performer,
+    state: Option<StateDir>,
+    /// By the action's name.
+    progress: OrderedMap<String, Progress>,
+    attempts: AttemptLog,
+    /// Kept apart, so that dry runs do not use up the attempts of the real thing.
+    dry_runs: AttemptLog,
+}
+
+#[derive(Default)]
+struct Progress {
+    timers: FaultTimers,
+    /// Diagnostics says that the attempts are used up.
+    is_exhausted: bool,
+}
+
+impl Remedies {
+    pub(super) fn new(performer: Performer, state: Option<StateDir>) -> Self {
+        let (progress, attempts, dry_runs) = Default::default();
+        Self { performer, state, progress, attempts, dry_runs }
+    }
+
+    pub(super) async fn run(mut self, mut are_configured: watch::Receiver<bool>) {
+        let handle = self.performer.handle.clone();
+        // In case this task starts again after a crash in the middle of an attempt.
+        handle.inbox.send(Input::RemedyEnded).await;
+        self.resume(&handle.snapshot()).await;
+        let mut snapshots = handle.snapshots();
+        loop {
+            // Without actions, it is not woken for every report, and so sees no fault end.
+            if !*are_configured.borrow() {
+                self.progress.clear();
+            }
+            let is_running = are_configured.wait_for(|it| *it).await.is_ok();
+            let Some(snapshot) = snapshots.next().await.filter(|_| is_running) else { return };
+            self.answer(&snapshot).await;
+        }
+    }
+
+    /// Takes over the attempts of an earlier process.
+    async fn resume(&mut self, snapshot: &Snapshot) {
+        let Some(directory) = &self.state else { return };
+        let read = directory.load::<AttemptsFile>(attempts_file::NAME).await;
+        let now = self.performer.handle.clock.now();
+        match read {
+            Ok(file) => self.attempts = file.unwrap_or_default().into_log(now),
+            Err(why) => {
+                for (action, remedy) in snapshot.settings.remedies() {
+                    for _ in 0..remedy.max_attempts.min(1000) {
+                        self.attempts.add(&action.name, remedy, &None, Attempt::at(now.monotonic));
+                    }
+                    let problem = format!("{why}; its attempts count as used up for now");
+                    self.performer.set_problem(action, Some(problem));
+                }
+            }
+        }
+    }
+
+    /// Makes at most one attempt: it takes time, so the others are judged on a new report.
+    async fn answer(&mut self, snapshot: &Snapshot) {
+        let (settings, report) = (&snapshot.settings, &snapshot.report);
+        self.progress.retain(|name, _| settings.remedies().any(|(action, _)| action.name == *name));
+        for log in [&mut self.attempts, &mut self.dry_runs] {
+            settings.remedies().for_each(|(action, remedy)| log.follow(&action.name, remedy));
+            log.prune(report.at.monotonic);
+        }
+        for (action, remedy) in settings.remedies() {
+            let log = if action.dry_run { &self.dry_runs } else { &self.attempts };
+            let progress = self.progress.entry(action.name.clone()).or_default();
+            match progress.timers.decide((&action.name, remedy), report, log, random_share) {
+                Decision::NoFault if std::mem::take(&mut progress.is_exhausted) => {
+                    self.performer.set_problem(action, None)
+                }
+                Decision::NoFault | Decision::Wait => {}
+                Decision::Exhausted(subject) => {
+                    progress.is_exhausted = true;
+                    let whose =
+                        subject.map_or_else(String::new, |name| format!(" for {}", excerpt(&name)));
+                    let problem =
+                        format!("its attempts{whose} are used up; the fault needs an operator");
+                    self.performer.set_problem(action, Some(problem));
+                }
+                Decision::Act { fault, number } => {
+                    progress.is_exhausted = false;
+                    return self.attempt(action, remedy, fault, number).await;
+                }
+            }
+        }
+    }
+
+    async fn attempt(&mut self, action: &Action, remedy: &Remedy, fault: Fault<'_>, number: usize) {
+        let (handle, name) = (&self.performer.handle, &action.name);
+        let now = handle.clock.now();
+        let event = Event::of_fault(name, now.wall, remedy.probe, &fault, number);
+        if action.dry_run {
+            self.dry_runs.add(name, remedy, &fault.subject, Attempt::at(now.monotonic));
+            return self.performer.perform(action, &event).await;
+        }
+
+        // Stored first, since the action may well end this process too. An attempt that cannot be
+        // stored does not run, and so does not count.
+        let mut attempts = self.attempts.clone();
+        attempts.add(name, remedy, &fault.subject, Attempt::at(now.monotonic));
+        if let Some(directory) = &self.state
+            && let Err(why) =
+                directory.store(attempts_file::NAME, AttemptsFile::of(&attempts, now)).await
+        {
+            return self
+                .performer
+                .fail(action, format!("not run, as its cap could not be kept: {why}"));
+        }
+        self.attempts = attempts;
+
+        tracing::warn!(
+            action = name,
+            "action {name} is about to {}: {}",
+            action.kind,
+            event.describe()
+        );
+        if remedy.drain {
+            handle.drain(fault.drain).await;
+        }
+        // The fault is not looked at again: without traffic, it would often seem to have gone.
+        if handle.snapshot().report.forced.forbids_remedies() {
+            tracing::warn!(
+                action = name,
+                "action {name} is called off, as an operator has stepped in"
+            );
+        } else {
+            self.performer.perform(action, &event).await;
+        }
+        self.attempts.end(name, &fault.subject, handle.clock.now().monotonic);
+        handle.inbox.send(Input::RemedyEnded).await;
+        handle.inbox.published().await;
+    }
+}

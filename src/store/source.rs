@@ -1,0 +1,254 @@
+//! The series of one source.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::families::Families;
+use super::series::{History, Point, Series};
+use crate::model::{Interest, Labels, Selector, Timestamp, Visibility, Want};
+use crate::source::Batch;
+use crate::source::inprocess::{Distribution, Window};
+
+/// What the store needs to know about a source.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct SourceInfo {
+    /// The labels that all its series are sure to carry.
+    pub(crate) shared: Labels,
+    /// The only metrics that it can offer, where that is known in advance.
+    pub(crate) catalogue: Option<&'static [&'static str]>,
+    /// The time between readings.
+    pub(crate) interval: Duration,
+    /// How long a reading counts if no other follows it.
+    pub(crate) fresh_for: Duration,
+}
+
+impl SourceInfo {
+    /// Whether the source can have series that match `selector`.
+    pub(crate) fn can_offer(&self, selector: &Selector) -> bool {
+        let offers = |names: &[&str]| names.iter().any(|name| selector.matches_name(name));
+        selector.allows(&self.shared) && self.catalogue.is_none_or(offers)
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct SourceSeries {
+    pub(super) info: SourceInfo,
+    pub(super) visibility: Visibility,
+    /// The source is lost because its target counts as failed.
+    pub(super) is_dead: bool,
+    /// The first of the readings that have followed each other without a loss.
+    read_since: Option<Timestamp>,
+    /// What the latest reading was asked for.
+    asked: Arc<Interest>,
+    /// `asked` is all that the rules read, which spares comparing it with each selector.
+    is_fully_asked: bool,
+    /// How many series the latest reading lacked, and only a window still reaches.
+    pub(super) vanished: usize,
+    families: Families<History>,
+    histograms: Families<Window>,
+}
+
+impl SourceSeries {
+    pub(super) fn new(info: SourceInfo) -> Self {
+        Self {
+            info,
+            visibility: Visibility::Unread,
+            is_dead: false,
+            read_since: None,
+            asked: Arc::default(),
+            is_fully_asked: false,
+            vanished: 0,
+            families: Families::default(),
+            histograms: Families::default(),
+        }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.families.len() + self.histograms.len()
+    }
+
+    /// How many series `batch` would add.
+    pub(super) fn count_new(&self, batch: &Batch) -> usize {
+        let samples = batch.samples.iter().filter(|it| !self.families.contains(&it.series));
+        let recorded = batch.recorded.iter().filter(|(it, _)| !self.histograms.contains(it));
+        samples.count() + recorded.count()
+    }
+
+    /// How many of the kept series `batch` lacks.
+    pub(super) fn count_absent(&self, batch: &Batch) -> usize {
+        let present = batch.samples.iter().filter(|it| self.families.contains(&it.series));
+        self.families.len().saturating_sub(present.count())
+    }
+
+    pub(super) fn ingest(&mut self, batch: &Batch, at: Timestamp, interest: &Interest) {
+        // Unlike a sample, a record is delivered only once, so it counts even if it comes late.
+        self.ingest_recorded(batch, at, interest);
+        let previous = self.visibility.read_at();
+        // History only grows forward.
+        if previous.is_some_and(|previous| previous >= at) {
+            return;
+        }
+        let read_since = *self.read_since.get_or_insert_with(|| {
+            self.families.values_mut().for_each(|history| history.watched_since = at);
+            at
+        });
+        for sample in &batch.samples {
+            let (series, point) = (&sample.series, Point { at, value: sample.value });
+            if let Some(history) = self.families.get_mut(series) {
+                history.push(point);
+            } else if let Some(span) = interest.span(series) {
+                let absent_at = previous.filter(|_| self.asked.wants(series));
+                let mut history =
+                    History::new(span, absent_at, absent_at.map_or(at, |_| read_since));
+                history.push(point);
+                self.families.insert(series.clone(), history);
+            }
+        }
+        (self.visibility, self.is_dead) = (Visibility::Read { at }, false);
+        if !Arc::ptr_eq(&self.asked, &batch.interest) {
+            self.asked = Arc::clone(&batch.interest);
+            self.is_fully_asked = *self.asked == *interest;
+        }
+        self.settle(at);
+        self.families.forget_empty_names();
+    }
+
+    /// A histogram never vanishes from its source, so only [`Self::narrow_to`] lets go of one.
+    fn ingest_recorded(&mut self, batch: &Batch, at: Timestamp, interest: &Interest) {
+        for (series, recorded) in &batch.recorded {
+            if let Some(window) = self.histograms.get_mut(series) {
+                window.push(recorded, at);
+            } else if let Some(span) = interest.span(series) {
+                let mut window = Window::new(span);
+                window.push(recorded, at);
+                self.histograms.insert(series.clone(), window);
+            }
+        }
+    }
+
+    /// Closes the reading taken `at`, and drops what no window reaches any more.
+    fn settle(&mut self, at: Timestamp) {
+        self.vanished = 0;
+        self.families.retain(|_, history| {
+            let is_kept = history.settle(at);
+            self.vanished += usize::from(is_kept && history.has_vanished());
+            is_kept
+        });
+    }
+
+    /// The names of its metrics stay, to tell which rules the loss concerns.
+    pub(super) fn lose(&mut self, now: Timestamp) {
+        self.visibility.lose(now);
+        self.read_since = None;
+        self.settle(now);
+    }
+
+    /// Waits for a first reading again, without the samples of earlier ones.
+    pub(super) fn reset(&mut self) {
+        *self = Self::new(self.info.clone());
+    }
+
+    /// Gives the series the target labels `new` in place of `old`, so that their windows go on.
+    pub(super) fn relabel(&mut self, old: &Labels, new: &Labels) {
+        self.families.rename(|series| {
+            // A series with its own value for a target label will come under another identity.
+            let has_old = old.iter().all(|(name, value)| series.get(name) == Some(value));
+            let own = || series.iter().filter(|(name, _)| old.get(name).is_none());
+            let clashes = own().any(|(name, _)| new.get(name).is_some());
+            (has_old && !clashes).then(|| Labels::new(new.iter().chain(own())))
+        });
+        // A series that was not carried over must not count from zero when it comes.
+        (self.asked, self.is_fully_asked) = (Arc::default(), false);
+        self.count_vanished();
+    }
+
+    /// Drops the series that `batch` lacks, though windows may still reach them.
+    pub(super) fn drop_absent(&mut self, batch: &Batch) {
+        let present: foldhash::HashSet<_> =
+            batch.samples.iter().map(|sample| &sample.series).collect();
+        self.families.retain(|series, _| present.contains(series));
+        self.count_vanished();
+    }
+
+    pub(super) fn drop_vanished(&mut self) {
+        self.families.retain(|_, history| !history.has_vanished());
+        self.vanished = 0;
+    }
+
+    fn count_vanished(&mut self) {
+        self.vanished = self.families.values_mut().filter(|it| it.has_vanished()).count();
+    }
+
+    pub(super) fn narrow_to(&mut self, interest: &Interest) {
+        self.families
+            .retain(|series, history| interest.span(series).map(|it| history.span = it).is_some());
+        self.histograms
+            .retain(|series, window| interest.span(series).map(|it| window.span = it).is_some());
+        self.is_fully_asked = *self.asked == *interest;
+        self.count_vanished();
+    }
+
+    /// When the latest reading stops counting, unless another follows it.
+    pub(super) fn expires_at(&self) -> Option<Timestamp> {
+        Some(self.visibility.read_at()? + self.info.fresh_for)
+    }
+
+    fn was_asked_for(&self, selector: &Selector) -> bool {
+        self.is_fully_asked || self.asked.covers(selector)
+    }
+
+    /// As `visibility`, but unread if the latest reading was not asked for `selector`.
+    pub(super) fn visibility_of(&self, selector: &Selector) -> Visibility {
+        match self.visibility {
+            Visibility::Read { .. } if !self.was_asked_for(selector) => Visibility::Unread,
+            visibility => visibility,
+        }
+    }
+
+    /// Whether it has a metric of this name, or had one when it was lost.
+    pub(super) fn has_name(&self, selector: &Selector) -> bool {
+        self.families.has_name(selector) || self.histograms.has_name(selector)
+    }
+
+    /// Whether it may have values for `want` that cannot be seen now.
+    pub(super) fn may_hide(&self, Want { selector, span }: &Want) -> bool {
+        match self.visibility_of(selector) {
+            _ if !self.info.can_offer(selector) => false,
+            Visibility::Unread => true,
+            Visibility::Lost { .. } => self.has_name(selector) || !self.was_asked_for(selector),
+            Visibility::Read { .. } => {
+                let mut series = self.select(selector).peekable();
+                !span.is_zero()
+                    && series.peek().is_some()
+                    && series.all(|it| it.lacks_previous_reading())
+            }
+        }
+    }
+
+    /// Windows end at the latest reading. Were they to slide on, they would drain while a scrape
+    /// is late, and a sick service would look healthy for lack of samples.
+    pub(super) fn select<'a>(&'a self, selector: &'a Selector) -> impl Iterator<Item = Series<'a>> {
+        let SourceInfo { interval, fresh_for, .. } = self.info;
+        self.visibility.read_at().into_iter().flat_map(move |as_of| {
+            self.families.select(selector).map(move |(labels, history)| Series {
+                labels,
+                history,
+                as_of,
+                fresh_for,
+                interval,
+            })
+        })
+    }
+
+    pub(super) fn select_recorded<'a>(
+        &'a self,
+        selector: &'a Selector,
+        length: Duration,
+    ) -> impl Iterator<Item = (&'a Labels, impl Iterator<Item = &'a Distribution>)> {
+        self.visibility.read_at().into_iter().flat_map(move |as_of| {
+            self.histograms
+                .select(selector)
+                .map(move |(labels, window)| (labels, window.after(as_of - length)))
+        })
+    }
+}

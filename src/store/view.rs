@@ -1,0 +1,120 @@
+//! Reading the store: all of it, or one instance's part.
+
+use std::time::Duration;
+
+use super::source::SourceSeries;
+use super::{Answers, Series, SourceId, Store};
+use crate::model::{INSTANCE_LABEL, Labels, Selector, Timestamp, Visibility, Want};
+use crate::source::inprocess::Distribution;
+
+/// The series of one scope.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct View<'a> {
+    store: &'a Store,
+    /// `None` for all sources.
+    sources: Option<&'a [SourceId]>,
+    /// Only series with this `instance` label are seen.
+    instance: Option<&'a str>,
+}
+
+/// A source that may have values for a rule, and cannot show them now.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Gap {
+    pub(crate) source: SourceId,
+    /// `Read` if the rule needs a second reading.
+    pub(crate) visibility: Visibility,
+    /// The source's target counts as failed, which is a finding in itself.
+    pub(crate) is_dead: bool,
+}
+
+impl Store {
+    pub(crate) fn view(&self) -> View<'_> {
+        View { store: self, sources: None, instance: None }
+    }
+}
+
+impl<'a> View<'a> {
+    pub(crate) fn of_sources(self, sources: &'a [SourceId]) -> Self {
+        Self { sources: Some(sources), ..self }
+    }
+
+    /// `sources` are those that can have series of `instance`.
+    pub(crate) fn of_instance(self, instance: &'a str, sources: &'a [SourceId]) -> Self {
+        Self { instance: Some(instance), ..self.of_sources(sources) }
+    }
+
+    pub(crate) fn is_of_instance(self) -> bool {
+        self.instance.is_some()
+    }
+
+    pub(crate) fn answers(self) -> &'a Answers {
+        &self.store.answers
+    }
+
+    fn sources(self) -> impl Iterator<Item = (SourceId, &'a SourceSeries)> {
+        let all = &self.store.sources;
+        let chosen = self.sources.into_iter().flatten().filter_map(|id| all.get_key_value(id));
+        let unchosen = self.sources.is_none().then_some(all).into_iter().flatten();
+        chosen.chain(unchosen).map(|(id, source)| (*id, source))
+    }
+
+    /// Tells whether one of the series of `source` is in this view.
+    fn filter_for(self, source: &SourceSeries) -> impl Fn(&Labels) -> bool + use<'a> {
+        // Only with `honor_labels` can a source have the series of several instances.
+        let instance = self.instance.filter(|_| source.info.shared.get(INSTANCE_LABEL).is_none());
+        move |labels| instance.is_none_or(|it| labels.get(INSTANCE_LABEL) == Some(it))
+    }
+
+    /// The matching series of the sources whose latest reading counts.
+    pub(crate) fn select(self, selector: &'a Selector) -> impl Iterator<Item = Series<'a>> {
+        self.sources().flat_map(move |(_, source)| {
+            let is_seen = self.filter_for(source);
+            source.select(selector).filter(move |series| is_seen(series.labels))
+        })
+    }
+
+    /// The matching in-process histograms, each with what it recorded in the last `window`.
+    pub(crate) fn select_recorded(
+        self,
+        selector: &'a Selector,
+        window: Duration,
+    ) -> impl Iterator<Item = (&'a Labels, impl Iterator<Item = &'a Distribution>)> {
+        self.sources().flat_map(move |(_, source)| {
+            let is_seen = self.filter_for(source);
+            source.select_recorded(selector, window).filter(move |(labels, _)| is_seen(labels))
+        })
+    }
+
+    /// Of each source that can have matching series.
+    pub(crate) fn visibilities(
+        self,
+        selector: &'a Selector,
+    ) -> impl Iterator<Item = (SourceId, Visibility)> {
+        let offering = self.sources().filter(|(_, source)| source.info.can_offer(selector));
+        offering.map(|(id, source)| (id, source.visibility_of(selector)))
+    }
+
+    /// Whether a source has a metric of this name, or had one when it was lost.
+    pub(crate) fn has_name(self, selector: &Selector) -> bool {
+        self.sources().any(|(_, source)| source.has_name(selector))
+    }
+
+    /// In the order of the view's sources.
+    pub(crate) fn gaps(self, wants: &'a [Want]) -> impl Iterator<Item = Gap> {
+        self.sources().filter_map(|(id, source)| {
+            let hidden = wants.iter().find(|want| source.may_hide(want))?;
+            let visibility = source.visibility_of(&hidden.selector);
+            Some(Gap { source: id, visibility, is_dead: source.is_dead })
+        })
+    }
+
+    /// The least recent of the latest readings that have any of `wants`.
+    pub(crate) fn read_at(self, wants: &[Want]) -> Option<Timestamp> {
+        let feeding = self.sources().filter(|(_, source)| {
+            wants
+                .iter()
+                .any(|it| source.info.can_offer(&it.selector) && source.has_name(&it.selector))
+        });
+        feeding.filter_map(|(_, source)| source.visibility.read_at()).min()
+    }
+}
