@@ -100,6 +100,7 @@ impl Recording {
         let source = store.add_source(SourceInfo {
             shared: Labels::default(),
             catalogue: None,
+            is_replaced: false,
             interval: Self::INTERVAL,
             fresh_for: Self::INTERVAL,
         });

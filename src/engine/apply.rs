@@ -36,8 +36,7 @@ impl Engine {
             Input::Answered { query, at, answer } => {
                 self.store.answers.record(&query, at, answer);
                 self.outdate_query(&query);
-                if self.plan.jobs.is_empty() {
-                    self.pool.remote.update(&self.plan, &self.store.answers, now);
+                if self.pool.remote.update(&self.plan, &self.store.answers, now) {
                     self.rearrange(&[], now);
                 }
             }
@@ -57,8 +56,13 @@ impl Engine {
             self.notice_pause(scrape.at + job.timeout, scrape.at + scrape.took);
         }
         let named_before = self.jobs.state_of(job, target).map(|it| it.named_instances.clone());
-        let Some(state) = self.jobs.record(job, target, scrape, &self.pauses, &mut self.store)
-        else {
+        let Some(state) = self.jobs.record(
+            job,
+            target,
+            scrape,
+            (&self.pauses, !self.plan.hold.is_zero()),
+            &mut self.store,
+        ) else {
             return;
         };
         let (source, named) = (state.source, state.named_instances.clone());

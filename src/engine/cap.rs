@@ -1,7 +1,7 @@
 //! The step that lets only a share of each job's instances be ejected.
 
 use super::entry::Entry;
-use super::instance::{Admission, Instance};
+use super::instance::{Admission, Instance, Remediable};
 use crate::model::{Status, Timestamp};
 
 /// How much worse an instance must be to take the place of one that is already ejected.
@@ -11,21 +11,35 @@ const INCUMBENT_ADVANTAGE: f64 = 2.0;
 #[derive(Debug, Clone, Copy, Default)]
 struct Tally {
     size: usize,
+    /// Without those that are leaving.
+    listed: usize,
     starting: usize,
     out: usize,
 }
 
-/// The places that the cap has to give, in each job.
-struct Places {
+/// The cap, with each job's tally so far.
+struct Cap {
     tallies: Vec<Tally>,
     max_ejected: f64,
 }
 
-impl Places {
+impl Cap {
     fn count(&mut self, instance: &Instance, change: impl Fn(&mut Tally)) {
         for &pool in &instance.pools {
             self.tallies.resize(self.tallies.len().max(pool + 1), Tally::default());
             change(&mut self.tallies[pool]);
+        }
+    }
+
+    /// For an instance that is DOWN by its own entries.
+    fn remediable(&self, instance: &Instance) -> Remediable {
+        let is_alone = |pool: &usize| self.tallies.get(*pool).is_some_and(|it| it.listed == 1);
+        match instance.admission {
+            // It may have been removed on purpose.
+            _ if instance.is_leaving() => Remediable::No,
+            _ if instance.pools.iter().all(is_alone) => Remediable::Alone,
+            admission if admission.is_within_cap() => Remediable::InPool,
+            _ => Remediable::No,
         }
     }
 
@@ -58,7 +72,7 @@ impl<'a> Candidate<'a> {
         let is_held = is_out && failing().any(|entry| entry.evidence.held().is_some());
         // Scrapes are spread, so the first to be seen breaching need not be the worst. An ejection
         // is therefore open to any worse instance until all have been seen.
-        let is_settled = is_out && now.since(since) > instance.round * 2;
+        let is_settled = is_out && now.since(since) > instance.scrape_interval * 2;
         let advantage = if is_settled { INCUMBENT_ADVANTAGE } else { 1.0 };
         let severity = failing().map(Entry::severity).fold(0.0, f64::max) * advantage;
         Self { name, instance, since, is_held, severity }
@@ -73,21 +87,23 @@ pub(super) fn admit<'a>(
     max_ejected: f64,
     now: Timestamp,
 ) {
-    let mut places = Places { tallies: Vec::new(), max_ejected };
+    let mut cap = Cap { tallies: Vec::new(), max_ejected };
     let (mut unreachable, mut candidates) = (Vec::new(), Vec::new());
     for (name, instance) in instances {
         if instance.counts_toward_cap() {
-            places.count(instance, |tally| tally.size += 1);
+            cap.count(instance, |tally| tally.size += 1);
         }
+        cap.count(instance, |tally| tally.listed += usize::from(!instance.is_leaving()));
+        instance.remediable = Remediable::No;
         match instance.own_status {
             _ if draining == Some(name) => {
-                places.count(instance, |tally| tally.out += 1);
+                cap.count(instance, |tally| tally.out += 1);
                 instance.admission = Admission::Draining;
             }
             Status::Down if instance.is_unreachable() => unreachable.push(instance),
             Status::Down => candidates.push(Candidate::new(name, instance, now)),
             Status::Starting => {
-                places.count(instance, |tally| tally.starting += 1);
+                cap.count(instance, |tally| tally.starting += 1);
                 instance.admission = Admission::Starting;
             }
             _ => instance.admission = Admission::Serving,
@@ -97,10 +113,11 @@ pub(super) fn admit<'a>(
     // An instance keeps its place, so that remedies do not move on through a pool that is cut off.
     unreachable.sort_by_key(|instance| !instance.admission.is_within_cap());
     for instance in unreachable {
-        let is_within_cap = instance.counts_toward_cap() && places.has_room(instance, |_| 0);
+        let is_within_cap = instance.counts_toward_cap() && cap.has_room(instance, |_| 0);
         instance.admission = Admission::Unreachable { is_within_cap };
+        instance.remediable = cap.remediable(instance);
         if instance.counts_toward_cap() {
-            places.count(instance, |tally| tally.out += 1);
+            cap.count(instance, |tally| tally.out += 1);
         }
     }
 
@@ -114,11 +131,12 @@ pub(super) fn admit<'a>(
         // but do not bring back an instance that gets no traffic now.
         let has_traffic =
             matches!(instance.admission, Admission::Serving | Admission::Spared { .. });
-        if places.has_room(instance, |tally| if has_traffic { tally.starting } else { 0 }) {
-            places.count(instance, |tally| tally.out += 1);
+        if cap.has_room(instance, |tally| if has_traffic { tally.starting } else { 0 }) {
+            cap.count(instance, |tally| tally.out += 1);
             instance.admission = Admission::Ejected { since };
         } else {
             instance.admission = Admission::Spared { since };
         }
+        instance.remediable = cap.remediable(instance);
     }
 }

@@ -184,11 +184,10 @@ impl Entry {
         is_awaited && self.role().is_some_and(Role::can_eject)
     }
 
-    /// Whether it is a hard job whose targets all count as failed, and have not answered since.
+    /// Whether it is a hard job whose targets all count as failed, or are held so.
     pub(super) fn is_failed_job(&self) -> bool {
         matches!(&self.detail, Detail::Scrape(it) if it.job.role.can_eject())
             && self.evidence.is_down()
-            && self.status != Status::Degraded
     }
 
     /// The status that it is held at, where that makes a difference to its effect.

@@ -7,7 +7,7 @@ use super::evidence::HoldLimit;
 use super::instance::Instance;
 use super::mode::Mode;
 use super::report::Report;
-use super::rule_state::Round;
+use super::rule_state::Evaluation;
 use super::state::Engine;
 use crate::model::{Now, Timestamp};
 use crate::rules::Context;
@@ -18,20 +18,20 @@ impl Engine {
     pub(crate) fn evaluate(&mut self, now: Now) -> Report {
         self.notice_pause(self.due, now.monotonic);
         self.expire(now.monotonic);
-        let round = self.round(now);
+        let evaluation = self.evaluation(now);
         let candidates = self.listed(|instance| instance.is_outdated || instance.due.is_some());
         let origins: Vec<_> = self.origins.sources().collect();
         let context = context(&self.store, &self.precedence, self.mode, now);
         let views = (context, context.view.of_sources(&origins));
         self.entries =
-            self.rules.judge_all(&mut self.whole, &mut self.pool, &candidates, views, &round);
+            self.rules.judge_all(&mut self.whole, &mut self.pool, &candidates, views, &evaluation);
 
         let jobs = self.jobs.iter().map(|job| Detail::Scrape(Arc::new(job.report())));
         let checks = self
             .checks
             .values()
             .map(|it| Detail::Check(Arc::new(it.as_of(now.monotonic, self.mode))));
-        self.whole.judge_others(jobs.chain(checks).collect(), &round);
+        self.whole.judge_others(jobs.chain(checks).collect(), &evaluation);
         self.entries.extend(self.whole.other_entries().cloned());
         let is_waiting = self.is_warming_up || self.awaits_origin(now.monotonic);
         self.whole.update_visibility(&self.entries, is_waiting, now.monotonic);
@@ -39,31 +39,31 @@ impl Engine {
 
         let is_due =
             |it: &Instance| it.is_outdated || it.due.is_some_and(|due| due <= now.monotonic);
-        self.report(&self.listed(is_due), &round)
+        self.report(&self.listed(is_due), &evaluation)
     }
 
     /// Judges only the instances that have changed, each on the rules that need no other instance.
     ///
-    /// This costs what those instances cost, however large the pool. The whole, outliers and
-    /// expressions over several instances stay as they were until the next [`Self::evaluate`].
+    /// No other instance is measured; the rest of the pool costs one pass for the cap. The whole,
+    /// outliers and expressions over several instances wait for the next [`Self::evaluate`].
     pub(crate) fn evaluate_instances(&mut self, now: Now) -> Report {
         self.notice_pause(self.due, now.monotonic);
         if self.is_rearranged {
             return self.evaluate(now);
         }
-        let round = self.round(now);
+        let evaluation = self.evaluation(now);
         // An instance must not leave STARTING before all its rules have been judged.
         let candidates = self.listed(|instance| {
             let is_due = instance.due.is_some_and(|due| due <= now.monotonic);
             instance.scope.has_started() && (instance.is_outdated || is_due)
         });
         let context = context(&self.store, &self.precedence, self.mode, now);
-        self.rules.judge_alone(&mut self.pool, &candidates, context, &round);
-        self.report(&candidates, &round)
+        self.rules.judge_alone(&mut self.pool, &candidates, context, &evaluation);
+        self.report(&candidates, &evaluation)
     }
 
-    pub(super) fn round(&self, now: Now) -> Round {
-        Round {
+    pub(super) fn evaluation(&self, now: Now) -> Evaluation {
+        Evaluation {
             now,
             running_time: self.pauses.running_time(now.monotonic),
             hold: HoldLimit { length: self.plan.hold, not_before: self.caught_up_at },
@@ -88,11 +88,15 @@ impl Engine {
     }
 
     /// `changed` has the indices of the instances whose entries are to be gathered anew.
-    fn report(&mut self, changed: &[usize], round: &Round) -> Report {
-        let (now, plan) = (round.now, &self.plan);
-        changed
-            .iter()
-            .for_each(|it| self.pool.instances[*it].gather(&self.jobs, &self.rules.counts, round));
+    fn report(&mut self, changed: &[usize], evaluation: &Evaluation) -> Report {
+        let (now, plan) = (evaluation.now, &self.plan);
+        changed.iter().for_each(|it| {
+            self.pool.instances[*it].gather(
+                &self.jobs,
+                &self.rules.applies_to_instances,
+                evaluation,
+            )
+        });
         let (instances, of_instances) =
             self.pool.publish(changed, plan, self.forced.draining_instance(), now);
 
@@ -105,7 +109,7 @@ impl Engine {
 
         self.due = now.monotonic + plan.evaluation_interval;
         let of_instances = self.pool.instances.values().filter_map(|instance| instance.due);
-        let timers = of_instances.chain(self.whole.next_due(round));
+        let timers = of_instances.chain(self.whole.next_due(evaluation));
         let expires_at = now.monotonic + plan.expiry();
         Report {
             at: now,

@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use super::entry::{Detail, Entry};
 use super::jobs::Jobs;
-use super::rule_state::Round;
+use super::rule_state::Evaluation;
 use super::scope::Scope;
 use super::weight::{Weight, Weighting};
 use crate::model::{OrderedMap, Probe, Status, Timestamp, Visibility};
+use crate::source::scrape::Presence;
 use crate::store::SourceId;
 
 /// Everything that bears one `instance` label.
@@ -21,7 +22,7 @@ pub(super) struct Instance {
     /// The jobs among whose instances it is counted, by number. The first holds its peers.
     pub(super) pools: Vec<usize>,
     /// How long it takes for all its peers to have been scraped anew.
-    pub(super) round: Duration,
+    pub(super) scrape_interval: Duration,
     /// Something has happened to it since its entries were gathered.
     pub(super) is_outdated: bool,
     /// When the first of its timers and holds runs out.
@@ -31,6 +32,7 @@ pub(super) struct Instance {
     /// The verdict of `entries`, before the cap.
     pub(super) own_status: Status,
     pub(super) admission: Admission,
+    pub(super) remediable: Remediable,
     pub(super) weight: Weight,
     /// The status that it was last reported with.
     pub(super) status: Status,
@@ -39,13 +41,22 @@ pub(super) struct Instance {
 /// How the engine knows of an instance.
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum Listing {
-    /// Its targets, each as the index of its job and its index there. `is_leaving` if discovery
-    /// no longer lists them, and has listed others.
-    Scraped { targets: Vec<(usize, usize)>, is_leaving: bool },
+    /// Its targets, each as the index of its job and its index there.
+    Scraped { targets: Vec<(usize, usize)>, presence: Presence },
     /// Only remote queries tell of it. `is_leaving` if their latest answers did not.
     Remote { is_leaving: bool },
     /// Nothing has listed it `since`. It is kept for the hold, in case it is listed again.
     Unlisted { since: Timestamp },
+}
+
+/// Whether a remedy may act on an instance.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Remediable {
+    No,
+    /// It is out, within the cap.
+    InPool,
+    /// It is the only instance of its job, as a sidecar's service is.
+    Alone,
 }
 
 /// Whether an instance gets traffic, and why.
@@ -82,7 +93,7 @@ impl Admission {
     }
 
     /// Whether it is one of the instances that the cap lets be out.
-    pub(crate) fn is_within_cap(self) -> bool {
+    pub(super) fn is_within_cap(self) -> bool {
         matches!(self, Self::Ejected { .. } | Self::Unreachable { is_within_cap: true })
     }
 }
@@ -94,12 +105,13 @@ impl Instance {
             listing,
             sources: Vec::new(),
             pools: Vec::new(),
-            round: Duration::ZERO,
+            scrape_interval: Duration::ZERO,
             is_outdated: true,
             due: None,
             entries: Arc::default(),
             own_status: Status::Starting,
             admission: Admission::Starting,
+            remediable: Remediable::No,
             weight: Weight::default(),
             status: Status::Starting,
         }
@@ -122,16 +134,16 @@ impl Instance {
 
     /// Gathers its entries, after its rules have been judged. `counts` says of each rule whether
     /// it counts for instances.
-    pub(super) fn gather(&mut self, jobs: &Jobs, counts: &[bool], round: &Round) {
+    pub(super) fn gather(&mut self, jobs: &Jobs, counts: &[bool], evaluation: &Evaluation) {
         let scrapes = jobs.reports_of(self.targets()).map(|it| Detail::Scrape(Arc::new(it)));
-        self.scope.judge_others(scrapes.collect(), round);
+        self.scope.judge_others(scrapes.collect(), evaluation);
         let rules = std::iter::zip(&self.scope.rules, counts).filter(|(_, counts)| **counts);
         let rules = rules.filter_map(|(state, _)| state.as_ref()?.entry.as_ref());
         let all = rules.chain(self.scope.other_entries());
         self.entries = all.filter(|entry| entry.counts_in(Probe::Health)).cloned().collect();
-        self.scope.update_visibility(&self.entries, false, round.now.monotonic);
+        self.scope.update_visibility(&self.entries, false, evaluation.now.monotonic);
         self.own_status = self.scope.status(&self.entries, Probe::Health);
-        (self.due, self.is_outdated) = (self.scope.next_due(round), false);
+        (self.due, self.is_outdated) = (self.scope.next_due(evaluation), false);
     }
 
     /// Its verdict, after the cap has decided its admission.
@@ -162,7 +174,14 @@ impl Instance {
             _ => (self.own_status, Arc::clone(&self.entries)),
         };
         let weight = self.weight.follow(weighting, status, &entries, now);
-        InstanceReport { status, admission, visibility, entries, weight }
+        InstanceReport {
+            status,
+            admission,
+            remediable: self.remediable,
+            visibility,
+            entries,
+            weight,
+        }
     }
 
     pub(super) fn is_listed(&self) -> bool {
@@ -182,10 +201,21 @@ impl Instance {
         self.scope.other_entries().any(Entry::is_failed_job)
     }
 
-    /// One that has most likely been shut down neither widens the cap nor uses it up.
+    /// Whether only a grace time or a memory keeps it known.
+    pub(super) fn is_leaving(&self) -> bool {
+        !matches!(
+            self.listing,
+            Listing::Scraped { presence: Presence::Listed, .. }
+                | Listing::Remote { is_leaving: false }
+        )
+    }
+
+    /// An instance that has most likely been shut down neither widens the cap nor uses it up.
     pub(super) fn counts_toward_cap(&self) -> bool {
         match self.listing {
-            Listing::Scraped { is_leaving, .. } => !(is_leaving && self.is_unreachable()),
+            Listing::Scraped { presence, .. } => {
+                !(presence == Presence::Replaced && self.is_unreachable())
+            }
             Listing::Remote { is_leaving } => !is_leaving,
             Listing::Unlisted { .. } => false,
         }
@@ -197,6 +227,7 @@ impl Instance {
 pub(crate) struct InstanceReport {
     pub(crate) status: Status,
     pub(crate) admission: Admission,
+    pub(crate) remediable: Remediable,
     pub(crate) visibility: Visibility,
     /// Those that count in its verdict.
     pub(crate) entries: Arc<[Entry]>,
@@ -211,6 +242,7 @@ impl InstanceReport {
         static UNLISTED: LazyLock<InstanceReport> = LazyLock::new(|| InstanceReport {
             status: Status::Unknown,
             admission: Admission::Starting,
+            remediable: Remediable::No,
             visibility: Visibility::Unread,
             entries: Arc::default(),
             weight: 1.0,
@@ -229,7 +261,14 @@ impl InstanceReport {
         let (status, weight) =
             if admission.is_out() { (Status::Down, 0.0) } else { (Status::Unknown, weight) };
         let entries = [Entry::fixed(detail, status)].into();
-        Self { status, admission, visibility: Visibility::Lost { since }, entries, weight }
+        Self {
+            status,
+            admission,
+            remediable: Remediable::No,
+            visibility: Visibility::Lost { since },
+            entries,
+            weight,
+        }
     }
 
     pub(crate) fn is_spared(&self) -> bool {

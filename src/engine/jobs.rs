@@ -8,7 +8,7 @@ use super::pause::Pauses;
 use super::target::TargetState;
 use crate::model::{Labels, OrderedMap, Status, Timestamp};
 use crate::source::net::Fault;
-use crate::source::scrape::{Job, Location, Scrape, Target};
+use crate::source::scrape::{Job, Location, Presence, Scrape, Target};
 use crate::store::{SourceId, SourceInfo, Store};
 
 #[derive(Debug)]
@@ -84,8 +84,12 @@ impl Jobs {
         let mut renames = Vec::new();
         for state in self.by_name.values_mut() {
             let mut kept = std::mem::take(&mut state.targets);
-            for target in &state.job.targets {
-                let info = source_info(&state.job, &target.labels, self.mode);
+            for (index, target) in state.job.targets.iter().enumerate() {
+                let is_replaced = state.job.presence(index) == Presence::Replaced;
+                let info = SourceInfo {
+                    is_replaced,
+                    ..source_info(&state.job, &target.labels, self.mode)
+                };
                 let target_state = kept.swap_remove(target).or_else(|| {
                     let (before, target_state) = predecessors.take_for(target)?;
                     if before.location == target.location {
@@ -131,13 +135,13 @@ impl Jobs {
         job: &Job,
         target: &Target,
         scrape: Scrape,
-        pauses: &Pauses,
+        (pauses, has_hold): (&Pauses, bool),
         store: &mut Store,
     ) -> Option<&mut TargetState> {
         let job = self.by_name.get_mut(&job.name)?;
         let state = job.targets.get_mut(target)?;
         if !state.is_voided(&scrape, pauses) {
-            match state.record(scrape, &job.job, self.mode, store) {
+            match state.record(scrape, &job.job, (self.mode, has_hold), store) {
                 Ok(()) => job.succeeded += 1,
                 Err(fault) => job.failed[fault as usize] += 1,
             }
@@ -228,6 +232,7 @@ fn source_info(job: &Job, labels: &Labels, mode: Mode) -> SourceInfo {
     SourceInfo {
         shared: if job.honor_labels { Labels::default() } else { labels.clone() },
         catalogue: None,
+        is_replaced: false,
         interval: job.interval,
         fresh_for: mode.limit_age(job.fresh_for()),
     }

@@ -52,7 +52,7 @@ pub use entry::Entry;
 pub(crate) use evidence::combine;
 pub(crate) use forced::{Drain, Override};
 pub(crate) use input::Input;
-pub(crate) use instance::InstanceReport;
+pub(crate) use instance::{InstanceReport, Remediable};
 pub(crate) use job_report::{JobReport, TargetReport};
 pub use journal::Transition;
 pub(crate) use mode::Mode;

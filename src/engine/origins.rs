@@ -28,6 +28,7 @@ impl Origins {
             let info = SourceInfo {
                 shared: Labels::new([("job", if is_local { local::JOB } else { inprocess::JOB })]),
                 catalogue: is_local.then_some(local::METRICS),
+                is_replaced: false,
                 interval: plan.evaluation_interval,
                 fresh_for: mode.limit_age(plan.expiry()),
             };

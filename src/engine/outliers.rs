@@ -32,7 +32,7 @@ impl PeerValue {
     pub(super) fn update(&mut self, outlier: &Outlier, measurement: &Measurement, can_hold: bool) {
         let value =
             measurement.as_ref().ok().and_then(|observations| outlier.value_of(observations));
-        *self = match (value, blindness(measurement), *self) {
+        *self = match (value, lack_of_readings(measurement), *self) {
             (Some(value), ..) => Self::Known(value),
             (None, Some(_), Self::Known(_)) if can_hold => *self,
             (None, Some(Cause::Pending), _) => Self::Awaited,
@@ -42,7 +42,7 @@ impl PeerValue {
 }
 
 /// Why there is no reading at all, if there is none.
-fn blindness(measurement: &Measurement) -> Option<Cause> {
+fn lack_of_readings(measurement: &Measurement) -> Option<Cause> {
     let cause = match measurement {
         Ok(observations)
             if observations.iter().all(|it| it.reading.cause() == Some(Cause::Pending)) =>
@@ -89,24 +89,24 @@ impl Peers {
     }
 
     /// Why an outlier cannot yet be known to have recovered.
-    pub(super) fn doubt(&self, pool: Option<usize>) -> Option<Unknown> {
+    pub(super) fn gap(&self, pool: Option<usize>) -> Option<Unknown> {
         let is_incomplete = self.0.get(&pool).is_some_and(|group| group.is_incomplete);
         is_incomplete.then(|| Unknown::new(Cause::Pending, "its peers have not all been read yet"))
     }
 }
 
-/// `limits` with `bound` added. `round` is the time in which all peers are scraped.
+/// `limits` with `bound` added. `scrape_interval` is the time in which all peers are scraped.
 pub(super) fn with_bound(
     limits: &Limits,
     bound: Bound,
     own: Option<f64>,
-    round: Duration,
+    scrape_interval: Duration,
 ) -> Box<Limits> {
     let mut limits = Limits { outlier: None, ..limits.clone() };
     if own.is_none_or(|value| limits.bounds.admit(value)) {
         // Scrapes are spread, so in a slowdown of all, the first to be read looks like an outlier
         // until its peers have been read too.
-        limits.breach_for = limits.breach_for.max(round.mul_f64(1.5));
+        limits.breach_for = limits.breach_for.max(scrape_interval.mul_f64(1.5));
     }
     limits.bounds.0.push(bound);
     Box::new(limits)
@@ -119,7 +119,7 @@ pub(super) fn only_bound(limits: &Limits) -> Option<&Outlier> {
 
 /// For a scope that has no bound from peers: a rule without any other bound is then UNKNOWN.
 pub(super) fn without_peers(limits: &Limits, measurement: Measurement) -> Measurement {
-    let has_values = measurement.is_ok() && blindness(&measurement).is_none();
+    let has_values = measurement.is_ok() && lack_of_readings(&measurement).is_none();
     let Some(outlier) = only_bound(limits).filter(|_| has_values) else { return measurement };
     let needed = outlier.min_peers;
     let detail = format!(

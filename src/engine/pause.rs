@@ -45,7 +45,7 @@ impl Pauses {
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct PauseFilter {
     /// The pause that has voided a failure since the last result that counted.
-    excuse: Option<Pause>,
+    applied: Option<Pause>,
 }
 
 impl PauseFilter {
@@ -54,8 +54,8 @@ impl PauseFilter {
     /// Only one pause is accepted between two results that count. So on a machine that is always
     /// late, a failure takes longer to count, but it does count.
     pub(super) fn voids(&mut self, pauses: &Pauses, began: Timestamp, ended: Timestamp) -> bool {
-        let pause = self.excuse.or(pauses.latest);
-        self.excuse = pause.filter(|pause| began < pause.to && ended > pause.from);
-        self.excuse.is_some()
+        let pause = self.applied.or(pauses.latest);
+        self.applied = pause.filter(|pause| began < pause.to && ended > pause.from);
+        self.applied.is_some()
     }
 }

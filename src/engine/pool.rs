@@ -12,6 +12,7 @@ use super::remote_instances::RemoteInstances;
 use super::rule_state::RuleInfo;
 use super::scope::Scope;
 use crate::model::{Now, OrderedMap, Timestamp};
+use crate::source::scrape::Presence;
 use crate::store::SourceId;
 
 /// How many instances are remembered after they are no longer listed.
@@ -28,7 +29,7 @@ pub(super) struct Pool {
     pub(super) lacks_list: bool,
     published: Arc<Instances>,
     /// Instances have come or gone since `published` was made.
-    is_rearranged: bool,
+    has_new_members: bool,
 }
 
 impl Pool {
@@ -63,7 +64,7 @@ impl Pool {
                     listing,
                     sources: Vec::new(),
                     pools: Vec::new(),
-                    round: Duration::ZERO,
+                    scrape_interval: Duration::ZERO,
                     is_outdated: true,
                     ..instance
                 },
@@ -71,21 +72,21 @@ impl Pool {
         };
 
         for (job_index, state) in jobs.iter().enumerate() {
-            let listed = state.targets.len().saturating_sub(state.job.leaving);
             for (index, (target, target_state)) in state.targets.iter().enumerate() {
                 if !self.instances.contains_key(target.instance()) {
-                    let listing = Listing::Scraped { targets: Vec::new(), is_leaving: true };
+                    let listing =
+                        Listing::Scraped { targets: Vec::new(), presence: Presence::Replaced };
                     self.instances.extend([enlist(target.instance(), listing)]);
                 }
                 let instance = &mut self.instances[target.instance()];
-                if let Listing::Scraped { targets, is_leaving } = &mut instance.listing {
+                if let Listing::Scraped { targets, presence } = &mut instance.listing {
                     targets.push((job_index, index));
-                    *is_leaving &= listed > 0 && index >= listed;
+                    *presence = state.job.presence(index).min(*presence);
                 }
                 instance.sources.push(target_state.source);
                 instance.pools.push(job_index);
                 instance.pools.dedup();
-                instance.round = instance.round.max(state.job.interval);
+                instance.scrape_interval = instance.scrape_interval.max(state.job.interval);
             }
         }
         let mut remote_jobs = indexmap::IndexSet::<&str, foldhash::fast::RandomState>::default();
@@ -118,7 +119,7 @@ impl Pool {
             instance.unlist(self.lacks_list, now);
             self.instances.insert(name, instance);
         }
-        self.is_rearranged = true;
+        self.has_new_members = true;
     }
 
     /// Notes that `source` has series of the instance `name`.
@@ -135,7 +136,7 @@ impl Pool {
         let is_kept = |it: &Instance| !matches!(it.listing, Listing::Unlisted { since } if now.since(since) >= hold);
         if !self.instances.values().all(is_kept) {
             self.instances.retain(|_, instance| is_kept(instance));
-            self.is_rearranged = true;
+            self.has_new_members = true;
         }
     }
 
@@ -149,7 +150,8 @@ impl Pool {
         draining: Option<&str>,
         now: Now,
     ) -> (Arc<Instances>, Vec<Transition>) {
-        let before: Vec<_> = self.instances.values().map(|instance| instance.admission).collect();
+        let before: Vec<_> =
+            self.instances.values().map(|it| (it.admission, it.remediable)).collect();
         let listed = self.instances.iter_mut().filter(|(_, instance)| instance.is_listed());
         cap::admit(
             listed.map(|(name, it)| (&**name, it)),
@@ -158,15 +160,15 @@ impl Pool {
             now.monotonic,
         );
 
-        let is_rearranged = std::mem::take(&mut self.is_rearranged);
-        if is_rearranged {
+        let has_new_members = std::mem::take(&mut self.has_new_members);
+        if has_new_members {
             self.published = Arc::default();
         }
         let (weighting, is_pool) = (plan.weighting.as_ref(), plan.is_pool());
         let mut transitions = Vec::new();
         for (index, (name, instance)) in self.instances.iter_mut().enumerate() {
-            let is_changed = is_rearranged
-                || instance.admission != before[index]
+            let is_changed = has_new_members
+                || (instance.admission, instance.remediable) != before[index]
                 || gathered.binary_search(&index).is_ok()
                 || (weighting.is_some() && instance.weight.is_lowered());
             if !is_changed || !(instance.is_listed() || self.lacks_list) {

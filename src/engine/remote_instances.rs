@@ -27,10 +27,24 @@ pub(super) struct RemoteInstances {
 }
 
 impl RemoteInstances {
-    pub(super) fn update(&mut self, plan: &Plan, answers: &Answers, now: Timestamp) {
-        if !plan.jobs.is_empty() {
-            return self.known.clear();
+    /// Gives whether the instances have changed.
+    pub(super) fn update(&mut self, plan: &Plan, answers: &Answers, now: Timestamp) -> bool {
+        let members = |it: &Self| {
+            (
+                it.has_list,
+                it.iter().map(|(name, it)| (Arc::clone(name), it.is_leaving)).collect::<Vec<_>>(),
+            )
+        };
+        let before = members(self);
+        if plan.jobs.is_empty() {
+            self.take_in(plan, answers, now);
+        } else {
+            self.known.clear();
         }
+        members(self) != before
+    }
+
+    fn take_in(&mut self, plan: &Plan, answers: &Answers, now: Timestamp) {
         let results = || plan.remote_queries().map(|query| answers.get(query)?.as_ref().ok());
         for (series, _) in results().flatten().flatten() {
             let Some(name) = series.get(INSTANCE_LABEL) else { continue };

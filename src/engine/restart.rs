@@ -14,11 +14,11 @@ impl Engine {
         if self.plan.longest_hold().is_zero() {
             return SavedVerdicts::default();
         }
-        let (rules, round) = (&self.rules.infos, self.round(now));
+        let (rules, evaluation) = (&self.rules.infos, self.evaluation(now));
         let save = |(name, instance): (&Arc<str>, &Instance)| {
-            let mut entries = instance.scope.save(rules, &round);
-            let uncounted =
-                std::iter::zip(rules, &self.rules.counts).filter(|(_, counts)| !**counts);
+            let mut entries = instance.scope.save(rules, &evaluation);
+            let uncounted = std::iter::zip(rules, &self.rules.applies_to_instances)
+                .filter(|(_, counts)| !**counts);
             if instance.is_listed() && !entries.is_empty() {
                 uncounted.for_each(|(info, _)| _ = entries.remove(&info.rule.name));
             }
@@ -31,7 +31,7 @@ impl Engine {
             self.plan.rules.iter().any(|it| it.role.on_unknown != OnUnknown::Ignore);
         let mut saved = SavedVerdicts {
             was_serving: minds_unknown && self.whole.is_serving(),
-            whole: self.whole.save(rules, &round),
+            whole: self.whole.save(rules, &evaluation),
             instances: self.pool.instances.iter().filter_map(save).collect(),
             rules: Default::default(),
         };

@@ -6,7 +6,7 @@ use super::entry::Entry;
 use super::instance::Instance;
 use super::outliers::{self, Peers};
 use super::pool::Pool;
-use super::rule_state::{Facts, Round, RuleInfo, RuleState, explain_gap};
+use super::rule_state::{Evaluation, Observed, RuleInfo, RuleState, explain_gap};
 use super::scope::Scope;
 use crate::model::{Cause, INSTANCE_LABEL};
 use crate::rules::{Context, Measurement, Observation, Outlier, Unknown};
@@ -20,7 +20,7 @@ pub(super) struct RulePass<'a> {
     pub(super) info: &'a RuleInfo,
     /// With a view of the whole store.
     pub(super) context: Context<'a>,
-    pub(super) round: &'a Round,
+    pub(super) evaluation: &'a Evaluation,
     pub(super) pool: &'a mut Pool,
 }
 
@@ -56,15 +56,16 @@ impl RulePass<'_> {
         };
         self.judge_instances(measured);
 
-        // A verdict that is held for an instance can be all that holds the whole's.
+        // A held whole is judged again once no instance is held DOWN.
         if is_whole_due || shared.is_some() || (state.is_held() && !self.is_any_held_down()) {
             let measurement = shared.unwrap_or_else(|| self.info.rule.measure(&self.context));
-            let is_doubted =
+            let has_held_instance =
                 state.evidence.is_down() && !self.info.needs_all_sources && self.is_any_held_down();
-            let doubt = is_doubted
+            let other_gap = has_held_instance
                 .then(|| Unknown::new(Cause::Stale, "an instance that breached it cannot be read"));
-            let facts = Facts { view: self.context.view, measurement, peer_limits: None, doubt };
-            state.judge(self.info, facts, self.round);
+            let observed =
+                Observed { view: self.context.view, measurement, peer_limits: None, other_gap };
+            state.judge(self.info, observed, self.evaluation);
         }
     }
 
@@ -94,11 +95,14 @@ impl RulePass<'_> {
     }
 
     fn is_any_held_down(&self) -> bool {
-        self.states().any(|state| state.is_held() && state.evidence.is_down())
+        let is_held_down = |it: &RuleState| it.is_held() && it.evidence.is_down();
+        let held =
+            (0..self.pool.instances.len()).filter(|it| self.state(*it).is_some_and(is_held_down));
+        held.map(|index| &self.pool.instances[index]).any(Instance::counts_toward_cap)
     }
 
     fn is_due(&self, state: &RuleState, is_full: bool) -> bool {
-        state.is_due(self.round.now.monotonic, is_full)
+        state.is_due(self.evaluation.now.monotonic, is_full)
             || (is_full && self.info.rule.measure.reads_time())
     }
 
@@ -158,7 +162,7 @@ impl RulePass<'_> {
     }
 
     fn judge_instances(&mut self, mut measured: Vec<Measured>) {
-        let (info, index, round) = (self.info, self.index, self.round);
+        let (info, index, evaluation) = (self.info, self.index, self.evaluation);
         let limits = &info.rule.limits;
         let peers = limits.outlier.as_ref().filter(|_| !measured.is_empty());
         let peers = peers.map(|outlier| self.compare(outlier, &mut measured)).unwrap_or_default();
@@ -167,24 +171,26 @@ impl RulePass<'_> {
             let Some((name, instance)) = self.pool.instances.get_index_mut(position) else {
                 continue;
             };
-            let (pool, scrape_round) =
-                (instance.pool(), if round.is_brief { Duration::ZERO } else { instance.round });
+            let (pool, scrape_interval) = (
+                instance.pool(),
+                if evaluation.is_brief { Duration::ZERO } else { instance.scrape_interval },
+            );
             let Instance { scope, sources, is_outdated, .. } = instance;
             let Some(state) = scope.rule_mut(index) else { continue };
             let value = state.peer_standing.value.known();
             let bound = peers.bound(pool, value, limits);
             let breaches_bound =
                 bound.as_ref().zip(value).is_some_and(|(bound, value)| !bound.admits(value));
-            let facts = Facts {
+            let observed = Observed {
                 view: self.context.view.of_instance(name, sources),
                 measurement,
                 peer_limits: bound
-                    .map(|bound| outliers::with_bound(limits, bound, value, scrape_round)),
-                doubt: peers
-                    .doubt(pool)
+                    .map(|bound| outliers::with_bound(limits, bound, value, scrape_interval)),
+                other_gap: peers
+                    .gap(pool)
                     .filter(|_| state.is_held() && state.peer_standing.is_outlier),
             };
-            state.judge(info, facts, round);
+            state.judge(info, observed, evaluation);
             state.peer_standing.is_outlier =
                 breaches_bound || (state.peer_standing.is_outlier && state.evidence.is_down());
             *is_outdated = true;
@@ -193,7 +199,8 @@ impl RulePass<'_> {
 
     /// Takes in the new values, and adds to `measured` each peer whose verdict they can change.
     fn compare(&mut self, outlier: &Outlier, measured: &mut Vec<Measured>) -> Peers {
-        let (hold, now) = (self.round.hold_for(&self.info.rule), self.round.now.monotonic);
+        let (hold, now) =
+            (self.evaluation.hold_for(&self.info.rule), self.evaluation.now.monotonic);
         for (instance, measurement) in measured.iter() {
             if let Some(state) = self.pool.instances[*instance].scope.rule_mut(self.index) {
                 state.peer_standing.value.update(

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::entry::Entry;
 use super::pool::Pool;
 use super::rule_pass::RulePass;
-use super::rule_state::{Round, RuleInfo};
+use super::rule_state::{Evaluation, RuleInfo};
 use super::scope::Scope;
 use crate::model::{OrderedMap, Visibility};
 use crate::rules::{Context, Measure, Rule};
@@ -17,7 +17,7 @@ pub(super) struct RuleSet {
     /// For each rule, whether its results are of instances, as far as has been seen.
     is_of_instances: Vec<bool>,
     /// For each rule, whether it counts in the instances' verdicts now.
-    pub(super) counts: Vec<bool>,
+    pub(super) applies_to_instances: Vec<bool>,
 }
 
 impl RuleSet {
@@ -37,12 +37,17 @@ impl RuleSet {
             .collect();
         let by_name: Vec<_> =
             rules.iter().map(|rule| unclaimed.swap_remove(rule.name.as_str())).collect();
-        let mut removed: OrderedMap<_, _> = unclaimed
-            .into_values()
-            .map(|index| (old.infos[index].rule.measure.to_string(), index))
-            .collect();
+        let mut removed = OrderedMap::<String, Vec<usize>>::default();
+        for index in unclaimed.into_values() {
+            removed.entry(old.infos[index].rule.measure.to_string()).or_default().push(index);
+        }
+        let mut take_removed = |rule: &Rule| {
+            let alike = removed.get_mut(&rule.measure.to_string()).filter(|it| !it.is_empty())?;
+            let same = alike.iter().position(|it| old.infos[*it].rule.limits == rule.limits);
+            Some(alike.swap_remove(same.unwrap_or_default()))
+        };
         let origins: Vec<_> = std::iter::zip(rules, by_name)
-            .map(|(rule, origin)| origin.or_else(|| removed.swap_remove(&rule.measure.to_string())))
+            .map(|(rule, origin)| origin.or_else(|| take_removed(rule)))
             .collect();
 
         self.infos = rules.iter().map(RuleInfo::new).collect();
@@ -53,7 +58,7 @@ impl RuleSet {
             _ => rule.measure.is_per_instance() || matches!(rule.measure, Measure::FirstSource(_)),
         };
         self.is_of_instances = std::iter::zip(rules, &origins).map(is_of_instances).collect();
-        self.counts = self.is_of_instances.clone();
+        self.applies_to_instances = self.is_of_instances.clone();
         scopes.for_each(|scope| scope.follow_reload(&old.infos, &self.infos, &origins));
     }
 
@@ -63,10 +68,10 @@ impl RuleSet {
         pool: &mut Pool,
         candidates: &[usize],
         context: Context<'_>,
-        round: &Round,
+        evaluation: &Evaluation,
     ) {
         for (index, info) in self.infos.iter().enumerate() {
-            RulePass { index, info, context, round, pool }.judge_alone(candidates);
+            RulePass { index, info, context, evaluation, pool }.judge_alone(candidates);
         }
     }
 
@@ -78,12 +83,12 @@ impl RuleSet {
         pool: &mut Pool,
         candidates: &[usize],
         (context, origins): (Context<'_>, View<'_>),
-        round: &Round,
+        evaluation: &Evaluation,
     ) -> Vec<Entry> {
         let (mut entries, mut has_count_changed) = (Vec::with_capacity(self.infos.len()), false);
         for (index, info) in self.infos.iter().enumerate() {
-            let mut pass = RulePass { index, info, context, round, pool };
-            let counted = self.counts[index] || pass.has_instance_series();
+            let mut pass = RulePass { index, info, context, evaluation, pool };
+            let counted = self.applies_to_instances[index] || pass.has_instance_series();
             pass.judge_all(whole, candidates, counted);
             entries.extend(pass.whole_entry(whole));
 
@@ -95,7 +100,8 @@ impl RuleSet {
             let may_be_own =
                 || origins.gaps(&info.wants).any(|gap| gap.visibility == Visibility::Unread);
             let counts = has_instance_series || (self.is_of_instances[index] && !may_be_own());
-            has_count_changed |= std::mem::replace(&mut self.counts[index], counts) != counts;
+            has_count_changed |=
+                std::mem::replace(&mut self.applies_to_instances[index], counts) != counts;
         }
         if has_count_changed {
             pool.instances.values_mut().for_each(|instance| instance.is_outdated = true);

@@ -16,7 +16,6 @@ use crate::store::{Gap, SourceId, SourceInfo, View};
 pub(super) struct RuleInfo {
     pub(super) rule: Arc<Rule>,
     pub(super) wants: Vec<Want>,
-    span: Duration,
     /// See [`Measure::is_per_instance`].
     pub(super) is_per_instance: bool,
     /// Whether losing one source can tip it into a breach, as it can a sum or a share of series.
@@ -29,7 +28,6 @@ impl RuleInfo {
         Self {
             rule: Arc::clone(rule),
             wants: measure.wants(),
-            span: measure.span(),
             is_per_instance: measure.is_per_instance(),
             needs_all_sources: measure.merges_instances() || rule.limits.tolerate > 0.0,
         }
@@ -47,7 +45,7 @@ impl RuleInfo {
 
 /// The terms of one evaluation.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Round {
+pub(super) struct Evaluation {
     pub(super) now: Now,
     /// `now`, on the clock that pauses with the process.
     pub(super) running_time: Timestamp,
@@ -56,20 +54,20 @@ pub(super) struct Round {
     pub(super) is_brief: bool,
 }
 
-impl Round {
+impl Evaluation {
     pub(super) fn hold_for(&self, rule: &Rule) -> HoldLimit {
         HoldLimit { length: rule.hold.unwrap_or(self.hold.length), ..self.hold }
     }
 }
 
 /// All that a rule is judged on in one scope.
-pub(super) struct Facts<'a> {
+pub(super) struct Observed<'a> {
     pub(super) view: View<'a>,
     pub(super) measurement: Measurement,
     /// The rule's limits with the bound that an instance's peers add.
     pub(super) peer_limits: Option<Box<Limits>>,
     /// Why the rule cannot be known to have recovered, apart from gaps in `view`.
-    pub(super) doubt: Option<Unknown>,
+    pub(super) other_gap: Option<Unknown>,
 }
 
 /// What the engine remembers of one rule in one scope.
@@ -79,8 +77,8 @@ pub(super) struct RuleState {
     damper: Damper,
     /// The running time at which a reading was last judged.
     judged_at: Option<Timestamp>,
-    /// The sources that were out of sight then, and so had no part in the verdict.
-    unseen: Vec<SourceId>,
+    /// The gaps that there were then, each as [`Gap::key`].
+    unseen: Vec<(SourceId, bool)>,
     /// The last reading had series for this scope.
     pub(super) has_series: bool,
     pub(super) peer_standing: PeerStanding,
@@ -113,7 +111,7 @@ impl RuleState {
         if !reads_alike || !old.limits.eject_alike(&new.limits) {
             self.damper = self.damper.on_probation();
         }
-        if !reads_alike && self.evidence.last.is_some_and(|it| it.status == Status::Up) {
+        if !reads_alike && !SavedEntry::of(&self.evidence).steers(&old.role) {
             self.evidence = Evidence::unread(true);
         }
     }
@@ -147,24 +145,29 @@ impl RuleState {
         damper
     }
 
-    pub(super) fn judge(&mut self, info: &RuleInfo, facts: Facts<'_>, round: &Round) {
-        let Facts { view, measurement, peer_limits, doubt } = facts;
-        let (rule, now) = (&info.rule, round.now.monotonic);
-        let hold = round.hold_for(rule);
+    pub(super) fn judge(
+        &mut self,
+        info: &RuleInfo,
+        observed: Observed<'_>,
+        evaluation: &Evaluation,
+    ) {
+        let Observed { view, measurement, peer_limits, other_gap } = observed;
+        let (rule, now) = (&info.rule, evaluation.now.monotonic);
+        let hold = evaluation.hold_for(rule);
         let limits = peer_limits.as_deref().unwrap_or(&rule.limits);
-        self.damper = self.damper_at(round.running_time);
+        self.damper = self.damper_at(evaluation.running_time);
 
         let has_series = measurement.is_ok();
         let measurement = without_peers(limits, measurement);
         let assessment = limits.assess(measurement, self.damper.is_down());
         let gaps: Vec<_> = view.gaps(&info.wants).collect();
-        let blindness = match &assessment.standing {
+        let lack_of_readings = match &assessment.standing {
             Err(unknown) if unknown.cause.is_loss_of_sight() => Some(unknown.clone()),
             _ if !self.evidence.can_hold(hold, now) => None,
-            _ => self.doubt(info, &assessment, &gaps, doubt, now),
+            _ => self.partial_gap(info, &assessment, &gaps, other_gap, view),
         };
 
-        let mut finding = if let Some(unknown) = blindness {
+        let mut finding = if let Some(unknown) = lack_of_readings {
             self.evidence.miss(unknown.cause, hold, now);
             if self.evidence.last.is_none() {
                 self.damper = self.damper.after_long_gap();
@@ -172,7 +175,7 @@ impl RuleState {
             self.judged_at = None;
             assessment.into_finding(Err(unknown))
         } else {
-            let (outcome, flips_in) = self.damp(limits, &assessment, round);
+            let (outcome, flips_in) = self.damp(limits, &assessment, evaluation);
             let finding = assessment.into_finding(outcome);
             let value = finding.value();
             let known = LastKnown {
@@ -181,17 +184,21 @@ impl RuleState {
                 headroom: value.map_or(1.0, |value| limits.headroom(value)),
             };
             self.evidence = Evidence::read(known, read_at(info, view).unwrap_or(now));
-            self.unseen = gaps.iter().map(|gap| gap.source).collect();
+            self.unseen = gaps.iter().map(Gap::key).collect();
             self.unseen.sort_unstable();
-            (self.judged_at, self.has_series) = (Some(round.running_time), has_series);
+            (self.judged_at, self.has_series) = (Some(evaluation.running_time), has_series);
             Finding { flips_in, ..finding }
         };
         self.is_outdated = false;
         self.due = finding.flips_in.map(|left| now + left).or(self.evidence.hold_ends(hold));
         finding.peer_limits = peer_limits;
         let (status, detail) = (finding.status, Detail::Rule(Arc::clone(rule), Arc::new(finding)));
-        self.entry =
-            Some(Entry::new(detail, status, self.evidence, self.evidence.hold(hold, round.now)));
+        self.entry = Some(Entry::new(
+            detail,
+            status,
+            self.evidence,
+            self.evidence.hold(hold, evaluation.now),
+        ));
     }
 
     /// Gives the status after `for` and `recover_for`, and the time that either has left.
@@ -199,7 +206,7 @@ impl RuleState {
         &mut self,
         limits: &Limits,
         assessment: &Assessment,
-        round: &Round,
+        evaluation: &Evaluation,
     ) -> (Result<Status, Unknown>, Option<Duration>) {
         let standing = match &assessment.standing {
             Ok(standing) => standing,
@@ -212,7 +219,7 @@ impl RuleState {
         let flips_in = self.damper.step(limits, standing.is_breached);
         let status = match self.damper {
             damper if damper.is_down() => Status::Down,
-            Damper::Breaching { .. } if round.is_brief => Status::Degraded,
+            Damper::Breaching { .. } if evaluation.is_brief => Status::Degraded,
             _ if standing.is_degraded => Status::Degraded,
             _ => Status::Up,
         };
@@ -220,26 +227,24 @@ impl RuleState {
     }
 
     /// Why a change of verdict may be due to what cannot be seen, though some series can.
-    fn doubt(
+    fn partial_gap(
         &self,
         info: &RuleInfo,
         assessment: &Assessment,
         gaps: &[Gap],
-        outside_doubt: Option<Unknown>,
-        now: Timestamp,
+        other_gap: Option<Unknown>,
+        view: View<'_>,
     ) -> Option<Unknown> {
-        let mut new_gaps =
-            gaps.iter().filter(|gap| self.unseen.binary_search(&gap.source).is_err());
+        let mut new_gaps = gaps.iter().filter(|gap| self.unseen.binary_search(&gap.key()).is_err());
         let is_breached = assessment.standing.as_ref().map(|it| it.is_breached);
         let had_value = self.evidence.last.is_some_and(|last| last.status != Status::Unknown);
         match (self.damper.is_breached(), is_breached) {
             (true, Ok(false) | Err(_)) => {
-                let is_refilling = self.evidence.visibility.lost_since().is_some_and(|since| {
-                    assessment.has_pending_series
-                        || (assessment.has_sparse_series && now.since(since) < info.span)
-                });
+                let is_refilling = self.is_held()
+                    && (assessment.has_pending_series
+                        || (assessment.has_sparse_series && view.is_refilling(&info.wants)));
                 let refilling = || Unknown::new(Cause::Pending, "the window has not filled again");
-                new_gaps.next().map(explain_gap).or(outside_doubt).or(is_refilling.then(refilling))
+                new_gaps.next().map(explain_gap).or(other_gap).or(is_refilling.then(refilling))
             }
             // A dead target is a finding, and a rule may well be there to count the live ones.
             (false, Ok(true)) if info.needs_all_sources => {
@@ -251,10 +256,11 @@ impl RuleState {
     }
 
     /// `None` where a start from nothing would give the same verdict.
-    pub(super) fn save(&self, rule: &Rule, round: &Round) -> Option<SavedEntry> {
-        let damper = self.damper_at(round.running_time);
+    pub(super) fn save(&self, rule: &Rule, evaluation: &Evaluation) -> Option<SavedEntry> {
+        let damper = self.damper_at(evaluation.running_time);
         let saved = SavedEntry::of(&self.evidence);
-        (saved.steers(&rule.role) || damper != Damper::Passing).then_some(SavedEntry {
+        let is_held = !evaluation.hold_for(rule).length.is_zero();
+        (is_held && (saved.steers(&rule.role) || damper != Damper::Passing)).then_some(SavedEntry {
             damper,
             is_outlier: self.peer_standing.is_outlier,
             ..saved

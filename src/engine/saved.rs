@@ -30,7 +30,7 @@ pub(crate) struct SavedInstance {
     pub(crate) entries: SavedScope,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy)]
 pub(crate) struct SavedEntry {
     pub(crate) status: Status,
     pub(crate) severity: f64,
@@ -40,22 +40,44 @@ pub(crate) struct SavedEntry {
     pub(crate) is_outlier: bool,
 }
 
+/// Without `severity`, which moves with every scrape and is not worth a write of its own.
+impl PartialEq for SavedEntry {
+    fn eq(&self, other: &Self) -> bool {
+        let facts = |it: &Self| (it.status, it.lost_since, it.damper, it.is_outlier);
+        facts(self) == facts(other)
+    }
+}
+
 impl SavedVerdicts {
     pub(crate) fn is_empty(&self) -> bool {
         !self.was_serving && self.whole.is_empty() && self.instances.is_empty()
     }
 
-    /// Puts on probation the entries of a rule that was edited while healthgate was stopped.
+    /// Follows the rules that were renamed or edited while healthgate was stopped. The entries of
+    /// an edited rule go on probation.
     pub(super) fn follow_edits(&mut self, rules: &[Arc<Rule>]) {
-        let fingerprints = std::mem::take(&mut self.rules);
-        let is_edited = |rule: &&Arc<Rule>| {
-            fingerprints.get(&rule.name).is_some_and(|it| *it != fingerprint(rule))
-        };
-        for rule in rules.iter().filter(is_edited) {
-            let scopes =
-                self.instances.values_mut().map(|it| &mut it.entries).chain([&mut self.whole]);
-            for entry in scopes.filter_map(|scope| scope.get_mut(&rule.name)) {
-                entry.damper = entry.damper.on_probation();
+        let mut saved = std::mem::take(&mut self.rules);
+        let own: Vec<_> = rules.iter().map(|rule| saved.remove(&rule.name)).collect();
+        for (rule, own) in std::iter::zip(rules, own) {
+            if own.is_none() && saved.is_empty() {
+                continue;
+            }
+            let current = fingerprint(rule);
+            let old_name = saved
+                .iter()
+                .find(|(_, it)| own.is_none() && **it == current)
+                .map(|(name, _)| name.clone());
+            old_name.iter().for_each(|name| _ = saved.remove(name));
+            for scope in
+                self.instances.values_mut().map(|it| &mut it.entries).chain([&mut self.whole])
+            {
+                if let Some(entry) = old_name.as_ref().and_then(|name| scope.remove(name)) {
+                    scope.insert(rule.name.clone(), entry);
+                } else if let Some(entry) =
+                    scope.get_mut(&rule.name).filter(|_| own.as_ref() != Some(&current))
+                {
+                    entry.damper = entry.damper.on_probation();
+                }
             }
         }
     }

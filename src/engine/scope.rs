@@ -2,7 +2,7 @@
 
 use super::entry::{Detail, Entry};
 use super::evidence::{Evidence, combine};
-use super::rule_state::{Round, RuleInfo, RuleState};
+use super::rule_state::{Evaluation, RuleInfo, RuleState};
 use super::saved::{SavedEntry, SavedScope};
 use crate::model::{OrderedMap, Probe, Status, Timestamp, Visibility};
 use crate::source::scrape::Job;
@@ -101,7 +101,7 @@ impl Scope {
     }
 
     /// Judges the scope's jobs and checks. Any that is not among `details` is forgotten.
-    pub(super) fn judge_others(&mut self, details: Vec<Detail>, round: &Round) {
+    pub(super) fn judge_others(&mut self, details: Vec<Detail>, evaluation: &Evaluation) {
         let mut old = std::mem::take(&mut self.others);
         let known: Vec<_> =
             details.iter().map(|detail| old.swap_remove_entry(detail.key())).collect();
@@ -121,9 +121,14 @@ impl Scope {
             };
             match read_at {
                 Ok(at) => evidence = Evidence::read(status.into(), at),
-                Err(cause) => evidence.miss(cause, round.hold, round.now.monotonic),
+                Err(cause) => evidence.miss(cause, evaluation.hold, evaluation.now.monotonic),
             }
-            let entry = Entry::new(detail, status, evidence, evidence.hold(round.hold, round.now));
+            let entry = Entry::new(
+                detail,
+                status,
+                evidence,
+                evidence.hold(evaluation.hold, evaluation.now),
+            );
             self.others.insert(key, Other { evidence, entry: Some(entry) });
         }
     }
@@ -133,8 +138,9 @@ impl Scope {
     }
 
     /// When the first timer or hold runs out.
-    pub(super) fn next_due(&self, round: &Round) -> Option<Timestamp> {
-        let holds = self.others.values().filter_map(|other| other.evidence.hold_ends(round.hold));
+    pub(super) fn next_due(&self, evaluation: &Evaluation) -> Option<Timestamp> {
+        let holds =
+            self.others.values().filter_map(|other| other.evidence.hold_ends(evaluation.hold));
         self.rule_states().filter_map(|state| state.due).chain(holds).min()
     }
 
@@ -171,9 +177,9 @@ impl Scope {
         self.others.values_mut().for_each(|other| other.evidence.visibility.lose(now));
     }
 
-    pub(super) fn save(&self, rules: &[RuleInfo], round: &Round) -> SavedScope {
+    pub(super) fn save(&self, rules: &[RuleInfo], evaluation: &Evaluation) -> SavedScope {
         let of_rules = std::iter::zip(rules, &self.rules).filter_map(|(info, state)| {
-            let saved = state.as_ref()?.save(&info.rule, round)?;
+            let saved = state.as_ref()?.save(&info.rule, evaluation)?;
             Some((info.rule.name.clone(), saved))
         });
         let of_others = self.others.iter().filter(|(_, other)| other.evidence.is_down());

@@ -103,10 +103,10 @@ impl Engine {
         }
     }
 
-    /// Whether `source` is a target that could last not be connected to.
-    pub(crate) fn is_gone(&self, source: SourceId) -> bool {
-        let mut targets = self.jobs.iter().flat_map(|job| job.targets.values());
-        targets.any(|target| target.source == source && target.is_gone())
+    /// The targets that could last not be connected to.
+    pub(crate) fn gone_sources(&self) -> foldhash::HashSet<SourceId> {
+        let targets = self.jobs.iter().flat_map(|job| job.targets.values());
+        targets.filter(|target| target.is_gone()).map(|target| target.source).collect()
     }
 
     /// Switches to `plan`, keeping the windows and states of what it leaves unchanged.
@@ -120,10 +120,14 @@ impl Engine {
         self.store.answers.reconfigure(plan.remote_queries(), self.mode.limit_age(fresh_for));
 
         let mut old = std::mem::take(&mut self.checks);
-        let checks = plan.checks.iter();
-        self.checks = checks
-            .map(|it| (it.key.clone(), CheckState::new(it, old.swap_remove(&it.key))))
-            .collect();
+        let by_key: Vec<_> = plan.checks.iter().map(|check| old.swap_remove(&check.key)).collect();
+        for (check, state) in std::iter::zip(&plan.checks, by_key) {
+            // A check that is only renamed keeps its state.
+            let mut renamed =
+                || old.swap_remove_index(old.values().position(|it| it.check.kind == check.kind)?);
+            let state = state.or_else(|| Some(renamed()?.1));
+            self.checks.insert(check.key.clone(), CheckState::new(check, state));
+        }
 
         let instances = self.pool.instances.values_mut().map(|instance| &mut instance.scope);
         self.rules.adopt(&plan.rules, instances.chain([&mut self.whole]));

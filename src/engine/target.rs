@@ -21,7 +21,7 @@ pub(super) struct TargetState {
     /// Failed scrapes in a row.
     failures: u32,
     /// Of those failures, the ones that blame the target.
-    strikes: u32,
+    peer_failures: u32,
     pause_filter: PauseFilter,
     /// With `honor_labels`, the `instance` labels on its latest series.
     pub(super) named_instances: Vec<Box<str>>,
@@ -34,7 +34,7 @@ impl TargetState {
             status: Status::Unknown,
             last: None,
             failures: 0,
-            strikes: 0,
+            peer_failures: 0,
             pause_filter: PauseFilter::default(),
             named_instances: Vec::new(),
         }
@@ -50,7 +50,7 @@ impl TargetState {
         &mut self,
         scrape: Scrape,
         job: &Job,
-        mode: Mode,
+        (mode, has_hold): (Mode, bool),
         store: &mut Store,
     ) -> Result<(), Fault> {
         let Scrape { at, took, result } = scrape;
@@ -70,9 +70,10 @@ impl TargetState {
             Err(failure) => {
                 let has_time = mode == Mode::Continuous || self.status == Status::Up;
                 let fail_after = if has_time { job.fail_after } else { 1 };
-                self.fail(failure.fault, fail_after);
+                self.fail(failure.fault, fail_after, has_hold);
                 // Until then, the last samples stand.
-                let count = if failure.fault.blames_peer() { self.strikes } else { self.failures };
+                let count =
+                    if failure.fault.blames_peer() { self.peer_failures } else { self.failures };
                 if count >= fail_after {
                     store.lose(self.source, at, self.status == Status::Down);
                 }
@@ -84,14 +85,15 @@ impl TargetState {
         outcome
     }
 
-    fn fail(&mut self, fault: Fault, fail_after: u32) {
+    fn fail(&mut self, fault: Fault, fail_after: u32, has_hold: bool) {
         self.failures = self.failures.saturating_add(1);
         if fault.blames_peer() {
-            self.strikes = self.strikes.saturating_add(1);
+            self.peer_failures = self.peer_failures.saturating_add(1);
         } else if fault == Fault::Unusable {
-            self.strikes = 0;
+            self.peer_failures = 0;
         }
-        if self.strikes >= fail_after {
+        // Our own failure is no news of a dead target: the hold keeps it out, and bounds that.
+        if self.peer_failures >= fail_after && (fault.blames_peer() || !has_hold) {
             self.status = Status::Down;
         } else if !fault.blames_peer() {
             self.status = Status::Degraded;

@@ -24,8 +24,9 @@ impl PendingRequests {
         let readings =
             view.select(gauge).filter_map(|it| Some((it.instant(Duration::ZERO)?, it.read_at()?)));
         let is_gone = || {
+            let gone = engine.gone_sources();
             view.visibilities(gauge)
-                .any(|(source, it)| it.lost_since().is_some() && engine.is_gone(source))
+                .any(|(source, it)| it.lost_since().is_some() && gone.contains(&source))
         };
         match readings.reduce(|(sum, oldest), (value, at)| (sum + value, oldest.min(at))) {
             Some((requests, at)) => Self::Counted { requests, at },

@@ -24,8 +24,13 @@ impl Service {
     fn judged_by(measures: &[&Measure]) -> Self {
         let mut store = Store::new(Arc::default(), 0);
         let (shared, fresh_for) = (Labels::default(), SECOND * 10);
-        let source =
-            store.add_source(SourceInfo { shared, catalogue: None, interval: SECOND, fresh_for });
+        let source = store.add_source(SourceInfo {
+            shared,
+            catalogue: None,
+            is_replaced: false,
+            interval: SECOND,
+            fresh_for,
+        });
         let registry = Registry::new(RecorderOptions::default());
         let mut service = Self { registry, store, source, elapsed: Duration::ZERO };
         service.reload(measures);

@@ -20,6 +20,8 @@ pub(crate) struct SourceInfo {
     pub(crate) interval: Duration,
     /// How long a reading counts if no other follows it.
     pub(crate) fresh_for: Duration,
+    /// Discovery lists others in its place. Once it is dead, it is taken to be gone for good.
+    pub(crate) is_replaced: bool,
 }
 
 impl SourceInfo {
@@ -213,7 +215,7 @@ impl SourceSeries {
     /// Whether it may have values for `want` that cannot be seen now.
     pub(super) fn may_hide(&self, Want { selector, span }: &Want) -> bool {
         match self.visibility_of(selector) {
-            _ if !self.info.can_offer(selector) => false,
+            _ if !self.info.can_offer(selector) || (self.info.is_replaced && self.is_dead) => false,
             Visibility::Unread => true,
             Visibility::Lost { .. } => self.has_name(selector) || !self.was_asked_for(selector),
             Visibility::Read { .. } => {

@@ -27,6 +27,14 @@ pub(crate) struct Gap {
     pub(crate) is_dead: bool,
 }
 
+impl Gap {
+    /// Equal while a source stays out of sight. A source with one reading may still have had a
+    /// part in a verdict, so losing it makes a new gap.
+    pub(crate) fn key(&self) -> (SourceId, bool) {
+        (self.source, self.visibility.read_at().is_some())
+    }
+}
+
 impl Store {
     pub(crate) fn view(&self) -> View<'_> {
         View { store: self, sources: None, instance: None }
@@ -106,6 +114,14 @@ impl<'a> View<'a> {
             let visibility = source.visibility_of(&hidden.selector);
             Some(Gap { source: id, visibility, is_dead: source.is_dead })
         })
+    }
+
+    /// Whether a window of `wants` reaches back to before its source was first read, or last lost.
+    pub(crate) fn is_refilling(self, wants: &'a [Want]) -> bool {
+        let is_short = |want: &'a Want| {
+            self.select(&want.selector).any(|it| !it.range(Duration::ZERO, want.span).is_watched())
+        };
+        wants.iter().any(is_short)
     }
 
     /// The least recent of the latest readings that have any of `wants`.

@@ -1,6 +1,7 @@
 //! Targets that discovery lists and drops.
 
 use super::*;
+use crate::engine::Remediable;
 use crate::model::Status::{Down, Starting, Unknown, Up};
 use crate::source::discovery::{Grace, GraceTerms};
 
@@ -123,4 +124,24 @@ fn after_a_restart_an_ejected_instance_stays_out_before_there_is_a_list() {
     assert_eq!(watcher.statuses(), [Some(Down), Some(Unknown), Some(Unknown), Some(Unknown)]);
     assert_eq!(watcher.list("abcd"), [Some(Down), Some(Starting), Some(Starting), Some(Starting)]);
     assert_eq!(watcher.round(), AS_BEFORE);
+}
+
+#[test]
+fn a_replaced_instance_that_is_dead_does_not_keep_the_whole_down() {
+    let mut watcher = Watcher::new("");
+    watcher.list("efgh");
+    watcher.round();
+    (4..8).for_each(|index| _ = watcher.sim.answer(index, Err(Fault::Unreachable)));
+    assert!(watcher.sim.health().passes());
+}
+
+#[test]
+fn the_only_instance_of_a_job_may_be_remedied_and_a_dropped_one_may_not() {
+    let mut watcher = Watcher::new("fleet: {discovery_grace: 20s}");
+    let remediable = |it: &Watcher| it.sim.report.instances["a:1"].remediable;
+    assert_eq!(remediable(&watcher), Remediable::InPool);
+    watcher.list("");
+    assert_eq!(remediable(&watcher), Remediable::No);
+    watcher.list("a");
+    assert_eq!(remediable(&watcher), Remediable::Alone);
 }

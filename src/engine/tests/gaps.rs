@@ -228,3 +228,36 @@ fn a_scrape_that_is_refused_leaves_the_last_samples_standing() {
     }
     sim.apply(Input::Scraped { job, target, scrape }).assert_value(50.0);
 }
+
+#[test]
+fn a_quiet_service_stays_out_while_its_window_refills_after_a_long_gap() {
+    let mut sim = Sim::rule("metric: h, percentile: 99, min_samples: 20, below: 250ms, for: 30s");
+    (0..20).for_each(|n| _ = sim.scrape(&latencies(0, 3 * n)));
+    (0..18).for_each(|_| _ = sim.fail(Fault::Unusable));
+    assert!((38..60).all(|n| sim.scrape(&latencies(0, 3 * n)).health() == Down));
+    assert_eq!(sim.status(), Down);
+}
+
+#[test]
+fn a_source_that_flickers_before_it_is_lost_still_holds_a_merged_value() {
+    let mut sim = two_jobs("metric: h, percentile: 99, below: 250ms");
+    for (n, is_read) in (1..).zip([true, true, false, true, false, false]) {
+        let sick = latencies(0, n * 100);
+        sim.wait(5)
+            .answer(0, if is_read { Ok(&sick) } else { Err(Fault::Unusable) })
+            .answer(1, Ok(&latencies(n * 100, 0)));
+        assert!(n == 1 || sim.health() == Down, "{n}");
+    }
+}
+
+#[test]
+fn dead_instances_beyond_the_cap_stay_out_for_the_hold_and_no_longer() {
+    for fault in [Fault::Unusable, Fault::Local] {
+        let mut sim = Sim::of(&format!("hold: 10s\n{FIVE}"));
+        sim.round([0; 5]);
+        sim.round([-1, -1, -1, -1, 0]);
+        (0..4).for_each(|index| _ = sim.answer(index, Err(fault)));
+        assert_eq!(sim.instances()[..4], [Down; 4]);
+        assert_eq!(sim.wait(10).instances()[..4], [Degraded; 4]);
+    }
+}

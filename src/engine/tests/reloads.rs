@@ -184,3 +184,28 @@ fn a_new_rule_on_a_built_in_resource_does_not_count_for_instances() {
     assert!(sim.engine.plan().origins().next().is_some());
     assert_eq!(sim.round([0; 5]), [Up; 5]);
 }
+
+#[test]
+fn mending_a_misspelt_metric_and_adding_on_unknown_at_once_ejects_nobody() {
+    let mut sim = pool("metric: typo, below: 100");
+    sim.round([0; 5]);
+    let rule = "rules: [{name: r, metric: m, below: 100, on_unknown: down}]";
+    assert_eq!(sim.reload(&format!("{}\n{rule}", super::fleets::FIVE)).instances(), [Up; 5]);
+}
+
+#[test]
+fn renamed_checks_and_rules_on_one_metric_each_keep_their_state() {
+    let rules =
+        "rules: [{name: xa, metric: m, below: 10, for: 5s}, {name: xb, metric: m, below: 99}]";
+    let config_text = format!("{ONE_JOB}\n{rules}");
+    let renamed = config_text.replace("name: x", "name: y");
+    let mut sim = Sim::of(&config_text);
+    assert_eq!(sim.scrape("m 50").scrape("m 50").reload(&renamed).entry("ya").status(), Down);
+    assert_eq!(
+        sim.restart_with(1, config(&config_text).plan).scrape("m 50").entry("xa").status(),
+        Down
+    );
+
+    let check = |name| format!("checks: [{{name: {name}, tcp: 'localhost:1', criticality: hard}}]");
+    assert_eq!(Sim::of(&check("a")).checked("a", Down).reload(&check("b")).health(), Down);
+}

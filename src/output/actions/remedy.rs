@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::engine::{Detail, Drain, Entry, Report};
-use crate::model::{Probe, Status, Timestamp};
+use crate::engine::{Detail, Drain, Entry, Remediable, Report};
+use crate::model::{Probe, Role, Status, Timestamp};
 
 /// The terms of an action that answers a lasting fault.
 #[derive(Debug, Clone, PartialEq)]
@@ -45,35 +45,28 @@ impl Remedy {
         let of_whole = report
             .entries_of(self.probe)
             .filter(|it| report.status(self.probe) == Status::Down && self.is_called_for_by(it));
-        let mut faults = Vec::new();
-        if !report.is_pool || report.instances.len() < 2 {
-            let subject = report.instances.keys().next().filter(|_| report.is_pool).cloned();
-            faults.push(Fault { subject, drain: Drain::Remedy, entries: of_whole.collect() });
-        } else {
-            let is_of_instances = |entry: &Entry| {
-                let mut of_instances = report.instances.values().flat_map(|it| it.entries.iter());
-                of_instances.any(|it| it.key() == entry.key())
+        let instances = || report.instances.iter().filter(|_| report.is_pool);
+        let is_of_instances = |entry: &Entry| {
+            instances().flat_map(|(_, it)| it.entries.iter()).any(|it| it.key() == entry.key())
+        };
+        let entries = of_whole.filter(|entry| !is_of_instances(entry)).collect();
+        let mut faults = vec![Fault { subject: None, drain: Drain::Remedy, entries }];
+        for (name, instance) in instances() {
+            let drain = match instance.remediable {
+                Remediable::No => continue,
+                Remediable::InPool => Drain::InstanceRemedy(Arc::clone(name)),
+                Remediable::Alone => Drain::Remedy,
             };
-            let entries = of_whole.filter(|entry| !is_of_instances(entry)).collect();
-            faults.push(Fault { subject: None, drain: Drain::Remedy, entries });
-            for (name, instance) in
-                report.instances.iter().filter(|(_, it)| it.admission.is_within_cap())
-            {
-                let counted = instance.entries.iter().filter(|entry| entry.counts_in(self.probe));
-                let entries = counted.filter(|entry| self.is_called_for_by(entry)).collect();
-                faults.push(Fault {
-                    subject: Some(Arc::clone(name)),
-                    drain: Drain::InstanceRemedy(Arc::clone(name)),
-                    entries,
-                });
-            }
+            let counted = instance.entries.iter().filter(|entry| entry.counts_in(self.probe));
+            let entries = counted.filter(|entry| self.is_called_for_by(entry)).collect();
+            faults.push(Fault { subject: Some(Arc::clone(name)), drain, entries });
         }
         faults.retain(|fault| !fault.entries.is_empty());
         faults
     }
 
     fn is_called_for_by(&self, entry: &Entry) -> bool {
-        let is_down = entry.effect() == Status::Down && entry.evidence.is_down();
+        let is_down = entry.role().is_some_and(Role::can_eject) && entry.evidence.is_down();
         // A rule that only waits out `recover_for` is well again.
         let is_recovering = entry.finding().is_some_and(|finding| finding.flips_in.is_some());
         let is_chosen = self.only.is_empty() || self.only.iter().any(|name| name == entry.name());

@@ -32,28 +32,41 @@ struct Timer {
 }
 
 impl FaultTimers {
-    /// `random` gives a number from 0 to 1. Acting is for the caller to enter in `log`.
+    /// Starts and stops the timers, and gives the faults. `random` gives a number from 0 to 1.
     ///
-    /// A gap in the readings does not restart `down_for`, but only a reading can end it.
+    /// A gap in the readings does not restart `down_for`; only a good reading does.
+    pub(crate) fn follow<'a>(
+        &mut self,
+        remedy: &Remedy,
+        report: &'a Report,
+        mut random: impl FnMut() -> f64,
+    ) -> Vec<Fault<'a>> {
+        let (faults, old) = (remedy.faults(report), std::mem::take(&mut self.0));
+        let mut timer = |subject| {
+            old.get(subject)
+                .copied()
+                .unwrap_or_else(|| Timer { since: report.at.monotonic, jitter: random() })
+        };
+        self.0 = faults.iter().map(|it| (it.subject.clone(), timer(&it.subject))).collect();
+        faults
+    }
+
+    /// As [`Self::follow`], and says what to do. Acting is for the caller to enter in `log`.
     pub(crate) fn decide<'a>(
         &mut self,
         (action, remedy): (&str, &Remedy),
         report: &'a Report,
         log: &AttemptLog,
-        mut random: impl FnMut() -> f64,
+        random: impl FnMut() -> f64,
     ) -> Decision<'a> {
-        let (faults, now) = (remedy.faults(report), report.at.monotonic);
-        let old = std::mem::take(&mut self.0);
-        let mut timer = |subject| {
-            old.get(subject).copied().unwrap_or_else(|| Timer { since: now, jitter: random() })
-        };
-        self.0 =
-            faults.iter().map(|fault| (fault.subject.clone(), timer(&fault.subject))).collect();
-
+        let (faults, now) = (self.follow(remedy, report, random), report.at.monotonic);
         let mut decision = if faults.is_empty() { Decision::NoFault } else { Decision::Wait };
         for mut fault in faults {
             let (timer, attempts) = (self.0[&fault.subject], log.of(action, &fault.subject));
-            let cooled = attempts.clone().map(|attempt| attempt.began + remedy.cooldown);
+            // The service gets a whole `down_for` to come back.
+            let cooled = attempts
+                .clone()
+                .map(|it| (it.began + remedy.cooldown).max(it.ended + remedy.down_for));
             let due = cooled.fold(timer.since + remedy.down_for, Timestamp::max)
                 + remedy.jitter.mul_f64(timer.jitter);
             // Samples from before the last attempt say nothing of whether it has helped.
@@ -62,7 +75,6 @@ impl FaultTimers {
             }
             let used = attempts.filter(|attempt| now.since(attempt.began) < remedy.per).count();
             if used < remedy.max_attempts {
-                // The service gets a whole `down_for` to come back.
                 self.0.remove(&fault.subject);
                 return Decision::Act { fault, number: used + 1 };
             }

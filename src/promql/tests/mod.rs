@@ -34,6 +34,7 @@ fn store(rows: &[Row<'_>], interest: Interest, now: Duration) -> Store {
     let source = store.add_source(SourceInfo {
         shared: Labels::default(),
         catalogue: None,
+        is_replaced: false,
         interval: INTERVAL,
         fresh_for: 2 * INTERVAL,
     });

@@ -1,6 +1,9 @@
 //! Answering lasting faults, one attempt at a time.
 
+use std::sync::Arc;
+
 use futures_util::StreamExt;
+use futures_util::stream::BoxStream;
 use tokio::sync::watch;
 
 use super::attempts_file::{self, AttemptsFile};
@@ -99,7 +102,14 @@ impl Remedies {
                 }
                 Decision::Act { fault, number } => {
                     progress.is_exhausted = false;
-                    return self.attempt(action, remedy, fault, number).await;
+                    let mut progress = std::mem::take(&mut self.progress);
+                    let snapshots = self.performer.handle.snapshots();
+                    tokio::select! {
+                        () = self.attempt(action, remedy, fault, number) => {}
+                        () = keep_time(&mut progress, snapshots) => {}
+                    }
+                    self.progress = progress;
+                    return;
                 }
             }
         }
@@ -150,4 +160,19 @@ impl Remedies {
         handle.inbox.send(Input::RemedyEnded).await;
         handle.inbox.published().await;
     }
+}
+
+/// Never ends. Follows the other faults during an attempt, so that a break in one is not missed.
+async fn keep_time(
+    progress: &mut OrderedMap<String, Progress>,
+    mut snapshots: BoxStream<'static, Arc<Snapshot>>,
+) {
+    while let Some(snapshot) = snapshots.next().await {
+        for (action, remedy) in snapshot.settings.remedies() {
+            if let Some(progress) = progress.get_mut(&action.name) {
+                progress.timers.follow(remedy, &snapshot.report, random_share);
+            }
+        }
+    }
+    std::future::pending().await
 }

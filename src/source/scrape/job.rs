@@ -67,6 +67,15 @@ impl Job {
         !self.discovery.is_empty() && !self.is_discovered
     }
 
+    /// Of the target at `index`.
+    pub(crate) fn presence(&self, index: usize) -> Presence {
+        match self.targets.len().saturating_sub(self.leaving) {
+            listed if index < listed => Presence::Listed,
+            0 => Presence::Vanished,
+            _ => Presence::Replaced,
+        }
+    }
+
     /// The name of the job's built-in rule.
     pub(crate) fn rule_name(&self) -> String {
         format!("{}{}", Self::RULE_PREFIX, self.name)
@@ -78,6 +87,16 @@ impl Job {
             .saturating_mul(self.fail_after.saturating_add(1))
             .saturating_add(self.timeout + Duration::from_secs(1))
     }
+}
+
+/// Why a target is among its job's, from the strongest reason to the weakest.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Presence {
+    Listed,
+    /// Only the grace time keeps it, and discovery lists nothing at all.
+    Vanished,
+    /// Only the grace time keeps it, and discovery lists others.
+    Replaced,
 }
 
 /// One thing to scrape.

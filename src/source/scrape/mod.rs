@@ -6,7 +6,7 @@ mod scraper;
 
 use std::time::Duration;
 
-pub(crate) use job::{Job, Location, Target};
+pub(crate) use job::{Job, Location, Presence, Target};
 #[cfg(feature = "client")]
 pub(crate) use scraper::Scraper;
 

@@ -16,10 +16,10 @@ impl Verdict<'_> {
         self.entries.iter().any(|it| is_chosen(it.name()) && it.status() == Status::Down)
     }
 
-    /// Whether it is out for its scrapes, and has not answered since.
+    /// Whether it is out for its scrapes.
     pub(super) fn is_unreachable(&self) -> bool {
         let mut scrapes = self.entries.iter().filter(|it| it.name().starts_with("scrape:"));
-        scrapes.any(|it| it.effect() == Status::Down && it.status() != Status::Degraded)
+        scrapes.any(|it| it.effect() == Status::Down)
     }
 
     fn is_spared(&self) -> bool {
