@@ -123,7 +123,8 @@ impl Recording {
         let batch = self.registry.collect(self.store.interest(), self.now);
         self.store.ingest(self.source, &batch, self.now)?;
         let histograms = self.store.view().select_recorded(&self.selector, self.window);
-        let slices: Vec<_> = histograms.flat_map(|(_, slices)| slices).collect();
+        let slices: Vec<_> =
+            histograms.flat_map(|(_, slices)| slices.map(|(_, slice)| slice)).collect();
         Ok(quantile_of(&slices, 0.99))
     }
 }

@@ -37,7 +37,7 @@ pub(super) fn lint(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Pr
         Measure::Latest(selector) | Measure::FirstSource(selector) => Some(selector),
         Measure::Percentile(percentile) => Some(&percentile.selector),
         Measure::Expr { query, .. } => query.bare_selector(),
-        Measure::Remote(_) => None,
+        Measure::Share(_) | Measure::Stall(_) | Measure::Remote(_) => None,
     };
     if let Some(name) = subject.and_then(Selector::written_name) {
         lint_scale(rule, name, span, problems);
@@ -48,6 +48,15 @@ pub(super) fn lint(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Pr
                 format!("bound its rate instead: `expr: rate({name}[1m])`"),
             );
         }
+    }
+    if let (Measure::Share(_), Some(1.0..)) = (&rule.measure, rule.limits.bounds.ceiling())
+        && rule.limits.dimension() == Dimension::Plain
+    {
+        problems.warn(
+            span,
+            "a share is at most 1, so this bound can hardly be breached",
+            "write it with a percent sign, such as 5%",
+        );
     }
     lint_ranges(rule, span, jobs, problems);
     lint_liveness(rule, span, problems);
@@ -73,7 +82,7 @@ fn lint_liveness(rule: &Rule, span: Span, problems: &mut Problems) {
         !name.contains("oldest")
             && LOAD_WORDS.iter().any(|word| name.to_ascii_lowercase().contains(word))
     };
-    let is_about_load = matches!(rule.measure, Measure::Percentile(_))
+    let is_about_load = matches!(rule.measure, Measure::Percentile(_) | Measure::Share(_))
         || rule
             .measure
             .wants()

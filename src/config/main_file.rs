@@ -8,6 +8,7 @@ use serde::Deserialize;
 
 use super::action::ActionSpec;
 use super::client::Secrets;
+use super::ejection::EjectionSpec;
 use super::eureka::EurekaSpec;
 use super::fleet::{FleetSpec, PrometheusSpec};
 use super::http::{AuthSpec, HttpSpec};
@@ -44,6 +45,7 @@ pub(super) struct MainFile {
     pub(super) auth: AuthSpec,
     pub(super) prometheus: Option<Located<PrometheusSpec>>,
     pub(super) fleet: FleetSpec,
+    ejection: Option<EjectionSpec>,
     pub(super) drain: DrainSpec,
     pub(super) state_dir: Option<PathBuf>,
     pub(super) agent: Option<AgentSpec>,
@@ -86,7 +88,7 @@ struct ProcessSpec {
 
 impl MainFile {
     /// A plan with the settings that decide how rules are judged, and nothing to judge yet.
-    pub(super) fn empty_plan(&self) -> Plan {
+    pub(super) fn empty_plan(&self, problems: &mut Problems) -> Plan {
         let defaults = Plan::default();
         Plan {
             evaluation_interval: self
@@ -95,6 +97,7 @@ impl MainFile {
             hold: self.hold.map_or(defaults.hold, |it| it.0),
             max_ejected: self.fleet.max_ejected.map_or(defaults.max_ejected, |it| it.0),
             discovery_grace: self.fleet.discovery_grace.map_or(defaults.discovery_grace, |it| it.0),
+            ejection: self.ejection.as_ref().map(|it| it.build(problems)),
             latch_ready: self.http.latch_ready,
             ..defaults
         }

@@ -6,6 +6,7 @@ mod check_kind;
 mod client;
 mod criteria;
 mod discovery;
+mod ejection;
 mod eureka;
 mod files;
 mod fleet;
@@ -21,6 +22,7 @@ mod relabel;
 mod request;
 mod routing;
 mod rule;
+mod rule_measure;
 mod rule_override;
 #[cfg(feature = "cli")]
 pub(crate) mod schema;

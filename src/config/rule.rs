@@ -1,7 +1,5 @@
 //! A rule as it is written, and its validation.
 
-use std::time::Duration;
-
 use serde::Deserialize;
 
 use super::fleet::OutlierSpec;
@@ -9,13 +7,9 @@ use super::name::check_name;
 use super::values::{Count, Delay, Quantile, Share, Window};
 use super::{Located, Problems, Span};
 use crate::model::quantity::Quantity;
-use crate::model::text::excerpt;
-use crate::model::{Complaint, Criticality, NameMatch, OnUnknown, Probe, Role, Selector};
-use crate::promql::{self, Query, QueryError};
-use crate::rules::{Bound, Bounds, Limits, Measure, Operator, Percentile, Rule};
-
-const DEFAULT_WINDOW: Duration = Duration::from_secs(60);
-const DEFAULT_MIN_SAMPLES: u32 = 10;
+use crate::model::{Complaint, Criticality, OnUnknown, Probe, Role, Selector};
+use crate::promql::{self, QueryError};
+use crate::rules::{Bound, Bounds, Limits, Operator, Rule};
 
 #[derive(Debug, Clone, Default, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
@@ -25,6 +19,8 @@ pub(crate) struct RuleSpec {
     pub(crate) expr: Option<Located<String>>,
     pub(crate) source: Option<Located<SourceSpec>>,
     pub(crate) percentile: Option<Located<Quantile>>,
+    pub(crate) share: Option<Located<String>>,
+    pub(crate) finished: Option<Located<String>>,
     pub(crate) window: Option<Located<Window>>,
     pub(crate) by: Option<Located<Vec<String>>>,
     pub(crate) min_samples: Option<Located<Count>>,
@@ -104,82 +100,6 @@ impl Located<RuleSpec> {
     /// Where the rule says what it reads.
     pub(crate) fn subject_span(&self) -> Span {
         self.metric.as_ref().or(self.expr.as_ref()).map_or(self.span, |subject| subject.span)
-    }
-
-    fn measure(&self, problems: &mut Problems) -> Option<Measure> {
-        self.refuse_stray_percentile_keys(problems);
-        let remote = self.source.as_ref().filter(|source| source.value == SourceSpec::Prometheus);
-        match (&self.metric, &self.expr, &self.percentile) {
-            // Not parsed here: the server may know more than we do, as VictoriaMetrics does.
-            (None, Some(expr), None) if remote.is_some() && !expr.trim().is_empty() => {
-                Some(Measure::Remote(expr.trim().to_owned()))
-            }
-            (Some(_), None, _) if let Some(source) = remote => {
-                problems.error(
-                    source.span,
-                    "`source: prometheus` sends `expr`, and this rule has none",
-                    "write the query in `expr` instead of `metric`",
-                );
-                None
-            }
-            (Some(metric), None, None) => parse_selector(metric, problems).map(Measure::Latest),
-            (Some(metric), None, Some(quantile)) => {
-                let selector = parse_family(metric, problems);
-                let minus = self.minus.as_ref().map(|minus| parse_family(minus, problems));
-                Some(Measure::Percentile(Percentile {
-                    selector: selector?,
-                    quantile: quantile.0,
-                    window: self.window.as_ref().map_or(DEFAULT_WINDOW, |window| window.0),
-                    by: self.by.clone().unwrap_or_default().value,
-                    min_samples: self
-                        .min_samples
-                        .as_ref()
-                        .map_or(DEFAULT_MIN_SAMPLES, |it| it.0)
-                        .into(),
-                    minus: minus.flatten(),
-                }))
-            }
-            (None, Some(expr), None) => {
-                let query =
-                    problems.accept(expr.span, Query::parse(expr).map_err(Complaint::from))?;
-                Some(Measure::Expr { query, written: expr.trim().to_owned() })
-            }
-            (None, Some(_), Some(quantile)) => {
-                let fix = "use `metric` with `percentile`, or `histogram_quantile` within `expr`";
-                problems.error(quantile.span, "`percentile` does not apply to `expr`", fix);
-                None
-            }
-            (Some(_), Some(expr), _) => {
-                problems.error(expr.span, "a rule has `metric` or `expr`, not both", "remove one");
-                None
-            }
-            (None, None, _) if self.is_damaged => None,
-            (None, None, _) => {
-                let fix = "add `metric` with a selector, or `expr` with PromQL";
-                problems.error(
-                    self.span,
-                    format!("the rule `{}` reads nothing", excerpt(&self.name)),
-                    fix,
-                );
-                None
-            }
-        }
-    }
-
-    fn refuse_stray_percentile_keys(&self, problems: &mut Problems) {
-        if self.percentile.is_some() || self.is_damaged {
-            return;
-        }
-        let keys = [
-            ("window", self.window.as_ref().map(|it| it.span)),
-            ("by", self.by.as_ref().map(|it| it.span)),
-            ("min_samples", self.min_samples.as_ref().map(|it| it.span)),
-            ("minus", self.minus.as_ref().map(|it| it.span)),
-        ];
-        for (key, span) in keys.into_iter().filter_map(|(key, span)| Some((key, span?))) {
-            let why = format!("`{key}` has no effect without `percentile`");
-            problems.error(span, why, "add `percentile`, or remove this and say it in `expr`");
-        }
     }
 
     fn limits(&self, problems: &mut Problems) -> Limits {
@@ -300,25 +220,4 @@ pub(super) fn build_probes(
 
 pub(super) fn parse_selector(text: &Located<String>, problems: &mut Problems) -> Option<Selector> {
     problems.accept(text.span, promql::parse_selector(text).map_err(Complaint::from))
-}
-
-/// The selector of a histogram or summary, which users also name by its `_bucket` series.
-fn parse_family(text: &Located<String>, problems: &mut Problems) -> Option<Selector> {
-    let mut selector = parse_selector(text, problems)?;
-    let NameMatch::Exact(name) = &mut selector.name else {
-        problems.error(
-            text.span,
-            "a percentile needs a metric's name",
-            "put the name before the `{`",
-        );
-        return None;
-    };
-    name.truncate(name.strip_suffix("_bucket").unwrap_or(name).len());
-    if let Some(matcher) =
-        selector.matchers.iter().find(|it| matches!(it.label.as_str(), "le" | "quantile"))
-    {
-        let why = format!("`percentile` chooses the `{}` label by itself", matcher.label);
-        problems.error(text.span, why, "remove that label from the selector");
-    }
-    Some(selector)
 }

@@ -23,6 +23,8 @@ pub(super) struct OverrideSpec {
     metric: Option<Located<String>>,
     expr: Option<Located<String>>,
     percentile: Option<Located<Quantile>>,
+    share: Option<Located<String>>,
+    finished: Option<Located<String>>,
     window: Option<Located<Window>>,
     by: Option<Located<Vec<String>>>,
     min_samples: Option<Located<Count>>,
@@ -95,6 +97,7 @@ impl Located<OverrideSpec> {
         if change.expr.is_some() {
             (rule.percentile, rule.window, rule.by, rule.min_samples, rule.minus) =
                 Default::default();
+            (rule.share, rule.finished) = (None, None);
         }
         if change.metric.is_some() || change.expr.is_some() {
             (rule.metric, rule.expr) = (change.metric, change.expr);
@@ -111,6 +114,8 @@ impl Located<OverrideSpec> {
             }
         }
         rule.percentile = change.percentile.or(rule.percentile.take());
+        rule.share = change.share.or(rule.share.take());
+        rule.finished = change.finished.or(rule.finished.take());
         rule.window = change.window.or(rule.window.take());
         rule.by = change.by.or(rule.by.take());
         rule.min_samples = change.min_samples.or(rule.min_samples.take());

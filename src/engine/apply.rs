@@ -41,6 +41,11 @@ impl Engine {
                 }
             }
             Input::Discovered(job) => self.adopt_targets(&job, now),
+            Input::PeersPolled(peers) if self.plan.peer_interval.is_some() => {
+                self.gate.peers.record(peers, now);
+                self.whole.outdate(&self.rules.infos, |info| info.rule.limits.outlier.is_some());
+            }
+            Input::PeersPolled(_) => {}
             Input::WarmedUp => self.is_warming_up = false,
             Input::Overridden { status_override, ends } => {
                 self.forced.set_override(status_override, ends)
@@ -111,6 +116,10 @@ impl Engine {
                 .for_each(|it| it.is_outdated = true);
         }
         self.store.answers.expire(now).iter().for_each(|query| self.outdate_query(query));
+        match self.plan.peer_interval {
+            Some(interval) => self.gate.peers.expire(interval, self.pauses.resumed_at(), now),
+            None => self.gate.peers.sample = None,
+        }
         self.pool.expire(self.plan.longest_hold(), now);
     }
 

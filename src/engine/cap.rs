@@ -13,6 +13,7 @@ struct Tally {
     size: usize,
     /// Without those that are leaving.
     listed: usize,
+    /// Starting or on trial, and so carrying little of the load.
     starting: usize,
     out: usize,
 }
@@ -58,7 +59,7 @@ struct Candidate<'a> {
     name: &'a str,
     instance: &'a mut Instance,
     since: Timestamp,
-    /// It is ejected and cannot be seen, so nothing shows that another is worse.
+    /// It is ejected, and cannot be seen or waits for its trial. So nothing shows that another is worse.
     is_held: bool,
     severity: f64,
 }
@@ -69,7 +70,8 @@ impl<'a> Candidate<'a> {
         let entries = &instance.entries;
         let failing = || entries.iter().filter(|entry| entry.effect() == Status::Down);
         let is_out = instance.admission.is_out();
-        let is_held = is_out && failing().any(|entry| entry.evidence.held().is_some());
+        let is_held = instance.scope.readmission.is_waiting()
+            || (is_out && failing().any(|entry| entry.evidence.held().is_some()));
         // Scrapes are spread, so the first to be seen breaching need not be the worst. An ejection
         // is therefore open to any worse instance until all have been seen.
         let is_settled = is_out && now.since(since) > instance.scrape_interval * 2;
@@ -105,6 +107,11 @@ pub(super) fn admit<'a>(
             Status::Starting => {
                 cap.count(instance, |tally| tally.starting += 1);
                 instance.admission = Admission::Starting;
+            }
+            _ if !instance.scope.readmission.is_serving() => {
+                cap.count(instance, |tally| tally.starting += 1);
+                (instance.admission, instance.remediable) =
+                    (Admission::OnTrial, Remediable::InPool);
             }
             _ => instance.admission = Admission::Serving,
         }

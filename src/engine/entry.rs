@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::checks::CheckState;
 use super::evidence::{Evidence, Hold};
 use super::job_report::JobReport;
+use super::reprieve::{EjectionReport, Reprieve};
 use crate::model::quantity::{Dimension, format_duration};
 use crate::model::text::{join_parts, shorten};
 use crate::model::{Cause, Now, Probe, Role, Status, Timestamp, Visibility};
@@ -21,8 +22,7 @@ pub struct Entry {
     /// Boxed, like `changes`, as most of the many entries of a pool's instances have none.
     pub(crate) hold: Option<Box<Hold>>,
     pub(crate) changes: Option<Box<Changes>>,
-    /// The cap keeps it from ejecting its instance.
-    pub(super) is_spared: bool,
+    pub(crate) reprieve: Option<Reprieve>,
 }
 
 /// What an entry is, with the facts that only its kind has.
@@ -33,6 +33,8 @@ pub(crate) enum Detail {
     Check(Arc<CheckState>),
     /// Says that the cap on ejections, this share, keeps an instance in service.
     Spared(f64),
+    /// Keeps an ejected replica out while it waits, and then tells of its trial.
+    Ejection(Arc<EjectionReport>),
     /// Stands in for the entries of an instance while discovery has given no list.
     Unlisted,
     /// Stands in for all entries of a report that has expired.
@@ -53,6 +55,7 @@ impl Detail {
             Self::Scrape(job) => &job.name,
             Self::Check(state) => &state.check.name,
             Self::Spared(_) => "fleet:max_ejected",
+            Self::Ejection(_) => "fleet:ejection",
             Self::Unlisted => "fleet:discovery",
             Self::Expired => "healthgate:evaluator",
         }
@@ -80,7 +83,7 @@ impl Entry {
         evidence: Evidence,
         hold: Option<Hold>,
     ) -> Self {
-        Self { status, detail, evidence, hold: hold.map(Box::new), changes: None, is_spared: false }
+        Self { status, detail, evidence, hold: hold.map(Box::new), changes: None, reprieve: None }
     }
 
     /// An entry of the engine's own, whose status is its effect.
@@ -112,13 +115,17 @@ impl Entry {
             Detail::Check(state) => state.cause,
             Detail::Unlisted => Some(Cause::Pending),
             Detail::Expired => Some(Cause::Stale),
-            Detail::Spared(_) => None,
+            Detail::Spared(_) | Detail::Ejection(_) => None,
         }
     }
 
     /// Whether `probe` takes it into account.
     pub fn counts_in(&self, probe: Probe) -> bool {
-        self.role().is_none_or(|role| probe.counts(&role.probes))
+        match &self.detail {
+            Detail::Ejection(it) if it.counts_in_ready => probe.counts(&[Probe::Ready]),
+            Detail::Ejection(_) | Detail::Spared(_) => probe.counts(&[Probe::Health]),
+            _ => self.role().is_none_or(|role| probe.counts(&role.probes)),
+        }
     }
 
     /// Its state in a line, for operators: `412ms, expected below 250ms`. Its wording may change,
@@ -145,7 +152,7 @@ impl Entry {
             Detail::Rule(rule, _) => Some(&rule.role),
             Detail::Scrape(job) => Some(&job.job.role),
             Detail::Check(state) => Some(&state.check.role),
-            Detail::Spared(_) | Detail::Unlisted | Detail::Expired => None,
+            Detail::Spared(_) | Detail::Ejection(_) | Detail::Unlisted | Detail::Expired => None,
         }
     }
 
@@ -167,7 +174,21 @@ impl Entry {
             (_, Some(role)) => self.evidence.effect(role, self.status, probe),
             (_, None) => self.status,
         };
-        if self.is_spared && effect == Status::Down { Status::Degraded } else { effect }
+        // Peers have a say in traffic, and none in whether the process is alive.
+        let reprieve = self.reprieve.filter(|_| matches!(probe, Probe::Health | Probe::Ready));
+        reprieve.filter(|_| effect == Status::Down).map_or(effect, Reprieve::effect)
+    }
+
+    /// Keeps `entries` from ejecting their replica, and adds the entry that says why.
+    pub(super) fn spare_all(entries: &mut Vec<Self>, max_ejected: f64) {
+        let failing = entries.iter_mut().filter(|entry| entry.effect() == Status::Down);
+        failing.for_each(|entry| entry.reprieve = Some(Reprieve::Cap));
+        entries.push(Self::fixed(Detail::Spared(max_ejected), Status::Degraded));
+    }
+
+    /// Whether it is hard, and counts in `/health`.
+    pub(crate) fn can_eject(&self) -> bool {
+        self.role().is_some_and(Role::can_eject)
     }
 
     pub(super) fn is_unread(&self) -> bool {
@@ -181,13 +202,14 @@ impl Entry {
             Detail::Check(state) => state.is_pending(),
             _ => false,
         };
-        is_awaited && self.role().is_some_and(Role::can_eject)
+        is_awaited && self.can_eject()
     }
 
     /// Whether it is a hard job whose targets all count as failed, or are held so.
     pub(super) fn is_failed_job(&self) -> bool {
         matches!(&self.detail, Detail::Scrape(it) if it.job.role.can_eject())
             && self.evidence.is_down()
+            && self.reprieve.is_none()
     }
 
     /// The status that it is held at, where that makes a difference to its effect.
@@ -195,6 +217,10 @@ impl Entry {
         let (held, role) = (self.hold.as_ref()?.status, self.role()?);
         (role.effect(self.status) != self.evidence.effect(role, self.status, Probe::Health))
             .then_some(held)
+    }
+
+    pub(crate) fn ejection(&self) -> Option<&EjectionReport> {
+        if let Detail::Ejection(report) = &self.detail { Some(report) } else { None }
     }
 
     pub(crate) fn finding(&self) -> Option<&Finding> {
@@ -253,7 +279,7 @@ impl Entry {
                 Some(reason) => format!("{reason:?}"),
                 None => format!("took {}", Dimension::Seconds.format(run.took.as_secs_f64())),
             }),
-            Detail::Spared(_) | Detail::Unlisted | Detail::Expired => None,
+            Detail::Spared(_) | Detail::Ejection(_) | Detail::Unlisted | Detail::Expired => None,
         }
     }
 
@@ -269,6 +295,7 @@ impl Entry {
                 "spared, as `fleet.max_ejected` lets only {} of its job be out",
                 Dimension::Ratio.format(*share)
             ),
+            Detail::Ejection(report) => report.note(),
             Detail::Unlisted => {
                 "discovery has given no list yet, so the last verdict stands".to_owned()
             }
@@ -283,7 +310,11 @@ impl Entry {
                 format_duration(length)
             )
         });
-        join_parts([own.as_str(), &hold.unwrap_or_default()])
+        join_parts([
+            own.as_str(),
+            &hold.unwrap_or_default(),
+            &self.reprieve.map(Reprieve::note).unwrap_or_default(),
+        ])
     }
 }
 
@@ -297,6 +328,17 @@ fn rule_note(limits: &Limits, finding: &Finding) -> String {
         let verb = if finding.is_going_down() { "goes DOWN" } else { "recovers" };
         let left = Duration::from_secs(left.as_secs_f64().ceil() as u64);
         notes.push(format!("{verb} in {} if this lasts", format_duration(left)));
+    } else if let Some(tally) = &finding.tally {
+        match tally.breach {
+            Some((_, run)) => {
+                let kind = if tally.slow_above.is_some() { "were slow" } else { "failed" };
+                notes.push(format!("{:.0} of {:.0} requests {kind}", run.bad, run.total));
+            }
+            None if limits.bounds.are_breached_by(&worst.reading) => {
+                notes.push("the counts of requests do not make a breach certain".to_owned())
+            }
+            None => {}
+        }
     } else if !limits.bounds.are_breached_by(&worst.reading) {
         match finding.status {
             Status::Down => notes.push(format!("recovers once {}", limits.recover)),

@@ -19,27 +19,68 @@ impl Engine {
         self.notice_pause(self.due, now.monotonic);
         self.expire(now.monotonic);
         let evaluation = self.evaluation(now);
+        // A trial that begins has its rules judged again, on its own requests.
+        if self.judge(&evaluation) {
+            self.judge(&evaluation);
+        }
+        self.gate.admit(&mut self.whole, &mut self.entries, &evaluation, &self.plan);
+        self.is_rearranged = false;
+        self.report(&evaluation)
+    }
+
+    /// Gives whether a trial has begun.
+    fn judge(&mut self, evaluation: &Evaluation) -> bool {
+        let now = evaluation.now;
         let candidates = self.listed(|instance| instance.is_outdated || instance.due.is_some());
         let origins: Vec<_> = self.origins.sources().collect();
         let context = context(&self.store, &self.precedence, self.mode, now);
         let views = (context, context.view.of_sources(&origins));
-        self.entries =
-            self.rules.judge_all(&mut self.whole, &mut self.pool, &candidates, views, &evaluation);
+        let gate =
+            self.plan.peer_interval.map(|it| (&self.gate.peers, it + self.plan.reading_interval()));
+        self.entries = self.rules.judge_all(
+            (&mut self.whole, gate),
+            &mut self.pool,
+            &candidates,
+            views,
+            evaluation,
+        );
 
         let jobs = self.jobs.iter().map(|job| Detail::Scrape(Arc::new(job.report())));
         let checks = self
             .checks
             .values()
             .map(|it| Detail::Check(Arc::new(it.as_of(now.monotonic, self.mode))));
-        self.whole.judge_others(jobs.chain(checks).collect(), &evaluation);
+        self.whole.judge_others(jobs.chain(checks).collect(), evaluation);
         self.entries.extend(self.whole.other_entries().cloned());
         let is_waiting = self.is_warming_up || self.awaits_origin(now.monotonic);
         self.whole.update_visibility(&self.entries, is_waiting, now.monotonic);
-        self.is_rearranged = false;
+        let is_gate_on_trial =
+            self.gate.review(&mut self.whole, &mut self.entries, evaluation, &self.plan);
+        if is_gate_on_trial {
+            self.whole.count_afresh();
+        }
 
         let is_due =
             |it: &Instance| it.is_outdated || it.due.is_some_and(|due| due <= now.monotonic);
-        self.report(&self.listed(is_due), &evaluation)
+        self.gather(&self.listed(is_due), true, evaluation) || is_gate_on_trial
+    }
+
+    /// Gathers the entries of the instances at `indices`. Gives whether a trial has begun.
+    fn gather(
+        &mut self,
+        indices: &[usize],
+        may_begin_trial: bool,
+        evaluation: &Evaluation,
+    ) -> bool {
+        for index in indices {
+            self.pool.instances[*index].gather(
+                &self.jobs,
+                &self.rules.applies_to_instances,
+                evaluation,
+            );
+        }
+        let settings = evaluation.ejection.filter(|_| !evaluation.is_gate);
+        settings.is_some_and(|it| self.pool.review(&it, may_begin_trial, evaluation.now))
     }
 
     /// Judges only the instances that have changed, each on the rules that need no other instance.
@@ -59,7 +100,8 @@ impl Engine {
         });
         let context = context(&self.store, &self.precedence, self.mode, now);
         self.rules.judge_alone(&mut self.pool, &candidates, context, &evaluation);
-        self.report(&candidates, &evaluation)
+        self.gather(&candidates, false, &evaluation);
+        self.report(&evaluation)
     }
 
     pub(super) fn evaluation(&self, now: Now) -> Evaluation {
@@ -67,6 +109,9 @@ impl Engine {
             now,
             running_time: self.pauses.running_time(now.monotonic),
             hold: HoldLimit { length: self.plan.hold, not_before: self.caught_up_at },
+            is_gate: self.plan.is_gate(),
+            // One verdict cannot wait for certainty, nor for a trial.
+            ejection: self.plan.ejection.filter(|_| self.mode == Mode::Continuous),
             is_brief: self.mode != Mode::Continuous,
         }
     }
@@ -87,18 +132,10 @@ impl Engine {
             && !self.origins.are_tried_since(self.started_at)
     }
 
-    /// `changed` has the indices of the instances whose entries are to be gathered anew.
-    fn report(&mut self, changed: &[usize], evaluation: &Evaluation) -> Report {
+    fn report(&mut self, evaluation: &Evaluation) -> Report {
         let (now, plan) = (evaluation.now, &self.plan);
-        changed.iter().for_each(|it| {
-            self.pool.instances[*it].gather(
-                &self.jobs,
-                &self.rules.applies_to_instances,
-                evaluation,
-            )
-        });
         let (instances, of_instances) =
-            self.pool.publish(changed, plan, self.forced.draining_instance(), now);
+            self.pool.publish(plan, self.forced.draining_instance(), now);
 
         let mut entries = self.entries.clone();
         self.forced.expire_override(now.monotonic);
@@ -116,7 +153,10 @@ impl Engine {
             expires_at,
             hold_ends_at: expires_at + plan.hold,
             next_due: timers.filter(|due| *due > now.monotonic).min(),
-            weight: self.weight.follow(plan.weighting.as_ref(), health, &entries, now.monotonic),
+            weight: self.weight.follow(plan.weighting.as_ref(), health, &entries, now.monotonic)
+                * self.whole.readmission.weight(),
+            summary: plan.peer_interval.map(|_| self.gate.summary(&self.whole, &entries, health)),
+            peers: self.gate.peers.clone(),
             forced: self.forced.clone(),
             entries,
             instances,

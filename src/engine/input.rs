@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::ejection::Peer;
 use super::forced::{Drain, Override};
 use super::plan::{Origin, Plan};
 use crate::model::Timestamp;
@@ -34,6 +35,8 @@ pub(crate) enum Input {
     },
     /// A job, with the targets that it has now.
     Discovered(Arc<Job>),
+    /// One poll of a gate's whole sample of peers.
+    PeersPolled(Vec<Peer>),
     WarmedUp,
     Overridden {
         status_override: Option<Override>,

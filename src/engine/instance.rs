@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use super::entry::{Detail, Entry};
 use super::jobs::Jobs;
+use super::reprieve::EjectionReport;
 use super::rule_state::Evaluation;
 use super::scope::Scope;
 use super::weight::{Weight, Weighting};
-use crate::model::{OrderedMap, Probe, Status, Timestamp, Visibility};
+use crate::model::{Now, OrderedMap, Probe, Status, Timestamp, Visibility};
 use crate::source::scrape::Presence;
 use crate::store::SourceId;
 
@@ -25,6 +26,8 @@ pub(super) struct Instance {
     pub(super) scrape_interval: Duration,
     /// Something has happened to it since its entries were gathered.
     pub(super) is_outdated: bool,
+    /// Its verdict has to be published anew.
+    pub(super) is_changed: bool,
     /// When the first of its timers and holds runs out.
     pub(super) due: Option<Timestamp>,
     /// Those that count in its verdict.
@@ -65,6 +68,8 @@ pub(crate) enum Admission {
     /// A hard job has yet to hear from it.
     Starting,
     Serving,
+    /// It was ejected, and gets a growing share of its traffic to prove itself with.
+    OnTrial,
     /// Its rules have called for ejection `since`, and the cap allows that.
     Ejected {
         since: Timestamp,
@@ -107,6 +112,7 @@ impl Instance {
             pools: Vec::new(),
             scrape_interval: Duration::ZERO,
             is_outdated: true,
+            is_changed: true,
             due: None,
             entries: Arc::default(),
             own_status: Status::Starting,
@@ -143,7 +149,8 @@ impl Instance {
         self.entries = all.filter(|entry| entry.counts_in(Probe::Health)).cloned().collect();
         self.scope.update_visibility(&self.entries, false, evaluation.now.monotonic);
         self.own_status = self.scope.status(&self.entries, Probe::Health);
-        (self.due, self.is_outdated) = (self.scope.next_due(evaluation), false);
+        (self.due, self.is_outdated, self.is_changed) =
+            (self.scope.next_due(evaluation), false, true);
     }
 
     /// Its verdict, after the cap has decided its admission.
@@ -151,9 +158,13 @@ impl Instance {
         &mut self,
         max_ejected: f64,
         weighting: Option<&Weighting>,
-        now: Timestamp,
+        now: Now,
     ) -> InstanceReport {
         let (admission, visibility) = (self.admission, self.scope.visibility);
+        let entries = match self.scope.readmission.entry(now) {
+            Some(ejection) => self.entries.iter().cloned().chain([ejection]).collect(),
+            None => Arc::clone(&self.entries),
+        };
         let (status, entries) = match (&self.listing, admission) {
             (&Listing::Unlisted { since }, _) => {
                 let report = InstanceReport::out_of_sight(admission, since, Detail::Unlisted, 1.0);
@@ -165,15 +176,15 @@ impl Instance {
                 };
             }
             (_, Admission::Spared { .. }) => {
-                let mut entries = self.entries.to_vec();
-                entries.iter_mut().for_each(|entry| entry.is_spared = true);
-                entries.push(Entry::fixed(Detail::Spared(max_ejected), Status::Degraded));
+                let mut entries = entries.to_vec();
+                Entry::spare_all(&mut entries, max_ejected);
                 (self.scope.status(&entries, Probe::Health), entries.into())
             }
-            (_, Admission::Draining) => (Status::OutOfService, Arc::clone(&self.entries)),
-            _ => (self.own_status, Arc::clone(&self.entries)),
+            (_, Admission::Draining) => (Status::OutOfService, entries),
+            _ => (self.scope.status(&entries, Probe::Health), entries),
         };
-        let weight = self.weight.follow(weighting, status, &entries, now);
+        let weight = self.weight.follow(weighting, status, &entries, now.monotonic)
+            * self.scope.readmission.weight();
         InstanceReport {
             status,
             admission,
@@ -198,7 +209,7 @@ impl Instance {
     }
 
     pub(super) fn is_unreachable(&self) -> bool {
-        self.scope.other_entries().any(Entry::is_failed_job)
+        self.entries.iter().any(Entry::is_failed_job)
     }
 
     /// Whether only a grace time or a memory keeps it known.
@@ -269,6 +280,11 @@ impl InstanceReport {
             entries,
             weight,
         }
+    }
+
+    /// Present while it waits for its trial, or is on trial.
+    pub(crate) fn ejection(&self) -> Option<&EjectionReport> {
+        self.entries.iter().find_map(Entry::ejection)
     }
 
     pub(crate) fn is_spared(&self) -> bool {

@@ -67,6 +67,12 @@ impl JobReport {
             && self.targets.iter().any(|target| target.last.as_deref().is_some_and(answers))
     }
 
+    /// Whether no target could be connected to in its latest scrape.
+    pub(super) fn refuses_connections(&self) -> bool {
+        let fault = |target: &TargetReport| Some(target.last.as_ref()?.failure.as_ref()?.fault);
+        self.targets.iter().all(|target| fault(target) == Some(Fault::Unreachable))
+    }
+
     /// The latest failure of the target that has failed longest.
     pub(crate) fn worst_failure(&self) -> Option<(&TargetReport, &Failure)> {
         let worst = self.targets.iter().rev().max_by_key(|target| target.failures)?;

@@ -12,15 +12,18 @@
 //! | Bounds, `for` and the hold give its entry | `rule_state` |
 //! | What is known of the entry gives its effect | `evidence` |
 //! | The effects give the scope's status | `scope` |
+//! | Peers and a trial decide whether a failing entry ejects | `ejection` |
 //! | The cap, or latches and overrides, have the last word | `cap`, `probes`, `forced` |
 
 mod apply;
 mod cap;
 mod checks;
+mod ejection;
 mod entry;
 mod evaluation;
 mod evidence;
 mod forced;
+mod gate;
 mod input;
 mod instance;
 mod job_report;
@@ -32,9 +35,11 @@ mod outliers;
 mod pause;
 mod plan;
 mod pool;
+mod pool_review;
 mod probes;
 mod remote_instances;
 mod report;
+mod reprieve;
 mod restart;
 mod rule_pass;
 mod rule_set;
@@ -47,17 +52,19 @@ mod target;
 pub(crate) mod tests;
 mod weight;
 
+pub(crate) use ejection::{EntrySummary, GatePeers, Peer, PeerReport, Standing, Summary};
 pub(crate) use entry::Detail;
 pub use entry::Entry;
 pub(crate) use evidence::combine;
 pub(crate) use forced::{Drain, Override};
 pub(crate) use input::Input;
-pub(crate) use instance::{InstanceReport, Remediable};
+pub(crate) use instance::{Admission, InstanceReport, Remediable};
 pub(crate) use job_report::{JobReport, TargetReport};
 pub use journal::Transition;
 pub(crate) use mode::Mode;
-pub(crate) use plan::{Origin, Plan, Warmup};
+pub(crate) use plan::{Ejection, Origin, Plan, Warmup};
 pub use report::Report;
+pub(crate) use reprieve::{EjectionReport, Reprieve, Stage};
 pub(crate) use saved::{SavedEntry, SavedInstance, SavedScope, SavedVerdicts};
 pub(crate) use state::Engine;
 pub(crate) use weight::Weighting;

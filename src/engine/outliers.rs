@@ -6,11 +6,60 @@ use crate::model::{Cause, OrderedMap};
 use crate::rules::{Bound, Limits, Measurement, Outlier, Unknown};
 
 /// One instance's part in the comparison.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Default)]
 pub(super) struct PeerStanding {
+    /// The bound that its peers last gave it.
+    bound: Option<Box<Bound>>,
     pub(super) value: PeerValue,
     /// It breaches its peers' bound, or is still DOWN for having done so.
     pub(super) is_outlier: bool,
+}
+
+impl PeerStanding {
+    pub(super) fn restored(is_outlier: bool) -> Self {
+        Self { is_outlier, ..Self::default() }
+    }
+
+    /// Takes the bound that `peers` give, and adds it to `limits`.
+    pub(super) fn limits_among(
+        &mut self,
+        peers: &Peers,
+        pool: Option<usize>,
+        limits: &Limits,
+        scrape_interval: Duration,
+    ) -> Option<Box<Limits>> {
+        let value = self.value.known();
+        // While a replica is out, the others take its load. Were their bound to rise with their
+        // latency, nothing would show that they cannot carry it.
+        if self.bound.is_none() || !peers.0.get(&pool).is_some_and(|it| it.has_ejection) {
+            self.bound = peers.bound(pool, value, limits).map(Box::new);
+        }
+        Some(with_bound(limits, *self.bound.clone()?, value, scrape_interval))
+    }
+
+    /// Follows the verdict that the rule has come to.
+    pub(super) fn follow(&mut self, is_down: bool) {
+        let breaches = self
+            .bound
+            .as_ref()
+            .zip(self.value.known())
+            .is_some_and(|(bound, value)| !bound.admits(value));
+        self.is_outlier = breaches || (self.is_outlier && is_down);
+    }
+
+    /// Whether a change in its peers can change its verdict.
+    pub(super) fn is_affected(&self, peers: &Peers, pool: Option<usize>, limits: &Limits) -> bool {
+        let Some(value) = self.value.known() else { return false };
+        let bound = peers.bound(pool, Some(value), limits);
+        self.is_outlier
+            || bound.is_some() != self.bound.is_some()
+            || bound.is_some_and(|it| !it.admits(value))
+    }
+
+    /// For a rule whose bounds have been edited.
+    pub(super) fn forget_bound(&mut self) {
+        self.bound = None;
+    }
 }
 
 /// The value by which an instance is compared.
@@ -64,27 +113,25 @@ struct Group {
     sorted: Vec<f64>,
     /// Some instance has yet to be read.
     is_incomplete: bool,
+    /// Under `ejection`, some replica waits for its trial or is on trial.
+    has_ejection: bool,
 }
 
 impl Peers {
-    /// From each instance's pool and value.
-    pub(super) fn of(instances: impl Iterator<Item = (Option<usize>, PeerValue)>) -> Self {
+    /// From each instance's pool, its value, and whether it has less than its share of the load.
+    pub(super) fn of(instances: impl Iterator<Item = (Option<usize>, PeerValue, bool)>) -> Self {
         let mut groups = OrderedMap::<_, Group>::default();
-        for (pool, value) in instances {
+        for (pool, value, is_relieved) in instances {
             let group = groups.entry(pool).or_default();
             group.sorted.extend(value.known());
+            group.has_ejection |= is_relieved;
             group.is_incomplete |= value == PeerValue::Awaited;
         }
         groups.values_mut().for_each(|group| group.sorted.sort_by(f64::total_cmp));
         Self(groups)
     }
 
-    pub(super) fn bound(
-        &self,
-        pool: Option<usize>,
-        own: Option<f64>,
-        limits: &Limits,
-    ) -> Option<Bound> {
+    fn bound(&self, pool: Option<usize>, own: Option<f64>, limits: &Limits) -> Option<Bound> {
         limits.outlier.as_ref()?.bound(own, &self.0.get(&pool)?.sorted, limits.dimension())
     }
 
@@ -96,7 +143,7 @@ impl Peers {
 }
 
 /// `limits` with `bound` added. `scrape_interval` is the time in which all peers are scraped.
-pub(super) fn with_bound(
+fn with_bound(
     limits: &Limits,
     bound: Bound,
     own: Option<f64>,

@@ -35,6 +35,11 @@ impl Pauses {
         Some(length)
     }
 
+    /// When the latest pause ended.
+    pub(super) fn resumed_at(&self) -> Option<Timestamp> {
+        self.latest.map(|pause| pause.to)
+    }
+
     /// A clock that stands still with the process. `for` and `recover_for` run on it.
     pub(super) fn running_time(&self, now: Timestamp) -> Timestamp {
         now - self.total

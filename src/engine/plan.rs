@@ -30,6 +30,9 @@ pub(crate) struct Plan {
     pub(crate) max_ejected: f64,
     /// How long instances stay scraped after discovery has dropped more than that share at once.
     pub(crate) discovery_grace: Duration,
+    pub(crate) ejection: Option<Ejection>,
+    /// How often a gate polls its peers, if it has any.
+    pub(crate) peer_interval: Option<Duration>,
     /// How long an entry that has no readings goes on counting as it last did.
     pub(crate) hold: Duration,
     pub(crate) evaluation_interval: Duration,
@@ -65,6 +68,36 @@ impl fmt::Display for Origin {
     }
 }
 
+/// How replicas are ejected, and readmitted on trial.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Ejection {
+    /// How sure the counts of requests must make a breach. Below 1.
+    pub(crate) confidence: f64,
+    /// From an ejection to the trial. It doubles with each relapse, up to `max_wait`.
+    pub(crate) wait: Duration,
+    pub(crate) max_wait: Duration,
+    /// The share of its weight at which a trial begins.
+    pub(crate) trial_weight: f64,
+}
+
+impl Default for Ejection {
+    fn default() -> Self {
+        Self {
+            confidence: 0.999_999,
+            wait: Duration::from_secs(5),
+            max_wait: Duration::from_secs(25),
+            trial_weight: 0.1,
+        }
+    }
+}
+
+impl Ejection {
+    /// The logarithm of the odds that `confidence` asks for.
+    pub(super) fn needed_evidence(&self) -> f64 {
+        -(1.0 - self.confidence).ln()
+    }
+}
+
 /// Smoketests to pass before the instance is ready.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Warmup {
@@ -82,6 +115,8 @@ impl Default for Plan {
             prometheus: None,
             max_ejected: 0.5,
             discovery_grace: DEFAULT_DISCOVERY_GRACE,
+            ejection: None,
+            peer_interval: None,
             hold: DEFAULT_HOLD,
             evaluation_interval: Duration::from_secs(1),
             max_series: DEFAULT_MAX_SERIES,
@@ -115,6 +150,17 @@ impl Plan {
     pub(crate) fn is_pool(&self) -> bool {
         self.jobs.iter().any(|job| job.targets.len() > 1 || !job.discovery.is_empty())
             || (self.jobs.is_empty() && self.prometheus.is_some())
+    }
+
+    /// Whether the whole service is one replica, which `ejection` and the cap then apply to.
+    pub(crate) fn is_gate(&self) -> bool {
+        self.peer_interval.is_some() || !self.is_pool()
+    }
+
+    /// How often the slowest source that can eject is read.
+    pub(super) fn reading_interval(&self) -> Duration {
+        let jobs = self.jobs.iter().filter(|job| job.role.can_eject()).map(|job| job.interval);
+        jobs.max().unwrap_or(self.evaluation_interval)
     }
 
     pub(crate) fn remote_queries(&self) -> impl Iterator<Item = &str> {

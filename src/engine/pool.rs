@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::cap;
-use super::instance::{Instance, Instances, Listing};
+use super::instance::{Admission, Instance, Instances, Listing};
 use super::jobs::Jobs;
 use super::journal::Transition;
 use super::plan::Plan;
@@ -113,8 +113,12 @@ impl Pool {
 
         self.lacks_list = jobs.lacks_list() || self.remote.lacks_list(plan);
         let lacks_list = self.lacks_list;
-        for (name, mut instance) in
-            old.into_iter().filter(|(_, it)| lacks_list || it.scope.has_breach()).take(MAX_UNLISTED)
+        for (name, mut instance) in old
+            .into_iter()
+            .filter(|(_, it)| {
+                lacks_list || it.scope.has_breach() || !it.scope.readmission.is_serving()
+            })
+            .take(MAX_UNLISTED)
         {
             instance.unlist(self.lacks_list, now);
             self.instances.insert(name, instance);
@@ -141,11 +145,8 @@ impl Pool {
     }
 
     /// Applies the cap, and gives each instance's verdict and how it has changed.
-    ///
-    /// `gathered` has the indices of the instances whose entries are new.
     pub(super) fn publish(
         &mut self,
-        gathered: &[usize],
         plan: &Plan,
         draining: Option<&str>,
         now: Now,
@@ -167,14 +168,24 @@ impl Pool {
         let (weighting, is_pool) = (plan.weighting.as_ref(), plan.is_pool());
         let mut transitions = Vec::new();
         for (index, (name, instance)) in self.instances.iter_mut().enumerate() {
-            let is_changed = has_new_members
+            match (plan.ejection.as_ref().filter(|_| !plan.is_gate()), instance.admission) {
+                (Some(settings), Admission::Ejected { .. } | Admission::Spared { .. })
+                    if instance.is_listed() =>
+                {
+                    let is_out = instance.admission.is_out();
+                    instance.scope.readmission.follow_cap(is_out, &instance.entries, settings, now);
+                }
+                (Some(_), _) => {}
+                (None, _) => instance.scope.readmission.release(now.monotonic),
+            }
+            let is_changed = std::mem::take(&mut instance.is_changed)
+                || has_new_members
                 || (instance.admission, instance.remediable) != before[index]
-                || gathered.binary_search(&index).is_ok()
                 || (weighting.is_some() && instance.weight.is_lowered());
             if !is_changed || !(instance.is_listed() || self.lacks_list) {
                 continue;
             }
-            let report = instance.report(plan.max_ejected, weighting, now.monotonic);
+            let report = instance.report(plan.max_ejected, weighting, now);
             if instance.is_listed() {
                 let from = std::mem::replace(&mut instance.status, report.status);
                 // With one instance, its transitions would only repeat those of `/health`.

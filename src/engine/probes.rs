@@ -2,7 +2,7 @@
 
 use super::entry::Entry;
 use super::scope::Scope;
-use crate::model::{Probe, Role, Status};
+use crate::model::{Probe, Status};
 
 /// The status of each of [`Probe::STEERING`], in that order.
 pub(super) type Verdicts = [(Probe, Status); 4];
@@ -26,9 +26,7 @@ impl Latches {
                 return (probe, Status::Up);
             }
             let status = whole.status(entries, probe);
-            let may_fail_it = |it: &Entry| {
-                it.counts_in(probe) && it.is_unread() && it.role().is_some_and(Role::can_eject)
-            };
+            let may_fail_it = |it: &Entry| it.counts_in(probe) && it.is_unread() && it.can_eject();
             if latches(&probe)
                 && matches!(status, Status::Up | Status::Degraded)
                 && !entries.iter().any(may_fail_it)

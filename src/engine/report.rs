@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
+use super::ejection::{GatePeers, Summary};
 use super::entry::{Detail, Entry};
 use super::evidence::combine;
 use super::forced::ForcedStatus;
@@ -29,6 +30,9 @@ pub struct Report {
     pub(crate) is_pool: bool,
     /// Discovery or the remote queries have yet to list the instances.
     pub(crate) lacks_instances: bool,
+    /// What a gate with peers tells them.
+    pub(crate) summary: Option<Arc<Summary>>,
+    pub(crate) peers: GatePeers,
     pub(crate) forced: ForcedStatus,
     /// The share of its traffic that the instance should get, from 0 to 1.
     pub(crate) weight: f64,
@@ -124,6 +128,7 @@ impl Report {
             entries: vec![Entry::fixed(Detail::Expired, Status::Down)],
             probes: Probe::STEERING.map(|probe| (probe, Status::Down)),
             latched: Vec::new(),
+            summary: None,
             weight: 0.0,
             instances: Arc::new(self.instances.iter().map(expire).collect()),
             ..self.clone()

@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
+use super::ejection::{GatePeers, Standing};
 use super::entry::Entry;
 use super::instance::Instance;
-use super::outliers::{self, Peers};
+use super::outliers::{self, PeerValue, Peers};
 use super::pool::Pool;
 use super::rule_state::{Evaluation, Observed, RuleInfo, RuleState, explain_gap};
 use super::scope::Scope;
@@ -35,7 +36,17 @@ impl RulePass<'_> {
 
     /// Judges every scope that is due. Only `candidates` can be, unless the rule is pool-wide or
     /// follows the clock. `counts` is whether the rule counts for instances.
-    pub(super) fn judge_all(&mut self, whole: &mut Scope, candidates: &[usize], counts: bool) {
+    pub(super) fn judge_all(
+        &mut self,
+        (whole, gate): (&mut Scope, Option<(&GatePeers, Duration)>),
+        candidates: &[usize],
+        counts: bool,
+    ) {
+        let context = Context {
+            view: self.context.view.counting_from(whole.readmission.counts_from),
+            ..self.context
+        };
+        let is_relieved = !whole.readmission.is_serving();
         let Some(state) = whole.rule_mut(self.index) else { return };
         let everyone = 0..self.pool.instances.len();
         let is_whole_due = self.is_due(state, true);
@@ -58,13 +69,17 @@ impl RulePass<'_> {
 
         // A held whole is judged again once no instance is held DOWN.
         if is_whole_due || shared.is_some() || (state.is_held() && !self.is_any_held_down()) {
-            let measurement = shared.unwrap_or_else(|| self.info.rule.measure(&self.context));
+            let measurement = shared.unwrap_or_else(|| self.info.rule.measure(&context));
             let has_held_instance =
                 state.evidence.is_down() && !self.info.needs_all_sources && self.is_any_held_down();
             let other_gap = has_held_instance
                 .then(|| Unknown::new(Cause::Stale, "an instance that breached it cannot be read"));
-            let observed =
-                Observed { view: self.context.view, measurement, peer_limits: None, other_gap };
+            let peers = gate.and_then(|(gate, interval)| {
+                Some((self.compare_gate(state, &measurement, gate, is_relieved)?, interval))
+            });
+            let peers = peers.as_ref().map(|(peers, interval)| (peers, None, *interval));
+            let ejection = self.evaluation.ejection.filter(|_| self.evaluation.is_gate);
+            let observed = Observed { context, measurement, peers, ejection, other_gap };
             state.judge(self.info, observed, self.evaluation);
         }
     }
@@ -74,7 +89,7 @@ impl RulePass<'_> {
     pub(super) fn whole_entry(&self, whole: &Scope) -> Option<Entry> {
         let own = whole.rule(self.index)?.entry.as_ref()?;
         let limits = &self.info.rule.limits;
-        if limits.outlier.is_none() || own.evidence.is_down() {
+        if limits.outlier.is_none() || own.evidence.is_down() || self.evaluation.is_gate {
             return Some(own.clone());
         }
         let has_only_outlier = outliers::only_bound(limits).is_some();
@@ -117,11 +132,9 @@ impl RulePass<'_> {
 
     fn context_of(&self, index: usize) -> Context<'_> {
         let view = self.context.view;
-        let view = self
-            .pool
-            .instances
-            .get_index(index)
-            .map_or(view, |(name, it)| view.of_instance(name, &it.sources));
+        let view = self.pool.instances.get_index(index).map_or(view, |(name, it)| {
+            view.of_instance(name, &it.sources).counting_from(it.scope.readmission.counts_from)
+        });
         Context { view, ..self.context }
     }
 
@@ -165,36 +178,59 @@ impl RulePass<'_> {
         let (info, index, evaluation) = (self.info, self.index, self.evaluation);
         let limits = &info.rule.limits;
         let peers = limits.outlier.as_ref().filter(|_| !measured.is_empty());
-        let peers = peers.map(|outlier| self.compare(outlier, &mut measured)).unwrap_or_default();
+        let peers = peers.map(|outlier| self.compare(outlier, &mut measured));
 
         for (position, measurement) in measured {
             let Some((name, instance)) = self.pool.instances.get_index_mut(position) else {
                 continue;
             };
-            let (pool, scrape_interval) = (
-                instance.pool(),
-                if evaluation.is_brief { Duration::ZERO } else { instance.scrape_interval },
-            );
+            let (pool, interval) = (instance.pool(), instance.scrape_interval);
             let Instance { scope, sources, is_outdated, .. } = instance;
+            let view = self
+                .context
+                .view
+                .of_instance(name, sources)
+                .counting_from(scope.readmission.counts_from);
             let Some(state) = scope.rule_mut(index) else { continue };
-            let value = state.peer_standing.value.known();
-            let bound = peers.bound(pool, value, limits);
-            let breaches_bound =
-                bound.as_ref().zip(value).is_some_and(|(bound, value)| !bound.admits(value));
             let observed = Observed {
-                view: self.context.view.of_instance(name, sources),
+                context: Context { view, ..self.context },
                 measurement,
-                peer_limits: bound
-                    .map(|bound| outliers::with_bound(limits, bound, value, scrape_interval)),
-                other_gap: peers
-                    .gap(pool)
-                    .filter(|_| state.is_held() && state.peer_standing.is_outlier),
+                peers: peers.as_ref().map(|peers| (peers, pool, interval)),
+                ejection: evaluation.ejection.filter(|_| !evaluation.is_gate),
+                other_gap: None,
             };
             state.judge(info, observed, evaluation);
-            state.peer_standing.is_outlier =
-                breaches_bound || (state.peer_standing.is_outlier && state.evidence.is_down());
             *is_outdated = true;
         }
+    }
+
+    /// Takes in a gate's new value, and gives it with its peers'. `None` without an `outlier`.
+    fn compare_gate(
+        &self,
+        state: &mut RuleState,
+        measurement: &Measurement,
+        gate: &GatePeers,
+        is_relieved: bool,
+    ) -> Option<Peers> {
+        let rule = &self.info.rule;
+        let can_hold =
+            state.evidence.can_hold(self.evaluation.hold_for(rule), self.evaluation.now.monotonic);
+        state.peer_standing.value.update(rule.limits.outlier.as_ref()?, measurement, can_hold);
+        let has_ejection = self.evaluation.ejection.is_some();
+        let peers = gate.summaries().map(|peer| {
+            let value = peer
+                .entry(&rule.name)
+                .and_then(|it| it.value)
+                .map_or(PeerValue::Absent, PeerValue::Known);
+            (
+                value,
+                has_ejection
+                    && matches!(peer.standing, Standing::Ejected { .. } | Standing::OnTrial),
+            )
+        });
+        let unpolled = gate.sample.is_none().then_some((PeerValue::Awaited, false));
+        let all = peers.chain(unpolled).chain([(state.peer_standing.value, is_relieved)]);
+        Some(Peers::of(all.map(|(value, is_relieved)| (None, value, is_relieved))))
     }
 
     /// Takes in the new values, and adds to `measured` each peer whose verdict they can change.
@@ -212,26 +248,21 @@ impl RulePass<'_> {
         }
         let everyone = 0..self.pool.instances.len();
         let pool_of = |instance: usize| self.pool.instances[instance].pool();
-        let peers = Peers::of(
-            everyone
-                .clone()
-                .filter_map(|it| Some((pool_of(it), self.state(it)?.peer_standing.value))),
-        );
+        let peers = Peers::of(everyone.clone().filter_map(|it| {
+            Some((
+                pool_of(it),
+                self.state(it)?.peer_standing.value,
+                !self.pool.instances[it].scope.readmission.is_serving(),
+            ))
+        }));
 
         let is_affected = |instance: usize, state: &RuleState| {
-            let value = state.peer_standing.value.known()?;
-            let had_bound = state.entry.as_ref()?.finding()?.peer_limits.is_some();
-            let bound = peers.bound(pool_of(instance), Some(value), &self.info.rule.limits);
-            Some(
-                state.peer_standing.is_outlier
-                    || bound.is_some() != had_bound
-                    || bound.is_some_and(|it| !it.admits(value)),
-            )
+            state.peer_standing.is_affected(&peers, pool_of(instance), &self.info.rule.limits)
         };
         let others = everyone
             .filter(|it| measured.binary_search_by_key(it, |(instance, _)| *instance).is_err());
-        let affected = others
-            .filter(|it| self.state(*it).and_then(|state| is_affected(*it, state)) == Some(true));
+        let affected =
+            others.filter(|it| self.state(*it).is_some_and(|state| is_affected(*it, state)));
         let affected: Vec<_> = affected.map(|instance| self.measure(instance)).collect();
         measured.extend(affected);
         peers

@@ -1,7 +1,9 @@
 //! The plan's rules, and whether each counts for instances or only for the whole.
 
 use std::sync::Arc;
+use std::time::Duration;
 
+use super::ejection::GatePeers;
 use super::entry::Entry;
 use super::pool::Pool;
 use super::rule_pass::RulePass;
@@ -79,7 +81,7 @@ impl RuleSet {
     /// sources within this process.
     pub(super) fn judge_all(
         &mut self,
-        whole: &mut Scope,
+        (whole, gate): (&mut Scope, Option<(&GatePeers, Duration)>),
         pool: &mut Pool,
         candidates: &[usize],
         (context, origins): (Context<'_>, View<'_>),
@@ -89,7 +91,7 @@ impl RuleSet {
         for (index, info) in self.infos.iter().enumerate() {
             let mut pass = RulePass { index, info, context, evaluation, pool };
             let counted = self.applies_to_instances[index] || pass.has_instance_series();
-            pass.judge_all(whole, candidates, counted);
+            pass.judge_all((whole, gate), candidates, counted);
             entries.extend(pass.whole_entry(whole));
 
             let has_instance_series = pass.has_instance_series();

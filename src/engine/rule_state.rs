@@ -5,10 +5,13 @@ use std::time::Duration;
 
 use super::entry::{Detail, Entry};
 use super::evidence::{Evidence, HoldLimit, LastKnown};
-use super::outliers::{PeerStanding, without_peers};
+use super::outliers::{PeerStanding, Peers, without_peers};
+use super::plan::Ejection;
 use super::saved::SavedEntry;
 use crate::model::{Cause, Now, Status, Timestamp, Visibility, Want};
-use crate::rules::{Assessment, Damper, Finding, Limits, Measure, Measurement, Rule, Unknown};
+use crate::rules::{
+    Assessment, Context, Damper, Finding, Limits, Measure, Measurement, Rule, Tally, Unknown,
+};
 use crate::store::{Gap, SourceId, SourceInfo, View};
 
 /// A rule, with what follows from its settings.
@@ -50,6 +53,9 @@ pub(super) struct Evaluation {
     /// `now`, on the clock that pauses with the process.
     pub(super) running_time: Timestamp,
     pub(super) hold: HoldLimit,
+    /// Whether the whole is one replica, and not a pool.
+    pub(super) is_gate: bool,
+    pub(super) ejection: Option<Ejection>,
     /// No later evaluation will come, so `for` cannot be waited out.
     pub(super) is_brief: bool,
 }
@@ -62,11 +68,13 @@ impl Evaluation {
 
 /// All that a rule is judged on in one scope.
 pub(super) struct Observed<'a> {
-    pub(super) view: View<'a>,
+    pub(super) context: Context<'a>,
     pub(super) measurement: Measurement,
-    /// The rule's limits with the bound that an instance's peers add.
-    pub(super) peer_limits: Option<Box<Limits>>,
-    /// Why the rule cannot be known to have recovered, apart from gaps in `view`.
+    /// Its peers' values, its pool among them, and the time in which they are all read.
+    pub(super) peers: Option<(&'a Peers, Option<usize>, Duration)>,
+    /// Present where the scope is a replica under `ejection`.
+    pub(super) ejection: Option<Ejection>,
+    /// Why the rule cannot be known to have recovered, apart from gaps in its sources.
     pub(super) other_gap: Option<Unknown>,
 }
 
@@ -110,9 +118,18 @@ impl RuleState {
         let reads_alike = old.measure == new.measure;
         if !reads_alike || !old.limits.eject_alike(&new.limits) {
             self.damper = self.damper.on_probation();
+            self.peer_standing.forget_bound();
         }
         if !reads_alike && !SavedEntry::of(&self.evidence).steers(&old.role) {
             self.evidence = Evidence::unread(true);
+        }
+    }
+
+    /// Forgets what old requests have shown, if the rule goes by their counts.
+    pub(super) fn count_afresh(&mut self) {
+        if self.entry.as_ref().and_then(Entry::finding).is_some_and(|it| it.tally.is_some()) {
+            (self.evidence, self.damper) = (Evidence::unread(true), Damper::Passing);
+            (self.judged_at, self.is_outdated) = (None, true);
         }
     }
 
@@ -151,15 +168,29 @@ impl RuleState {
         observed: Observed<'_>,
         evaluation: &Evaluation,
     ) {
-        let Observed { view, measurement, peer_limits, other_gap } = observed;
-        let (rule, now) = (&info.rule, evaluation.now.monotonic);
+        let Observed { context, measurement, peers, ejection, other_gap } = observed;
+        let (rule, view, now) = (&info.rule, context.view, evaluation.now.monotonic);
         let hold = evaluation.hold_for(rule);
+        let peer_limits = peers.and_then(|(peers, pool, interval)| {
+            // Under `ejection`, a later step waits for the peers to be read.
+            let waits = !evaluation.is_brief && ejection.is_none();
+            self.peer_standing.limits_among(
+                peers,
+                pool,
+                &rule.limits,
+                if waits { interval } else { Duration::ZERO },
+            )
+        });
+        let unread_peers = peers.filter(|_| self.is_held() && self.peer_standing.is_outlier);
+        let other_gap =
+            other_gap.or_else(|| unread_peers.and_then(|(peers, pool, _)| peers.gap(pool)));
         let limits = peer_limits.as_deref().unwrap_or(&rule.limits);
         self.damper = self.damper_at(evaluation.running_time);
 
         let has_series = measurement.is_ok();
         let measurement = without_peers(limits, measurement);
-        let assessment = limits.assess(measurement, self.damper.is_down());
+        let mut assessment = limits.assess(measurement, self.damper.is_down());
+        let tally = ejection.and_then(|it| count(rule, limits, &context, &it, &mut assessment));
         let gaps: Vec<_> = view.gaps(&info.wants).collect();
         let lack_of_readings = match &assessment.standing {
             Err(unknown) if unknown.cause.is_loss_of_sight() => Some(unknown.clone()),
@@ -191,7 +222,9 @@ impl RuleState {
         };
         self.is_outdated = false;
         self.due = finding.flips_in.map(|left| now + left).or(self.evidence.hold_ends(hold));
-        finding.peer_limits = peer_limits;
+        self.peer_standing.follow(self.evidence.is_down());
+        (finding.peer_limits, finding.tally) = (peer_limits, tally.map(Arc::new));
+        finding.compared_value = self.peer_standing.value.known();
         let (status, detail) = (finding.status, Detail::Rule(Arc::clone(rule), Arc::new(finding)));
         self.entry = Some(Entry::new(
             detail,
@@ -268,8 +301,7 @@ impl RuleState {
     }
 
     pub(super) fn restore(saved: &SavedEntry, saved_at: Timestamp) -> Self {
-        let peer_standing =
-            PeerStanding { is_outlier: saved.is_outlier, ..PeerStanding::default() };
+        let peer_standing = PeerStanding::restored(saved.is_outlier);
         Self {
             damper: saved.damper,
             peer_standing,
@@ -277,6 +309,26 @@ impl RuleState {
             ..Self::new(saved.evidence(saved_at))
         }
     }
+}
+
+/// Lets the counts of requests decide `assessment`, where the rule has them.
+fn count(
+    rule: &Rule,
+    limits: &Limits,
+    context: &Context<'_>,
+    ejection: &Ejection,
+    assessment: &mut Assessment,
+) -> Option<Tally> {
+    let against = |ceiling| rule.measure.tally(context, ceiling, ejection.needed_evidence());
+    // Without a bound, as while it has no peers to give one, no request is bad.
+    let ceiling = if limits.bounds.is_empty() { f64::INFINITY } else { limits.bounds.ceiling()? };
+    let tally = against(ceiling)?;
+    let is_warning_certain = || match limits.warn.ceiling().and_then(against) {
+        Some(tally) => tally.breaching > 0,
+        None => !limits.warn.is_empty(),
+    };
+    assessment.require_certainty(&tally, limits.tolerate, is_warning_certain);
+    Some(tally)
 }
 
 fn read_at(info: &RuleInfo, view: View<'_>) -> Option<Timestamp> {

@@ -1,5 +1,6 @@
 //! One thing that gets a verdict: the whole service, or one instance of it.
 
+use super::ejection::Readmission;
 use super::entry::{Detail, Entry};
 use super::evidence::{Evidence, combine};
 use super::rule_state::{Evaluation, RuleInfo, RuleState};
@@ -16,6 +17,7 @@ pub(super) struct Scope {
     was_serving: bool,
     /// In the order of the plan's rules. `None` where a rule cannot be about this scope.
     pub(super) rules: Vec<Option<RuleState>>,
+    pub(super) readmission: Readmission,
     /// Of its `scrape:JOB` rules and its checks, by key.
     others: OrderedMap<String, Other>,
 }
@@ -29,8 +31,8 @@ struct Other {
 
 impl Scope {
     pub(super) fn new(was_serving: bool) -> Self {
-        let (rules, others) = Default::default();
-        Self { visibility: Visibility::Unread, was_serving, rules, others }
+        let (rules, readmission, others) = Default::default();
+        Self { visibility: Visibility::Unread, was_serving, rules, readmission, others }
     }
 
     pub(super) fn has_started(&self) -> bool {
@@ -80,6 +82,11 @@ impl Scope {
                 .iter_mut()
                 .for_each(|state| state.is_outdated = state.is_outdated || is_affected(info));
         }
+    }
+
+    /// Has the rules that count requests start afresh, as a trial begins.
+    pub(super) fn count_afresh(&mut self) {
+        self.rules.iter_mut().flatten().for_each(RuleState::count_afresh);
     }
 
     pub(super) fn rule(&self, index: usize) -> Option<&RuleState> {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::checks::CheckState;
 use super::entry::Entry;
 use super::forced::ForcedStatus;
+use super::gate::Gate;
 use super::jobs::Jobs;
 use super::journal::Journal;
 use super::mode::Mode;
@@ -38,6 +39,7 @@ pub(crate) struct Engine {
     pub(super) whole: Scope,
     /// The whole's, as of the last full evaluation.
     pub(super) entries: Vec<Entry>,
+    pub(super) gate: Gate,
     pub(super) pool: Pool,
     /// The rules or the instances have changed since the last full evaluation.
     pub(super) is_rearranged: bool,
@@ -72,6 +74,7 @@ impl Engine {
             precedence: Vec::new(),
             whole: Scope::new(false),
             entries: Vec::new(),
+            gate: Gate::default(),
             pool: Pool::default(),
             is_rearranged: true,
             latches: Latches::default(),

@@ -177,7 +177,11 @@ fn check(entry: &Entry) -> Check<'_> {
             "runbook": state.check.runbook,
             "depth": state.check.depth,
         }),
-        Detail::Scrape(_) | Detail::Spared(_) | Detail::Unlisted | Detail::Expired => Value::Null,
+        Detail::Scrape(_)
+        | Detail::Spared(_)
+        | Detail::Ejection(_)
+        | Detail::Unlisted
+        | Detail::Expired => Value::Null,
     };
     let mut check = Check::public(entry);
     // A check's own data must not pass for one of these, even where we have nothing to say.

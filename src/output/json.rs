@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-use crate::engine::{Detail, Entry};
+use crate::engine::{Detail, Entry, Reprieve, Stage};
 use crate::model::quantity::spell_non_finite;
 use crate::model::{Cause, Status, format_timestamp};
 use crate::rules::Reading;
@@ -63,11 +63,22 @@ fn public_data(entry: &Entry) -> Data {
             })
         }),
         Detail::Spared(share) => json!({ "reason": "max_ejected", "maxEjected": share }),
+        Detail::Ejection(report) => match report.stage {
+            Stage::Waiting { until, .. } => {
+                json!({ "stage": "waiting", "until": format_timestamp(until), "rules": report.causes.join(","), "relapses": report.relapses })
+            }
+            Stage::Trial { weight, is_needed } => {
+                json!({ "stage": "trial", "weight": weight, "needed": is_needed, "rules": report.causes.join(","), "relapses": report.relapses })
+            }
+        },
         Detail::Unlisted => json!({ "cause": Cause::Pending }),
         Detail::Expired => json!({ "cause": Cause::Stale }),
     };
     merge(&mut data, own);
-    merge(&mut data, json!({ "cause": entry.cause(), "held": entry.held() }));
+    merge(
+        &mut data,
+        json!({ "cause": entry.cause(), "held": entry.held(), "reprieve": entry.reprieve.map(Reprieve::as_str) }),
+    );
     data
 }
 

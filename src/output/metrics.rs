@@ -142,7 +142,7 @@ impl MetricWriter {
                     .iter()
                     .for_each(|run| self.gauge(CHECK_DURATION, &[subject], run.took.as_secs_f64()));
             }
-            Detail::Spared(_) | Detail::Unlisted | Detail::Expired => {}
+            Detail::Spared(_) | Detail::Ejection(_) | Detail::Unlisted | Detail::Expired => {}
         }
     }
 

@@ -114,6 +114,14 @@ impl Bounds {
         self.0.iter().all(|bound| bound.admits(value))
     }
 
+    /// The highest healthy value, if all bounds are upper ones.
+    pub(crate) fn ceiling(&self) -> Option<f64> {
+        let upper = |it: &Bound| {
+            matches!(it.operator, Operator::Below | Operator::AtMost).then_some(it.threshold.value)
+        };
+        self.0.iter().map(upper).reduce(|a, b| Some(a?.min(b?)))?
+    }
+
     /// True only where the reading is known to be outside.
     pub(crate) fn are_breached_by(&self, reading: &Reading) -> bool {
         match *reading {

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::Reading;
+use super::counts::Intervals;
 use crate::model::{Cause, Timestamp};
 use crate::promql::{Bucket, bucket_quantile};
 use crate::store::{Point, Series};
@@ -12,22 +13,70 @@ use crate::store::{Point, Series};
 pub(super) struct Counts(Vec<Bucket>);
 
 /// By how much each of `counters` grew within `window`; `None` where that takes another reading.
+pub(super) fn increases(counters: &[Series<'_>], window: Duration) -> Vec<Option<f64>> {
+    let resets = resets(counters, window);
+    let increase = |counter| {
+        increments(counter, window, &resets).map(|(_, step)| step).reduce(|sum, step| sum + step)
+    };
+    counters.iter().map(increase).collect()
+}
+
+/// The readings at which any of `counters` had dropped, in order.
 ///
 /// The counters belong to one process, so a drop in any of them resets them all. Taken one by one,
 /// a counter that has already passed its old value would hide the restart.
-pub(super) fn increases(counters: &[Series<'_>], window: Duration) -> Vec<Option<f64>> {
+fn resets(counters: &[Series<'_>], window: Duration) -> Vec<Timestamp> {
     let drops = counters
         .iter()
         .flat_map(|it| steps(it, window))
         .filter(|(before, after)| after.value < before.value);
     let mut resets: Vec<Timestamp> = drops.map(|(_, after)| after.at).collect();
     resets.sort_unstable();
+    resets
+}
 
-    let growth = |(before, after): (Point, Point)| match resets.binary_search(&after.at) {
-        Ok(_) => after.value,
-        Err(_) => after.value - before.value,
-    };
-    counters.iter().map(|it| steps(it, window).map(growth).reduce(|sum, step| sum + step)).collect()
+/// By how much `counter` grew up to each of its readings. It counts from zero where it dropped,
+/// and at `resets`.
+pub(super) fn increments<'a>(
+    counter: &Series<'a>,
+    window: Duration,
+    resets: &'a [Timestamp],
+) -> impl Iterator<Item = (Timestamp, f64)> + use<'a> {
+    steps(counter, window).map(|(before, after)| {
+        let is_reset = after.value < before.value || resets.binary_search(&after.at).is_ok();
+        (after.at, if is_reset { after.value } else { after.value - before.value })
+    })
+}
+
+/// Adds one histogram's observations to `intervals`, with those above `ceiling` as the bad ones.
+/// Within a bucket they are taken to be spread evenly, as for a percentile.
+pub(super) fn count_above(
+    ceiling: f64,
+    bounds: &[f64],
+    buckets: &[Series<'_>],
+    window: Duration,
+    intervals: &mut Intervals,
+) {
+    let indexed = || bounds.iter().copied().enumerate();
+    let Some(all) = bounds.iter().position(|bound| *bound == f64::INFINITY) else { return };
+    let lower = indexed().filter(|(_, bound)| *bound < ceiling).max_by(|a, b| a.1.total_cmp(&b.1));
+    let upper = indexed().filter(|(_, bound)| *bound >= ceiling).min_by(|a, b| a.1.total_cmp(&b.1));
+    // Each bucket, with its weight in the total and in the bad ones.
+    let mut terms = vec![(all, 1.0, 0.0)];
+    // Beyond the last bucket, nothing is known to exceed the ceiling.
+    if let Some((upper, high)) = upper.filter(|(_, bound)| bound.is_finite()) {
+        let low = lower.map_or(high.min(0.0), |(_, bound)| bound);
+        let within =
+            if high > low { ((ceiling - low) / (high - low)).clamp(0.0, 1.0) } else { 1.0 };
+        terms = vec![(all, 1.0, 1.0), (upper, 0.0, -within)];
+        terms.extend(lower.map(|(lower, _)| (lower, 0.0, within - 1.0)));
+    }
+    let resets = resets(buckets, window);
+    for (bucket, in_total, in_bad) in terms {
+        for (end, step) in increments(&buckets[bucket], window, &resets) {
+            intervals.add(end, step * in_total, step * in_bad);
+        }
+    }
 }
 
 /// Each of a counter's readings with the one after it.

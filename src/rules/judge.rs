@@ -1,10 +1,11 @@
 //! Holding measured values against a rule's bounds.
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::reading::Measurement;
-use super::{Bounds, Observation, Outlier, Reading, Unknown};
+use super::{Bounds, Observation, Outlier, Reading, Tally, Unknown};
 use crate::model::quantity::Dimension;
 use crate::model::{Cause, Labels, Status};
 
@@ -65,6 +66,10 @@ pub(crate) struct Finding {
     pub(crate) flips_in: Option<Duration>,
     /// The rule's limits with the bound that an instance's peers give it, if they give one.
     pub(crate) peer_limits: Option<Box<Limits>>,
+    /// The value that `outlier` compares with the peers'.
+    pub(crate) compared_value: Option<f64>,
+    /// Present where the counts of requests decide, and not the value.
+    pub(crate) tally: Option<Arc<Tally>>,
 }
 
 /// How one series stands against the bounds, before any damping.
@@ -198,6 +203,24 @@ impl Limits {
 }
 
 impl Assessment {
+    /// Lets only what the counts make certain stand. `is_warning_certain` is asked only if the value
+    /// is outside `warn`.
+    pub(crate) fn require_certainty(
+        &mut self,
+        tally: &Tally,
+        tolerate: f64,
+        is_warning_certain: impl FnOnce() -> bool,
+    ) {
+        if let Ok(standing) = &mut self.standing {
+            let is_breached = tally.breaching as f64 / tally.groups.len() as f64 > tolerate;
+            let is_tolerated = tally.breaching > 0 && !is_breached;
+            *standing = Standing {
+                is_breached,
+                is_degraded: is_tolerated || (standing.is_degraded && is_warning_certain()),
+            };
+        }
+    }
+
     /// `outcome` is the status after damping, or the reason that there is none.
     pub(crate) fn into_finding(self, outcome: Result<Status, Unknown>) -> Finding {
         let Self { series, series_count, breaching_count, .. } = self;
@@ -209,6 +232,8 @@ impl Assessment {
             breaching_count,
             flips_in: None,
             peer_limits: None,
+            compared_value: None,
+            tally: None,
         }
     }
 }

@@ -3,12 +3,13 @@
 use std::fmt;
 use std::time::Duration;
 
+use super::counts::Tally;
 use super::reading::Measurement;
-use super::{Observation, Percentile, Reading, Unknown};
-use crate::model::{Cause, Labels, Matcher, Now, Selector, Visibility, Want};
+use super::{Context, Observation, Percentile, Reading, Share, Stall, Unknown};
+use crate::model::{Cause, Labels, Matcher, Selector, Visibility, Want};
 use crate::promql::{Query, Unwatched};
 use crate::source::{local, remote};
-use crate::store::{Series, SourceId, View};
+use crate::store::Series;
 
 /// What a rule looks at.
 #[derive(Debug, Clone, PartialEq)]
@@ -18,26 +19,14 @@ pub(crate) enum Measure {
     /// As `Latest`, from the first source that has the name: a Spring-style criterion.
     FirstSource(Selector),
     Percentile(Percentile),
+    Share(Share),
+    Stall(Stall),
     Expr {
         query: Query,
         written: String,
     },
     /// PromQL that the `prometheus` server evaluates.
     Remote(String),
-}
-
-/// What measuring needs to know.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Context<'a> {
-    /// The series of the scope that is measured.
-    pub(crate) view: View<'a>,
-    pub(crate) now: Now,
-    /// The sources of each job, in the order in which criteria search them.
-    pub(crate) precedence: &'a [Vec<SourceId>],
-    /// No range will get to fill, so rates are taken over the time that there was.
-    pub(crate) is_brief: bool,
-    /// No second reading will come, so a histogram's totals stand in for its window.
-    pub(crate) lone_reading: bool,
 }
 
 impl Measure {
@@ -49,6 +38,8 @@ impl Measure {
                 vec![[selector.clone()].into_iter().chain(built_in_stand_in(selector)).collect()]
             }
             Self::Percentile(percentile) => percentile.needs(),
+            Self::Share(share) => vec![vec![share.selector.clone()]],
+            Self::Stall(stall) => vec![vec![stall.in_flight.clone()], vec![stall.finished.clone()]],
             Self::Remote(_) => Vec::new(),
             Self::Expr { query, .. } => {
                 query.wants().iter().map(|want| vec![want.selector.clone()]).collect()
@@ -59,7 +50,9 @@ impl Measure {
     pub(crate) fn wants(&self) -> Vec<Want> {
         let span = match self {
             Self::Latest(_) | Self::FirstSource(_) | Self::Remote(_) => Duration::ZERO,
-            Self::Percentile(percentile) => percentile.window,
+            Self::Percentile(Percentile { window, .. })
+            | Self::Share(Share { window, .. })
+            | Self::Stall(Stall { window, .. }) => *window,
             Self::Expr { query, .. } => return query.wants().to_vec(),
         };
         self.needs().into_iter().flatten().map(|selector| Want { selector, span }).collect()
@@ -70,16 +63,33 @@ impl Measure {
             Self::Latest(selector) => latest(selector, context),
             Self::FirstSource(selector) => from_first_source(selector, context),
             Self::Percentile(percentile) => percentile.measure(context),
+            Self::Share(share) => share.measure(context),
+            Self::Stall(stall) => stall.measure(context),
             Self::Expr { query, .. } => evaluate(query, context),
             Self::Remote(query) => answer_to(query, context),
         }
+    }
+
+    /// Counts the requests against `ceiling`, the highest healthy value. `needed` is the evidence
+    /// that makes a breach certain. `None` if its source has no counts, as a summary has not.
+    pub(crate) fn tally(&self, context: &Context<'_>, ceiling: f64, needed: f64) -> Option<Tally> {
+        let (groups, allowed, slow_above) = match self {
+            Self::Percentile(it) => (
+                it.counts(context, ceiling)?,
+                1.0 - it.quantile,
+                Some(ceiling).filter(|it| it.is_finite()),
+            ),
+            Self::Share(share) => (share.counts(context), ceiling, None),
+            _ => return None,
+        };
+        (!groups.is_empty()).then(|| Tally::new(groups, allowed, slow_above, needed))
     }
 
     /// Whether an instance can be measured from its own series. Otherwise the rule is measured
     /// once, and each instance gets the results that carry its label.
     pub(crate) fn is_per_instance(&self) -> bool {
         match self {
-            Self::Latest(_) | Self::Percentile(_) => true,
+            Self::Latest(_) | Self::Percentile(_) | Self::Share(_) | Self::Stall(_) => true,
             Self::Expr { query, .. } => query.is_per_instance(),
             Self::FirstSource(_) | Self::Remote(_) => false,
         }
@@ -88,9 +98,9 @@ impl Measure {
     /// Whether one value can combine the series of several instances.
     pub(crate) fn merges_instances(&self) -> bool {
         match self {
-            Self::Percentile(_) => true,
+            Self::Percentile(_) | Self::Share(_) => true,
             Self::Expr { query, .. } => !query.is_per_instance(),
-            Self::Latest(_) | Self::FirstSource(_) | Self::Remote(_) => false,
+            Self::Latest(_) | Self::FirstSource(_) | Self::Stall(_) | Self::Remote(_) => false,
         }
     }
 
@@ -118,51 +128,10 @@ impl fmt::Display for Measure {
         match self {
             Self::Latest(selector) | Self::FirstSource(selector) => selector.fmt(f),
             Self::Percentile(percentile) => percentile.fmt(f),
+            Self::Share(share) => share.fmt(f),
+            Self::Stall(stall) => stall.fmt(f),
             Self::Expr { written, .. } | Self::Remote(written) => written.fmt(f),
         }
-    }
-}
-
-impl Context<'_> {
-    pub(super) fn select<'a>(&'a self, selector: &'a Selector) -> impl Iterator<Item = Series<'a>> {
-        self.view.select(selector)
-    }
-
-    /// Why `selector` matches nothing, and neither do the `siblings` that could stand in for it.
-    pub(super) fn explain_absence(&self, selector: &Selector, siblings: &[Selector]) -> Unknown {
-        let selectors = [selector].into_iter().chain(siblings);
-        let wants: Vec<_> =
-            selectors.map(|it| Want { selector: it.clone(), span: Duration::ZERO }).collect();
-        let visibilities = || self.view.visibilities(selector).map(|(_, visibility)| visibility);
-        // The loss of a source that never had the metric hides nothing, unless no other is left.
-        let is_hidden = || {
-            self.view.gaps(&wants).any(|gap| gap.visibility.lost_since().is_some())
-                || (visibilities().next().is_some()
-                    && visibilities().all(|it| it.read_at().is_none()))
-        };
-        if visibilities().any(|it| it == Visibility::Unread) {
-            Unknown::new(Cause::Pending, format!("`{selector}` has not been read yet"))
-        } else if is_hidden() {
-            Unknown::new(Cause::Stale, format!("the source of `{selector}` is failing"))
-        } else {
-            Unknown::new(Cause::Missing, format!("no series matches `{selector}`"))
-        }
-    }
-
-    /// Why a rule that reads `wants` has no result, if the reason lies in its series.
-    pub(crate) fn explain_no_result(&self, wants: &[Want]) -> Option<Unknown> {
-        let absent = wants.iter().filter(|want| self.select(&want.selector).next().is_none());
-        let reasons = absent.map(|want| self.explain_absence(&want.selector, &[]));
-        let is_young = |want: &&Want| {
-            !want.span.is_zero()
-                && self.select(&want.selector).all(|series| {
-                    series.instant(want.span).is_none() || series.lacks_previous_reading()
-                })
-        };
-        reasons.min_by_key(|unknown| unknown.cause == Cause::Missing).or_else(|| {
-            let Want { selector, .. } = wants.iter().find(is_young)?;
-            Some(Unknown::new(Cause::Pending, format!("`{selector}` needs more readings")))
-        })
     }
 }
 

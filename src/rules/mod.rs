@@ -5,6 +5,8 @@
 //! them does IO or reads a clock.
 
 mod bound;
+mod context;
+mod counts;
 mod damper;
 mod histogram;
 mod judge;
@@ -14,16 +16,22 @@ mod percentile;
 mod reading;
 #[cfg(test)]
 mod recorded_tests;
+mod share;
+mod stall;
 
 use std::time::Duration;
 
 pub(crate) use bound::{Bound, Bounds, Operator};
+pub(crate) use context::Context;
+pub(crate) use counts::{GroupCounts, Interval, Run, Tally};
 pub(crate) use damper::Damper;
 pub(crate) use judge::{Assessment, Finding, Limits, SeriesFinding};
-pub(crate) use measure::{Context, Measure};
+pub(crate) use measure::Measure;
 pub(crate) use outlier::Outlier;
 pub(crate) use percentile::Percentile;
 pub(crate) use reading::{Measurement, Observation, Reading, Unknown};
+pub(crate) use share::Share;
+pub(crate) use stall::Stall;
 
 use crate::model::{Cause, OrderedMap, Role, Want};
 use crate::promql::{Query, Unwatched};

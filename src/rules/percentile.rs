@@ -3,11 +3,12 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::histogram::{Counts, increases, merged_quantile};
+use super::counts::{GroupCounts, Intervals};
+use super::histogram::{Counts, count_above, increases, merged_quantile};
 use super::reading::Measurement;
 use super::{Context, Observation, Reading, Unknown};
 use crate::model::quantity::format_duration;
-use crate::model::{Cause, INSTANCE_LABEL, Labels, NAME_LABEL, OrderedMap, Selector};
+use crate::model::{Cause, Labels, NAME_LABEL, OrderedMap, Selector, Want};
 use crate::promql::Bucket;
 use crate::source::inprocess::{Distribution, MAX_VALUE, quantile_of};
 use crate::store::Series;
@@ -42,7 +43,8 @@ impl Percentile {
             let mut by_group = OrderedMap::<_, &Reading>::default();
             for Observation { series, reading } in &subtrahends {
                 // A summary gives several per group; the smallest leaves the worst overhead.
-                let smallest = by_group.entry(self.group_of(series, context)).or_insert(reading);
+                let smallest =
+                    by_group.entry(context.group_of(series, &self.by)).or_insert(reading);
                 if reading
                     .number()
                     .is_some_and(|it| smallest.number().is_none_or(|least| it < least))
@@ -52,7 +54,7 @@ impl Percentile {
             }
             for observation in &mut observations {
                 observation.reading = match by_group
-                    .get(&self.group_of(&observation.series, context))
+                    .get(&context.group_of(&observation.series, &self.by))
                 {
                     Some(subtrahend) => subtract(&observation.reading, subtrahend),
                     None => Reading::unknown(Cause::Missing, format!("`{minus}` lacks this group")),
@@ -76,7 +78,10 @@ impl Percentile {
     fn of_recorded(&self, family: &Selector, context: &Context<'_>) -> Vec<Observation> {
         let mut groups = OrderedMap::<Labels, Vec<&Distribution>>::default();
         for (series, slices) in context.view.select_recorded(family, self.window) {
-            groups.entry(self.group_of(series, context)).or_default().extend(slices);
+            groups
+                .entry(context.group_of(series, &self.by))
+                .or_default()
+                .extend(slices.map(|(_, slice)| slice));
         }
         let observe = |(series, slices): (Labels, Vec<&Distribution>)| {
             let observed = slices.iter().map(|slice| slice.records() as f64).sum();
@@ -97,21 +102,54 @@ impl Percentile {
         if observations.is_empty() { self.of_summaries(family, context) } else { Ok(observations) }
     }
 
-    fn group_of(&self, series: &Labels, context: &Context<'_>) -> Labels {
-        let names_scope = |name: &str| name == INSTANCE_LABEL && context.view.is_of_instance();
-        series.filter(|name| names_scope(name) || self.by.iter().any(|kept| kept == name))
-    }
-
-    fn of_histograms(&self, family: &Selector, context: &Context<'_>) -> Vec<Observation> {
-        let selector = family.with_suffix("_bucket");
+    /// Each scraped histogram's buckets, with their upper bounds.
+    fn histograms<'a>(
+        buckets: &'a Selector,
+        context: &'a Context<'_>,
+    ) -> OrderedMap<Labels, (Vec<f64>, Vec<Series<'a>>)> {
         let mut histograms = OrderedMap::<Labels, (Vec<f64>, Vec<Series<'_>>)>::default();
-        for series in context.select(&selector) {
+        for series in context.select(buckets) {
             if let Some(bound) = number_label(series.labels, "le") {
                 let (bounds, buckets) = histograms.entry(series.labels.with("le", "")).or_default();
                 bounds.push(bound);
                 buckets.push(series);
             }
         }
+        histograms
+    }
+
+    /// The requests of each group, with those above `ceiling` as the bad ones. `None` for a
+    /// difference of percentiles, which no count of requests decides.
+    pub(super) fn counts(&self, context: &Context<'_>, ceiling: f64) -> Option<Vec<GroupCounts>> {
+        if self.minus.is_some() {
+            return None;
+        }
+        let mut groups = OrderedMap::<Labels, Intervals>::default();
+        for (series, slices) in context.view.select_recorded(&self.selector, self.window) {
+            let intervals = groups.entry(context.group_of(series, &self.by)).or_default();
+            for (end, slice) in slices {
+                let total = slice.records() as f64;
+                intervals.add(end, total, total * slice.share_above(ceiling));
+            }
+            // An interval without records has no slice, and must still show that it had no bad one.
+            context
+                .view
+                .read_at(&[Want { selector: self.selector.clone(), span: self.window }])
+                .into_iter()
+                .for_each(|at| intervals.add(at, 0.0, 0.0));
+        }
+        for (histogram, (bounds, buckets)) in
+            Self::histograms(&self.selector.with_suffix("_bucket"), context)
+        {
+            let intervals = groups.entry(context.group_of(&histogram, &self.by)).or_default();
+            count_above(ceiling, &bounds, &buckets, self.window, intervals);
+        }
+        Some(groups.into_iter().map(|(group, intervals)| intervals.finish(&group)).collect())
+    }
+
+    fn of_histograms(&self, family: &Selector, context: &Context<'_>) -> Vec<Observation> {
+        let selector = family.with_suffix("_bucket");
+        let histograms = Self::histograms(&selector, context);
 
         let mut groups = OrderedMap::<Labels, Vec<Result<Counts, Unknown>>>::default();
         for (histogram, (bounds, buckets)) in &histograms {
@@ -122,13 +160,13 @@ impl Percentile {
                 })
                 .collect();
             let counts = if buckets.is_empty() {
-                Err(needs_second_reading())
+                Err(Unknown::needs_second_reading())
             } else {
                 let incomplete =
                     || Unknown::new(Cause::Error, "the histogram has no `+Inf` bucket");
                 Counts::new(buckets).ok_or_else(incomplete)
             };
-            groups.entry(self.group_of(histogram, context)).or_default().push(counts);
+            groups.entry(context.group_of(histogram, &self.by)).or_default().push(counts);
         }
         let observe =
             |(series, members)| Observation { series, reading: self.of_group(members, context) };
@@ -164,7 +202,7 @@ impl Percentile {
             let idle = counts.get(&identity(series.labels)).and_then(|count| {
                 match self.growth(&[*count], context).pop().flatten() {
                     Some(observed) => self.too_little(observed, context),
-                    None => Some(Reading::Unknown(needs_second_reading())),
+                    None => Some(Reading::needs_second_reading()),
                 }
             });
             let reading = idle.unwrap_or_else(|| Reading::of(value));
@@ -197,28 +235,9 @@ impl Percentile {
         counters.iter().map(total).collect()
     }
 
-    /// The reading to give if `observed` observations are too few for a percentile.
     fn too_little(&self, observed: f64, context: &Context<'_>) -> Option<Reading> {
-        let period = || match context.lone_reading {
-            true => "so far".to_owned(),
-            false => format!("in the last {}", format_duration(self.window)),
-        };
-        if observed <= 0.0 {
-            return Some(Reading::unknown(
-                Cause::NoTraffic,
-                format!("no observations {}", period()),
-            ));
-        }
-        (observed < self.min_samples as f64).then(|| {
-            let needed = self.min_samples;
-            let detail = format!("{observed} observations {}; `min_samples` is {needed}", period());
-            Reading::unknown(Cause::TooFewSamples, detail)
-        })
+        context.too_little(observed, self.window, self.min_samples)
     }
-}
-
-fn needs_second_reading() -> Unknown {
-    Unknown::new(Cause::Pending, "a window needs two readings")
 }
 
 fn number_label(series: &Labels, name: &str) -> Option<f64> {

@@ -11,6 +11,10 @@ pub(crate) struct Unknown {
 }
 
 impl Unknown {
+    pub(super) fn needs_second_reading() -> Self {
+        Self::new(Cause::Pending, "a window needs two readings")
+    }
+
     pub(crate) fn new(cause: Cause, detail: impl Into<String>) -> Self {
         Self { cause, detail: detail.into() }
     }
@@ -39,6 +43,10 @@ impl Reading {
 
     pub(crate) fn unknown(cause: Cause, detail: impl Into<String>) -> Self {
         Self::Unknown(Unknown::new(cause, detail))
+    }
+
+    pub(super) fn needs_second_reading() -> Self {
+        Self::Unknown(Unknown::needs_second_reading())
     }
 
     /// Why it is not known exactly.

@@ -94,6 +94,8 @@ pub(crate) struct Series<'a> {
     pub(super) interval: Duration,
     /// How long a point stands for the present.
     pub(super) fresh_for: Duration,
+    /// Earlier readings do not count toward an increase.
+    pub(super) counts_from: Option<Timestamp>,
 }
 
 impl<'a> Series<'a> {
@@ -141,7 +143,11 @@ impl<'a> Series<'a> {
             None => self.history.absent_at.map(|at| Point { at, value: 0.0 }),
         };
         let before = before.filter(|point| range.start.since(point.at) <= self.fresh_for);
-        before.into_iter().chain(range.points())
+        let counts_from = self.counts_from;
+        before
+            .into_iter()
+            .chain(range.points())
+            .filter(move |point| counts_from.is_none_or(|it| point.at >= it))
     }
 }
 

@@ -238,6 +238,7 @@ impl SourceSeries {
                 as_of,
                 fresh_for,
                 interval,
+                counts_from: None,
             })
         })
     }
@@ -246,11 +247,13 @@ impl SourceSeries {
         &'a self,
         selector: &'a Selector,
         length: Duration,
-    ) -> impl Iterator<Item = (&'a Labels, impl Iterator<Item = &'a Distribution>)> {
+        counts_from: Option<Timestamp>,
+    ) -> impl Iterator<Item = (&'a Labels, impl Iterator<Item = (Timestamp, &'a Distribution)>)>
+    {
         self.visibility.read_at().into_iter().flat_map(move |as_of| {
-            self.histograms
-                .select(selector)
-                .map(move |(labels, window)| (labels, window.after(as_of - length)))
+            self.histograms.select(selector).map(move |(labels, window)| {
+                (labels, window.after(counts_from.into_iter().fold(as_of - length, Timestamp::max)))
+            })
         })
     }
 }

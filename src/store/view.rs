@@ -15,6 +15,8 @@ pub(crate) struct View<'a> {
     sources: Option<&'a [SourceId]>,
     /// Only series with this `instance` label are seen.
     instance: Option<&'a str>,
+    /// Requests that finished before this are not counted.
+    counts_from: Option<Timestamp>,
 }
 
 /// A source that may have values for a rule, and cannot show them now.
@@ -37,7 +39,7 @@ impl Gap {
 
 impl Store {
     pub(crate) fn view(&self) -> View<'_> {
-        View { store: self, sources: None, instance: None }
+        View { store: self, sources: None, instance: None, counts_from: None }
     }
 }
 
@@ -49,6 +51,11 @@ impl<'a> View<'a> {
     /// `sources` are those that can have series of `instance`.
     pub(crate) fn of_instance(self, instance: &'a str, sources: &'a [SourceId]) -> Self {
         Self { instance: Some(instance), ..self.of_sources(sources) }
+    }
+
+    /// Makes counters and histograms begin at the reading taken at `time`.
+    pub(crate) fn counting_from(self, time: Option<Timestamp>) -> Self {
+        Self { counts_from: time, ..self }
     }
 
     pub(crate) fn is_of_instance(self) -> bool {
@@ -77,19 +84,23 @@ impl<'a> View<'a> {
     pub(crate) fn select(self, selector: &'a Selector) -> impl Iterator<Item = Series<'a>> {
         self.sources().flat_map(move |(_, source)| {
             let is_seen = self.filter_for(source);
-            source.select(selector).filter(move |series| is_seen(series.labels))
+            let seen = source.select(selector).filter(move |series| is_seen(series.labels));
+            seen.map(move |series| Series { counts_from: self.counts_from, ..series })
         })
     }
 
-    /// The matching in-process histograms, each with what it recorded in the last `window`.
+    /// The matching in-process histograms, each with what it recorded in the last `window`, and when.
     pub(crate) fn select_recorded(
         self,
         selector: &'a Selector,
         window: Duration,
-    ) -> impl Iterator<Item = (&'a Labels, impl Iterator<Item = &'a Distribution>)> {
+    ) -> impl Iterator<Item = (&'a Labels, impl Iterator<Item = (Timestamp, &'a Distribution)>)>
+    {
         self.sources().flat_map(move |(_, source)| {
             let is_seen = self.filter_for(source);
-            source.select_recorded(selector, window).filter(move |(labels, _)| is_seen(labels))
+            source
+                .select_recorded(selector, window, self.counts_from)
+                .filter(move |(labels, _)| is_seen(labels))
         })
     }
 

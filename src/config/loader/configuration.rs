@@ -64,7 +64,7 @@ impl Loader<'_> {
         self.gather_rules(&main, base, request);
 
         let code = request.code.as_deref();
-        let mut plan = main.empty_plan();
+        let mut plan = main.empty_plan(&mut self.problems);
         let interval = code.and_then(|code| code.evaluation_interval);
         plan.evaluation_interval = interval.map_or(plan.evaluation_interval, |it| it.0);
         plan.max_series = main.limits.max_series.map_or(plan.max_series, |it| it.0 as usize);

@@ -33,7 +33,7 @@ impl Loader<'_> {
             let main = self.read(&path, config.span).and_then(|it| self.decode_main_file(&it));
             let main = main.unwrap_or_default();
             self.gather_rules(&main, directory_of(&path), &Request::default());
-            plan = main.empty_plan();
+            plan = main.empty_plan(&mut self.problems);
         }
         self.specs.extend_from_slice(&file.rules);
         file.rule_files.iter().for_each(|pattern| self.read_rule_files(base, pattern));

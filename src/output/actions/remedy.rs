@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::engine::{Detail, Drain, Entry, Remediable, Report};
-use crate::model::{Probe, Role, Status, Timestamp};
+use crate::engine::{Detail, Drain, Entry, Remediable, Report, Reprieve};
+use crate::model::{Probe, Timestamp};
 
 /// The terms of an action that answers a lasting fault.
 #[derive(Debug, Clone, PartialEq)]
@@ -44,7 +44,7 @@ impl Remedy {
         }
         let of_whole = report
             .entries_of(self.probe)
-            .filter(|it| report.status(self.probe) == Status::Down && self.is_called_for_by(it));
+            .filter(|it| it.reprieve.is_none() && self.is_called_for_by(it));
         let instances = || report.instances.iter().filter(|_| report.is_pool);
         let is_of_instances = |entry: &Entry| {
             instances().flat_map(|(_, it)| it.entries.iter()).any(|it| it.key() == entry.key())
@@ -66,11 +66,17 @@ impl Remedy {
     }
 
     fn is_called_for_by(&self, entry: &Entry) -> bool {
-        let is_down = entry.role().is_some_and(Role::can_eject) && entry.evidence.is_down();
+        let is_chosen = |name: &str| self.only.is_empty() || self.only.iter().any(|it| it == name);
+        // The fault lasts through a trial, and one that fails is the fresh evidence of it.
+        if let Some(ejection) = entry.ejection() {
+            return ejection.causes.iter().any(|name| is_chosen(name));
+        }
+        let is_down = entry.can_eject()
+            && entry.evidence.is_down()
+            && entry.reprieve.is_none_or(|it| it == Reprieve::Cap);
         // A rule that only waits out `recover_for` is well again.
         let is_recovering = entry.finding().is_some_and(|finding| finding.flips_in.is_some());
-        let is_chosen = self.only.is_empty() || self.only.iter().any(|name| name == entry.name());
-        is_down && !is_recovering && is_chosen && is_about_the_service(entry)
+        is_down && !is_recovering && is_chosen(entry.name()) && is_about_the_service(entry)
     }
 }
 
@@ -79,7 +85,7 @@ fn is_about_the_service(entry: &Entry) -> bool {
     match &entry.detail {
         Detail::Rule(..) | Detail::Scrape(_) => true,
         Detail::Check(state) => !state.check.is_of_dependency(),
-        Detail::Spared(_) | Detail::Unlisted | Detail::Expired => false,
+        Detail::Spared(_) | Detail::Ejection(_) | Detail::Unlisted | Detail::Expired => false,
     }
 }
 

@@ -98,6 +98,20 @@ impl Distribution {
         self.records
     }
 
+    /// The share of its values that are known to exceed `bound`.
+    pub(crate) fn share_above(&self, bound: f64) -> f64 {
+        let (mut all, mut above) = (0.0, 0.0);
+        for (bucket, count) in self.counts() {
+            all += count as f64;
+            above += if bucket > 0 && self.precision.lower_bound(bucket) >= bound {
+                count as f64
+            } else {
+                0.0
+            };
+        }
+        if above > 0.0 { above / all } else { 0.0 }
+    }
+
     pub(super) fn absorb(&mut self, other: &Self) {
         *self = Self::new(
             self.counts().chain(other.counts()).collect(),

@@ -61,9 +61,15 @@ impl Window {
         }
     }
 
-    /// The slices that hold anything collected after `start`.
-    pub(crate) fn after(&self, start: Timestamp) -> impl Iterator<Item = &Distribution> {
-        self.slices.iter().filter(move |slice| slice.last > start).map(|slice| &slice.recorded)
+    /// The slices that hold anything collected after `start`, each with its end.
+    pub(crate) fn after(
+        &self,
+        start: Timestamp,
+    ) -> impl Iterator<Item = (Timestamp, &Distribution)> {
+        self.slices
+            .iter()
+            .filter(move |slice| slice.last > start)
+            .map(|slice| (slice.last, &slice.recorded))
     }
 
     /// All slices, as of the last push.

@@ -1,0 +1,140 @@
+//! Deciding what a replica's failing entries do to it, given its peers and its trial.
+
+use std::sync::Arc;
+
+use super::comparison::PoolView;
+use super::readmission::Readmission;
+use crate::engine::entry::{Detail, Entry};
+use crate::engine::evidence::Evidence;
+use crate::engine::plan::Ejection;
+use crate::engine::reprieve::Reprieve;
+use crate::model::{Now, Probe, Status};
+use crate::rules::Tally;
+
+/// One look at one replica.
+pub(in crate::engine) struct Review<'a> {
+    pub(in crate::engine) settings: &'a Ejection,
+    pub(in crate::engine) pool: PoolView<'a>,
+    /// The replica's service is on the gate's own host, so a refused connection is beyond doubt.
+    pub(in crate::engine) is_local: bool,
+    /// Its rules can be judged again at once, as a trial that begins needs.
+    pub(in crate::engine) may_begin_trial: bool,
+    pub(in crate::engine) now: Now,
+}
+
+impl Review<'_> {
+    /// Moves `readmission` on, and sets the reprieve of each of `entries`. Gives whether a trial
+    /// has begun, after which the rules that count requests must start afresh.
+    pub(in crate::engine) fn run(
+        &self,
+        readmission: &mut Readmission,
+        entries: &mut [Entry],
+    ) -> bool {
+        let now = self.now.monotonic;
+        entries.iter_mut().for_each(|entry| entry.reprieve = None);
+        let since = readmission.failing_since.unwrap_or(now);
+        readmission.failing_since = entries.iter().any(is_failing).then_some(since);
+
+        if !readmission.is_serving() && self.pool.is_overloaded(now) {
+            readmission.note_need(now);
+        }
+        let is_shared = |key: &String| self.pool.shared(key).is_some();
+        if !readmission.is_needed(now) && readmission.causes().iter().all(is_shared) {
+            readmission.release(now);
+        }
+        for entry in
+            entries.iter_mut().filter(|entry| is_failing(entry) && !self.is_certainly_dead(entry))
+        {
+            let is_confirmed =
+                || !readmission.is_serving() || self.pool.confirms(entry, since, now);
+            entry.reprieve = self
+                .pool
+                .shared(entry.key())
+                .or_else(|| (!is_confirmed()).then_some(Reprieve::Unconfirmed));
+        }
+        self.follow_trial(readmission, entries)
+    }
+
+    fn is_certainly_dead(&self, entry: &Entry) -> bool {
+        self.is_local && matches!(&entry.detail, Detail::Scrape(job) if job.refuses_connections())
+    }
+
+    fn follow_trial(&self, readmission: &mut Readmission, entries: &[Entry]) -> bool {
+        let (settings, now) = (self.settings, self.now.monotonic);
+        let steering = || entries.iter().filter(|entry| entry.can_eject());
+        let tallies = || steering().filter_map(tally_of);
+        // Only its own requests can clear a rule that counts them. Any other must clear itself.
+        let is_blocked = steering().any(|it| {
+            it.evidence.held().is_some_and(|it| it != Status::Up)
+                || (is_failing(it) && tally_of(it).is_none())
+        });
+        let fails_trial = |entry: &&Entry| {
+            tally_of(entry).is_some_and(|it| readmission.fails_trial(it))
+                && self.pool.shared(entry.key()).is_none()
+        };
+        let failed: Vec<_> = steering().filter(fails_trial).collect();
+        let is_counted_breach = steering().any(|it| is_failing(it) && tally_of(it).is_some());
+
+        let begins_trial = if readmission.is_waiting() {
+            readmission.may_begin_trial(tallies(), settings, now)
+        } else {
+            // The weight falls back in place of an ejection.
+            readmission.is_needed(now) && (is_counted_breach || !failed.is_empty())
+        };
+        let read_at = steering().filter_map(|entry| entry.evidence.visibility.read_at()).min();
+        let is_in_sight = steering().all(|entry| entry.hold.is_none());
+        if begins_trial && !is_blocked {
+            let Some(read_at) = read_at.filter(|_| self.may_begin_trial && is_in_sight) else {
+                return false;
+            };
+            readmission.begin_trial(settings, read_at, now);
+            return true;
+        }
+        if !failed.is_empty() {
+            readmission.eject(&failed, settings, self.now);
+        } else if is_in_sight {
+            readmission.advance_trial(tallies(), self.pool.interval, now);
+        }
+        false
+    }
+}
+
+impl Readmission {
+    /// Follows the cap's decision. `is_out` if that lets the replica be out for `entries`.
+    pub(in crate::engine) fn follow_cap(
+        &mut self,
+        is_out: bool,
+        entries: &[Entry],
+        settings: &Ejection,
+        now: Now,
+    ) {
+        if !is_out {
+            return self.release(now.monotonic);
+        }
+        // A job or a check needs no traffic to show that it is well again.
+        let causes: Vec<_> =
+            entries.iter().filter(|it| is_failing(it) && it.finding().is_some()).collect();
+        if !self.is_waiting() && !causes.is_empty() {
+            self.eject(&causes, settings, now);
+        }
+    }
+
+    /// The entry that keeps the replica out while it waits, and that tells of its trial.
+    pub(in crate::engine) fn entry(&self, now: Now) -> Option<Entry> {
+        let detail = Detail::Ejection(Arc::new(self.report(now)?));
+        Some(match self.ejected_at() {
+            Some(at) => {
+                Entry::new(detail, Status::Down, Evidence::read(Status::Down.into(), at), None)
+            }
+            None => Entry::fixed(detail, Status::Up),
+        })
+    }
+}
+
+fn is_failing(entry: &Entry) -> bool {
+    entry.counts_in(Probe::Health) && entry.effect() == Status::Down
+}
+
+fn tally_of(entry: &Entry) -> Option<&Tally> {
+    entry.finding()?.tally.as_deref()
+}

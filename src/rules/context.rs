@@ -1,0 +1,94 @@
+//! What measuring a rule needs to know, and the reasons that it can give for having no value.
+
+use std::time::Duration;
+
+use super::reading::{Reading, Unknown};
+use crate::model::quantity::format_duration;
+use crate::model::{Cause, INSTANCE_LABEL, Labels, Now, Selector, Visibility, Want};
+use crate::store::{Series, SourceId, View};
+
+/// What measuring needs to know.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Context<'a> {
+    /// The series of the scope that is measured.
+    pub(crate) view: View<'a>,
+    pub(crate) now: Now,
+    /// The sources of each job, in the order in which criteria search them.
+    pub(crate) precedence: &'a [Vec<SourceId>],
+    /// No range will get to fill, so rates are taken over the time that there was.
+    pub(crate) is_brief: bool,
+    /// No second reading will come, so a histogram's totals stand in for its window.
+    pub(crate) lone_reading: bool,
+}
+
+impl Context<'_> {
+    pub(super) fn select<'a>(&'a self, selector: &'a Selector) -> impl Iterator<Item = Series<'a>> {
+        self.view.select(selector)
+    }
+
+    /// Why `selector` matches nothing, and neither do the `siblings` that could stand in for it.
+    pub(super) fn explain_absence(&self, selector: &Selector, siblings: &[Selector]) -> Unknown {
+        let selectors = [selector].into_iter().chain(siblings);
+        let wants: Vec<_> =
+            selectors.map(|it| Want { selector: it.clone(), span: Duration::ZERO }).collect();
+        let visibilities = || self.view.visibilities(selector).map(|(_, visibility)| visibility);
+        // The loss of a source that never had the metric hides nothing, unless no other is left.
+        let is_hidden = || {
+            self.view.gaps(&wants).any(|gap| gap.visibility.lost_since().is_some())
+                || (visibilities().next().is_some()
+                    && visibilities().all(|it| it.read_at().is_none()))
+        };
+        if visibilities().any(|it| it == Visibility::Unread) {
+            Unknown::new(Cause::Pending, format!("`{selector}` has not been read yet"))
+        } else if is_hidden() {
+            Unknown::new(Cause::Stale, format!("the source of `{selector}` is failing"))
+        } else {
+            Unknown::new(Cause::Missing, format!("no series matches `{selector}`"))
+        }
+    }
+
+    /// Why a rule that reads `wants` has no result, if the reason lies in its series.
+    pub(super) fn explain_no_result(&self, wants: &[Want]) -> Option<Unknown> {
+        let absent = wants.iter().filter(|want| self.select(&want.selector).next().is_none());
+        let reasons = absent.map(|want| self.explain_absence(&want.selector, &[]));
+        let is_young = |want: &&Want| {
+            !want.span.is_zero()
+                && self.select(&want.selector).all(|series| {
+                    series.instant(want.span).is_none() || series.lacks_previous_reading()
+                })
+        };
+        reasons.min_by_key(|unknown| unknown.cause == Cause::Missing).or_else(|| {
+            let Want { selector, .. } = wants.iter().find(is_young)?;
+            Some(Unknown::new(Cause::Pending, format!("`{selector}` needs more readings")))
+        })
+    }
+
+    /// The `by` group that `series` is in.
+    pub(super) fn group_of(&self, series: &Labels, by: &[String]) -> Labels {
+        let names_scope = |name: &str| name == INSTANCE_LABEL && self.view.is_of_instance();
+        series.filter(|name| names_scope(name) || by.iter().any(|kept| kept == name))
+    }
+
+    /// The reading to give if `observed` requests within `window` are too few to judge by.
+    pub(super) fn too_little(
+        &self,
+        observed: f64,
+        window: Duration,
+        needed: u64,
+    ) -> Option<Reading> {
+        let period = || match self.lone_reading {
+            true => "so far".to_owned(),
+            false => format!("in the last {}", format_duration(window)),
+        };
+        if observed <= 0.0 {
+            return Some(Reading::unknown(
+                Cause::NoTraffic,
+                format!("no observations {}", period()),
+            ));
+        }
+        (observed < needed as f64).then(|| {
+            let detail = format!("{observed} observations {}; `min_samples` is {needed}", period());
+            Reading::unknown(Cause::TooFewSamples, detail)
+        })
+    }
+}

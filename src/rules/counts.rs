@@ -1,0 +1,187 @@
+//! Deciding on the counts of requests: how many there were between two readings, and how many bad.
+
+use std::collections::BTreeMap;
+
+use crate::model::{Labels, Timestamp};
+
+/// How many of a group's latest intervals are kept, for peers to compare with.
+const KEPT_INTERVALS: usize = 16;
+
+/// A breach is tested against each of these multiples of the allowed odds of a bad request. The
+/// small one finds a slight breach in time, and the large one a grave breach at once.
+const ODDS_RATIOS: [f64; 3] = [2.5, 8.0, 30.0];
+
+/// One interval may give only this share of the evidence, so a breach needs three. Requests that
+/// one hiccup delays together are not independent, whatever their number.
+const MAX_SHARE_OF_INTERVAL: f64 = 0.4;
+
+/// Evidence is stored up to this multiple of what is needed, so that a cure soon shows.
+const MAX_SURPLUS: f64 = 1.5;
+
+/// The requests that finished between a reading and the one before it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Interval {
+    pub(crate) end: Timestamp,
+    pub(crate) total: f64,
+    /// Slow or failed. A fraction where a bound lies within a histogram's bucket.
+    pub(crate) bad: f64,
+}
+
+/// The intervals of one `by` group, the oldest first.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct GroupCounts {
+    /// Without `job` and `instance`, so that it is the same on each replica.
+    pub(crate) labels: Labels,
+    pub(crate) intervals: Vec<Interval>,
+}
+
+/// Adds up increments of several series into intervals.
+#[derive(Debug, Default)]
+pub(super) struct Intervals(BTreeMap<Timestamp, (f64, f64)>);
+
+impl Intervals {
+    pub(super) fn add(&mut self, end: Timestamp, total: f64, bad: f64) {
+        let sums = self.0.entry(end).or_default();
+        *sums = (sums.0 + total, sums.1 + bad);
+    }
+
+    pub(super) fn finish(self, group: &Labels) -> GroupCounts {
+        let interval = |(end, (total, bad)): (_, (f64, f64))| Interval {
+            end,
+            total,
+            bad: if bad > 1e-6 { bad.min(total) } else { 0.0 },
+        };
+        let labels = group.filter(|name| !matches!(name, "job" | "instance"));
+        GroupCounts { labels, intervals: self.0.into_iter().map(interval).collect() }
+    }
+}
+
+/// A run of intervals with more bad requests than are allowed.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Run {
+    /// The end of its first interval.
+    pub(crate) onset: Timestamp,
+    pub(crate) total: f64,
+    pub(crate) bad: f64,
+    /// The logarithm of the odds that it is a breach, and not chance.
+    pub(crate) evidence: f64,
+}
+
+/// What the counts say of one rule in one scope.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Tally {
+    /// The share of requests that may be bad.
+    pub(crate) allowed: f64,
+    /// For a percentile, the value above which a request is slow.
+    pub(crate) slow_above: Option<f64>,
+    /// With their latest intervals only.
+    pub(crate) groups: Vec<GroupCounts>,
+    /// How many groups are certain to breach.
+    pub(crate) breaching: usize,
+    /// Of those, the one with the most evidence, by its index.
+    pub(crate) breach: Option<(usize, Run)>,
+    /// The strongest evidence of a breach, with no interval's part limited. A trial goes by this.
+    pub(crate) suspicion: f64,
+    /// All requests in the window.
+    pub(crate) total: f64,
+}
+
+impl Tally {
+    /// `needed` is the evidence that makes a breach certain.
+    pub(super) fn new(
+        mut groups: Vec<GroupCounts>,
+        allowed: f64,
+        slow_above: Option<f64>,
+        needed: f64,
+    ) -> Self {
+        let allowed = allowed.clamp(1e-4, 1.0);
+        let (mut breaching, mut breach, mut suspicion, mut total) =
+            (0, None::<(usize, Run)>, 0.0, 0.0);
+        for (index, GroupCounts { intervals, .. }) in groups.iter_mut().enumerate() {
+            total += intervals.iter().map(|it| it.total).sum::<f64>();
+            if let Some(unlimited) = strongest_run(intervals, allowed, f64::INFINITY) {
+                suspicion = unlimited.evidence.max(suspicion);
+                // A backlog takes about as long to clear as its requests are slow.
+                let has_lasted = |run: &Run| {
+                    let length =
+                        intervals.last().map_or(0.0, |last| last.end.seconds_since(run.onset));
+                    slow_above.is_none_or(|slow| length >= slow.min(10.0))
+                };
+                let run = strongest_run(intervals, allowed, needed)
+                    .filter(|run| run.evidence >= needed && has_lasted(run));
+                breaching += usize::from(run.is_some());
+                breach = breach
+                    .into_iter()
+                    .chain(run.map(|run| (index, run)))
+                    .max_by(|a, b| a.1.evidence.total_cmp(&b.1.evidence));
+            }
+            intervals.drain(..intervals.len().saturating_sub(KEPT_INTERVALS));
+            intervals.shrink_to_fit();
+        }
+        Self { allowed, slow_above, groups, breaching, breach, suspicion, total }
+    }
+
+    /// Whether the latest interval of any group had more bad requests than are allowed.
+    pub(crate) fn is_latest_bad(&self) -> bool {
+        let mut latest = self.groups.iter().filter_map(|group| group.intervals.last());
+        latest.any(|it| it.bad >= 0.5 && it.bad > it.total * self.allowed)
+    }
+}
+
+/// Page's CUSUM test, against each of [`ODDS_RATIOS`]. `None` if nothing speaks for a breach now.
+///
+/// For independent requests at the allowed share, its evidence reaches `needed` by chance less
+/// than once in e^`needed` intervals for each ratio, however often it is looked at.
+fn strongest_run(intervals: &[Interval], allowed: f64, needed: f64) -> Option<Run> {
+    let intervals = &intervals[intervals.iter().position(|it| it.bad > 0.0)?..];
+    let runs = ODDS_RATIOS.into_iter().filter_map(|ratio| {
+        let per_request = (1.0 + allowed * (ratio - 1.0)).ln();
+        intervals.iter().fold(None, |run: Option<Run>, &Interval { end, total, bad }| {
+            let step = (bad * ratio.ln() - total * per_request).min(needed * MAX_SHARE_OF_INTERVAL);
+            let run = run.unwrap_or(Run { onset: end, total: 0.0, bad: 0.0, evidence: 0.0 });
+            let evidence = (run.evidence + step).min(needed * MAX_SURPLUS);
+            (evidence > 0.0).then_some(Run {
+                total: run.total + total,
+                bad: run.bad + bad,
+                evidence,
+                ..run
+            })
+        })
+    });
+    runs.max_by(|a, b| a.evidence.total_cmp(&b.evidence))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    /// Whether intervals with these `(total, bad)` make more than 1% certain, at one in a million.
+    fn is_certain(counts: &[(u32, u32)]) -> bool {
+        let mut intervals = Intervals::default();
+        for (second, (total, bad)) in (0..).zip(counts) {
+            intervals.add(
+                Timestamp::ORIGIN + Duration::from_secs(second),
+                f64::from(*total),
+                f64::from(*bad),
+            );
+        }
+        Tally::new(vec![intervals.finish(&Labels::default())], 0.01, None, 1e6f64.ln())
+            .breach
+            .is_some()
+    }
+
+    #[test]
+    fn a_grave_breach_is_certain_after_three_intervals_and_a_slight_one_takes_longer() {
+        assert!(!is_certain(&[(16, 16); 2]) && is_certain(&[(16, 16); 3]));
+        assert!(!is_certain(&[(100, 3); 10]) && is_certain(&[(100, 3); 12]));
+        assert!(!is_certain(&[(100, 1); 1000]));
+    }
+
+    #[test]
+    fn one_burst_is_no_breach_however_large_and_a_cure_soon_shows() {
+        assert!(!is_certain(&[(500, 0), (500, 500), (500, 500), (500, 0)]));
+        assert!(!is_certain(&[&[(500, 500); 50][..], &[(500, 0)]].concat()));
+    }
+}
