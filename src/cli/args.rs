@@ -165,9 +165,13 @@ pub(super) struct Test {
 
 #[derive(Args)]
 pub(super) struct Init {
-    /// Read metrics from this URL, host:port or file, or from standard input for -
-    #[arg(long, value_name = "URL|FILE|-")]
-    pub(super) target: String,
+    /// Read metrics from this URL, host:port or file, or from standard input for -. Several
+    /// replicas make a watcher [repeatable]
+    #[arg(long = "target", value_name = "URL|FILE|-", required = true)]
+    pub(super) targets: Vec<String>,
+    /// The gate beside another replica; this makes a sidecar with peers [repeatable]
+    #[arg(long = "peer", value_name = "HOST:PORT", value_parser = host_and_port)]
+    pub(super) peers: Vec<String>,
     /// Watch for this long, and fit thresholds to what is seen; Ctrl-C ends it early
     #[arg(long, value_name = "DURATION", value_parser = value::<Period>)]
     pub(super) observe: Option<Period>,
@@ -273,5 +277,17 @@ pub(super) fn request(config: Option<PathBuf>, rules: RuleFiles, targets: Vec<St
         targets,
         targets_may_be_files: true,
         ..Request::default()
+    }
+}
+
+fn host_and_port(text: &str) -> Result<String, &'static str> {
+    let is_host = |host: &str| {
+        url::Host::parse(host).is_ok() && !host.contains(['$', '"', '\'']) && host.is_ascii()
+    };
+    match text.rsplit_once(':') {
+        Some((host, port)) if is_host(host) && port.parse::<u16>().is_ok_and(|it| it > 0) => {
+            Ok(text.to_owned())
+        }
+        _ => Err("write the address at which that gate listens, such as 192.0.2.12:8877"),
     }
 }

@@ -26,6 +26,10 @@ pub(super) async fn run(args: args::Check) -> Outcome {
         check_live(config, &loaded.subjects, &mut loaded.problems).await;
     }
 
+    if let Some(config) = &loaded.config {
+        config::note_lone_rules(&config.plan, &loaded.subjects, &mut loaded.problems);
+    }
+
     print_all(&loaded.problems);
     let errors = loaded.problems.error_count();
     let warnings = loaded.problems.lines(Severity::Warning).len();
@@ -72,6 +76,16 @@ async fn check_live(config: &Config, subjects: &[Span], problems: &mut Problems)
                     _ => problems.error(span, why, fix),
                 }
             }
+        }
+        // A failing series that does not exist counts as 0, so a wrong label would pass for ever.
+        if let Measure::Share(share) = &rule.measure
+            && let Some(example) = matching(share.selector.clone()).next()
+            && let Some(label) = share.failing.iter().map(|it| &it.label).find(|label| {
+                matching(share.selector.clone()).all(|it| it.series.get(label).is_none())
+            })
+        {
+            let why = format!("no series of `{}` has the label `{label}`", share.selector);
+            problems.warn(span, why, format!("check `share`; one of them is {}", example.series));
         }
         // Names that end in `_total` were warned of when the files were loaded.
         if let Measure::Latest(selector) = &rule.measure

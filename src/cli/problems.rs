@@ -18,17 +18,24 @@ pub(super) fn print_all(problems: &Problems) {
 }
 
 pub(super) fn print_error(why: &str, fix: &str) -> Reported {
-    print(&Problem {
-        severity: Severity::Error,
-        why: why.to_owned(),
-        fix: fix.to_owned(),
-        place: None,
-    });
+    print_unplaced(Severity::Error, why, fix);
     Reported
 }
 
+pub(super) fn print_warning(why: &str, fix: &str) {
+    print_unplaced(Severity::Warning, why, fix);
+}
+
+fn print_unplaced(severity: Severity, why: &str, fix: &str) {
+    print(&Problem { severity, why: why.to_owned(), fix: fix.to_owned(), place: None });
+}
+
 fn print(problem: &Problem) {
-    let level = if problem.severity == Severity::Error { Level::ERROR } else { Level::WARNING };
+    let level = match problem.severity {
+        Severity::Error => Level::ERROR,
+        Severity::Warning => Level::WARNING,
+        Severity::Note => Level::NOTE,
+    };
     let title = level.primary_title(&problem.why);
     let fix = Level::HELP.message(&problem.fix);
     let group = match &problem.place {

@@ -77,19 +77,40 @@ const LOAD_WORDS: &[&str] = &[
     "requests",
 ];
 
-fn lint_liveness(rule: &Rule, span: Span, problems: &mut Problems) {
+fn is_about_load(rule: &Rule) -> bool {
     let tells_of_load = |name: &str| {
         !name.contains("oldest")
             && LOAD_WORDS.iter().any(|word| name.to_ascii_lowercase().contains(word))
     };
-    let is_about_load = matches!(rule.measure, Measure::Percentile(_) | Measure::Share(_))
-        || rule
-            .measure
-            .wants()
-            .iter()
-            .filter_map(|want| want.selector.written_name())
-            .any(tells_of_load);
-    if is_about_load
+    let wants = rule.measure.wants();
+    matches!(rule.measure, Measure::Percentile(_) | Measure::Share(_))
+        || wants.iter().filter_map(|want| want.selector.written_name()).any(tells_of_load)
+}
+
+/// Notes each rule by which a gate without peers can leave the balancer for its traffic alone.
+/// `subjects` has the place of each rule.
+#[cfg(feature = "cli")]
+pub(crate) fn note_lone_rules(
+    plan: &crate::engine::Plan,
+    subjects: &[Span],
+    problems: &mut Problems,
+) {
+    if plan.is_pool() || plan.peer_interval.is_some() {
+        return;
+    }
+    for (rule, span) in std::iter::zip(&plan.rules, subjects) {
+        if rule.role.can_eject() && !rule.limits.bounds.is_empty() && is_about_load(rule) {
+            problems.note(
+                *span,
+                format!("without peers, `{}` takes out every replica when load or a dependency hits them all", rule.name),
+                "add `fleet.peers` and `ejection: {}`, or make it `criticality: soft`",
+            );
+        }
+    }
+}
+
+fn lint_liveness(rule: &Rule, span: Span, problems: &mut Problems) {
+    if is_about_load(rule)
         && rule.role.probes.contains(&Probe::Live)
         && rule.role.criticality == Criticality::Hard
     {

@@ -39,6 +39,8 @@ mod yaml;
 pub(crate) use check::{CheckSpec, TimingSpec};
 pub(crate) use check_kind::{KindSpec, MemberSpec};
 pub(crate) use files::Files;
+#[cfg(feature = "cli")]
+pub(crate) use lint::note_lone_rules;
 pub(crate) use loader::{Loaded, load, load_tests};
 pub(crate) use problem::{Place, Problem, Problems, Severity, Span};
 pub(crate) use request::{FromCode, MainSource, Request};

@@ -30,6 +30,8 @@ pub(crate) enum Severity {
     Error,
     /// The files are used, but probably do not say what was meant.
     Warning,
+    /// The files say what was meant, but that has a risk which is easy to miss.
+    Note,
 }
 
 /// One thing that is wrong.
@@ -90,6 +92,12 @@ impl Problems {
     pub(crate) fn warn(&mut self, span: Span, why: impl AsRef<str>, fix: impl AsRef<str>) {
         if self.found.len() < MAX_PROBLEMS {
             self.add(Severity::Warning, span, why.as_ref(), fix.as_ref());
+        }
+    }
+
+    pub(crate) fn note(&mut self, span: Span, why: impl AsRef<str>, fix: impl AsRef<str>) {
+        if self.found.len() < MAX_PROBLEMS {
+            self.add(Severity::Note, span, why.as_ref(), fix.as_ref());
         }
     }
 

@@ -15,13 +15,18 @@ pub(crate) enum Reprieve {
     Shared { count: u32, size: u32 },
     /// The peers have yet to show that they are better off.
     Unconfirmed,
+    /// The others cannot carry its load, so its weight is lowered instead.
+    Needed,
 }
 
 impl Reprieve {
     /// What the entry counts as instead.
     pub(super) fn effect(self) -> Status {
-        // Envoy sends a DEGRADED host no traffic, which on a mere suspicion would be an ejection.
-        if self == Self::Unconfirmed { Status::Up } else { Status::Degraded }
+        match self {
+            Self::Cap | Self::Shared { .. } => Status::Degraded,
+            // Envoy sends a DEGRADED host no traffic, which would be an ejection after all.
+            Self::Unconfirmed | Self::Needed => Status::Up,
+        }
     }
 
     pub(crate) fn as_str(self) -> &'static str {
@@ -29,12 +34,13 @@ impl Reprieve {
             Self::Cap => "max_ejected",
             Self::Shared { .. } => "shared",
             Self::Unconfirmed => "unconfirmed",
+            Self::Needed => "needed",
         }
     }
 
     pub(super) fn note(self) -> String {
         match self {
-            Self::Cap => String::new(),
+            Self::Cap | Self::Needed => String::new(),
             Self::Shared { count, size } => {
                 format!("{count} of {size} replicas share this fault, so it ejects none")
             }
@@ -61,7 +67,7 @@ pub(crate) struct EjectionReport {
 pub(crate) enum Stage {
     /// The trial begins at `until` on the wall clock, or once nothing is DOWN any more.
     Waiting { until: Duration, left: Duration },
-    /// `is_needed` if the other replicas cannot carry its load, so that failing lowers its weight.
+    /// `is_needed` if the other replicas cannot carry its load, so that its weight is only lowered.
     Trial { weight: f64, is_needed: bool },
 }
 

@@ -39,6 +39,8 @@ struct Load {
 
 impl Stall {
     pub(super) fn measure(&self, context: &Context<'_>) -> Measurement {
+        // A trial must not hide the requests that finished before it, while the gauge still shows them.
+        let context = &Context { view: context.view.counting_from(None), ..*context };
         let service =
             |series: &Labels| series.filter(|name| name == "job" || name == INSTANCE_LABEL);
         let mut services = OrderedMap::<Labels, BTreeMap<Timestamp, Load>>::default();

@@ -1,10 +1,12 @@
 //! The packs and rules that were chosen for a target.
 
+use super::layout::Layout;
 use super::packs::Pack;
-use super::propose::Proposals;
+use super::proposal::Proposals;
 
 /// What suits a target, before thresholds are chosen.
 pub(super) struct Draft {
+    pub(super) layout: Layout,
     pub(super) packs: Vec<Pack>,
     pub(super) proposals: Proposals,
 }

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::packs::Pack;
+use super::draft::Draft;
+use super::layout::Layout;
 use super::quoting::scalar;
 use crate::source::net::Endpoint;
 use crate::source::scrape::Location;
@@ -10,10 +11,13 @@ use crate::source::scrape::Location;
 /// Query parameters whose values are known not to be secrets.
 const PUBLIC_PARAMETERS: [&str; 3] = ["format", "module", "collect[]"];
 
-pub(super) fn render(location: &Location, packs: &[Pack]) -> String {
+pub(super) fn render(location: &Location, Draft { layout, packs, .. }: &Draft) -> String {
     let has = |name| packs.iter().any(|pack| pack.name == name);
     let keys = match location {
-        Location::Http(endpoint) => keys_of(endpoint),
+        Location::Http(endpoint) => match layout {
+            Layout::Watcher { replicas } => keys_of(endpoint, replicas),
+            _ => keys_of(endpoint, &[endpoint.authority()]),
+        },
         Location::File(_) | Location::Stdin => {
             let port = if has("node-exporter") { 9100 } else { 8080 };
             let path = if has("spring-boot") { "/actuator/prometheus" } else { "/metrics" };
@@ -25,15 +29,19 @@ pub(super) fn render(location: &Location, packs: &[Pack]) -> String {
             ]
         }
     };
-    let head = "# The service is DOWN when two scrapes in a row get no answer.\n\
-                scrape_configs:\n  - job_name: service\n    scrape_interval: 5s\n";
-    keys.iter().fold(head.to_owned(), |text, key| format!("{text}    {key}\n"))
+    // Under `ejection`, a fault shows after three scrapes.
+    let timing = if layout.is_pool() { "1s" } else { "5s" };
+    let head = format!(
+        "# The service is DOWN when two scrapes in a row get no answer.\n\
+         scrape_configs:\n  - job_name: service\n    scrape_interval: {timing}\n"
+    );
+    keys.iter().fold(head, |text, key| format!("{text}    {key}\n"))
 }
 
-fn keys_of(endpoint: &Endpoint) -> Vec<String> {
+fn keys_of(endpoint: &Endpoint, addresses: &[String]) -> Vec<String> {
     let url = endpoint.expose();
-    let mut keys =
-        vec![format!("static_configs: [{{targets: [{}]}}]", scalar(&endpoint.authority()))];
+    let targets: Vec<_> = addresses.iter().map(|it| scalar(it)).collect();
+    let mut keys = vec![format!("static_configs: [{{targets: [{}]}}]", targets.join(", "))];
     if url.scheme() != "http" {
         keys.push(format!("scheme: {}", url.scheme()));
     }

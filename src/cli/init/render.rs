@@ -3,7 +3,7 @@
 use super::draft::Draft;
 use super::observe::Observed;
 use super::packs::Pack;
-use super::propose::Proposal;
+use super::proposal::{Breach, Proposal};
 use super::quoting::comment;
 use super::threshold::{HEADROOM, Scale};
 use crate::config::packs::PREFIX;
@@ -15,6 +15,13 @@ use crate::source::scrape::Location;
 const OWN_RULES: &str = "\
 # These are soft: a breach shows as DEGRADED, and traffic keeps coming. Slowness and errors often
 # hit every replica at once, and ejecting them all is an outage. Make a rule hard once you trust it.
+rules:
+";
+
+const POOL_RULES: &str = "\
+# A rule takes a replica out once the counts of its requests leave no doubt, unless most of the
+# pool has the same fault or cannot carry its load. It comes back on trial.
+ejection: {}
 rules:
 ";
 
@@ -41,14 +48,13 @@ pub(super) fn heading(location: &Location, observed: &Observed) -> String {
     format!(
         "# Written by `healthgate init` for {}\n{basis}\n#\n\
          #   healthgate eval healthgate.yaml --for 15s   try it\n\
-         #   healthgate run healthgate.yaml              serve the verdict at /health\n\n\
-         # For a load balancer on another host, use 0.0.0.0:8877.\nlisten: 127.0.0.1:8877\n",
+         #   healthgate run healthgate.yaml              serve the verdict at /health\n",
         comment(&location.to_string()),
     )
 }
 
 /// Everything but the job.
-pub(super) fn rules(Draft { packs, proposals }: &Draft, observed: &Observed) -> String {
+pub(super) fn rules(Draft { layout, packs, proposals }: &Draft, observed: &Observed) -> String {
     let mut text = "# Built-in packs of rules.\nrule_files:\n".to_owned();
     for Pack { name, subject, .. } in packs {
         text += &format!("  - {PREFIX}{name}  # found {subject}\n");
@@ -69,7 +75,8 @@ pub(super) fn rules(Draft { packs, proposals }: &Draft, observed: &Observed) -> 
 
     if !proposals.rules.is_empty() {
         let rules: Vec<_> = proposals.rules.iter().map(|it| own_rule(it, observed)).collect();
-        text += &format!("\n{OWN_RULES}{}", rules.join("\n"));
+        let heading = if layout.is_pool() { POOL_RULES } else { OWN_RULES };
+        text += &format!("\n{heading}{}", rules.join("\n"));
     } else if packs.is_empty() {
         text += &format!("\n{NO_RULES}");
     }
@@ -106,11 +113,13 @@ fn pack_rule(rule: &Rule, observed: &Observed) -> String {
 }
 
 fn own_rule(
-    Proposal { name, description, measure, scale }: &Proposal,
+    Proposal { name, description, measure, scale, breach }: &Proposal,
     observed: &Observed,
 ) -> String {
     let peak = observed.peaks.get(name).copied();
-    let threshold = scale.choose(peak, observed.length.is_some());
+    // A quiet spell must not tighten a bound that ejects.
+    let threshold =
+        scale.choose(peak, observed.length.is_some() && !matches!(breach, Breach::Ejects));
     let buckets = scale.last_bucket.filter(|last| threshold >= *last).map(|last| {
         format!("the histogram ends at {}, so give it larger buckets", scale.dimension.format(last))
     });
@@ -124,11 +133,17 @@ fn own_rule(
     let shown = scale.dimension.format(threshold);
     let is_exact = shown.parse::<Quantity>().is_ok_and(|it| it.value <= threshold * (1.0 + 1e-12));
     let threshold = if is_exact { shown } else { threshold.to_string() };
-    format!(
-        "  - name: {name}\n    description: {description}\n    {}\n    below: {threshold}{notes}\n    \
-         for: 1m\n    criticality: soft\n",
-        measure.join("\n    "),
-    )
+    let terms = match breach {
+        Breach::Degrades => {
+            format!("below: {threshold}{notes}\n    for: 1m\n    criticality: soft")
+        }
+        Breach::Ejects => format!("below: {threshold}{notes}"),
+        Breach::EjectsOutlier { floor } => format!(
+            "outlier: {{at_most: 3x, floor: {floor}, min_peers: 1}}\n    warn: {{below: {threshold}}}{notes}"
+        ),
+    };
+    let measure = measure.join("\n    ");
+    format!("  - name: {name}\n    description: {description}\n    {measure}\n    {terms}\n")
 }
 
 fn seen(peak: Option<String>, observed: &Observed) -> Option<String> {

@@ -44,14 +44,22 @@ impl PoolView<'_> {
 
     /// Whether the peers show that they do not have the fault of `entry`, which was found `since`.
     pub(super) fn confirms(&self, entry: &Entry, since: Timestamp, now: Timestamp) -> bool {
-        let tally = entry.finding().and_then(|finding| finding.tally.as_ref());
-        let breach =
-            tally.and_then(|it| it.breach.map(|(group, run)| (&it.groups[group].labels, run)));
+        let tally = entry.finding().and_then(|finding| finding.tally.as_deref());
+        let breach = tally.and_then(|it| it.breach.map(|(group, run)| (it, group, run)));
         // Readings are spread, so the first replica to show a shared fault looks like the only one.
-        let onset = breach.map_or(since, |(_, run)| run.onset);
+        let onset = breach.map_or(since, |(.., run)| run.onset);
         let are_read = self.serving().all(|peer| peer.tried_at.is_some_and(|at| at >= onset));
-        (are_read || now.since(onset) >= self.interval * 3)
-            && breach.is_none_or(|(group, run)| self.is_worse(entry.key(), group, run))
+        let stands_out = |(tally, group, run): (&Tally, usize, Run)| {
+            let group = &tally.groups[group].labels;
+            // Evidence outlasts a fault, and the peers' counts reach back less far than it does.
+            let (total, bad) = sum_since(tally, Some(group), self.recently(now));
+            // The load of a replica that is out falls on the others, and on one of them first.
+            let is_load = tally.slow_above.is_some()
+                && self.serving().count() < self.peers.len()
+                && self.is_strained(now);
+            bad > total * tally.allowed && !is_load && self.is_worse(entry.key(), group, run)
+        };
+        (are_read || now.since(onset) >= self.interval * 3) && breach.is_none_or(stands_out)
     }
 
     /// Of all bad requests in `run` and its peers', this replica's part would follow from its part
@@ -73,26 +81,55 @@ impl PoolView<'_> {
             && all_bad * (term(own, expected) + term(1.0 - own, 1.0 - expected)) >= NEEDED_EVIDENCE
     }
 
-    /// Whether most of the serving peers have become slow, and for more requests than this replica
-    /// would get. Their bounds stand still while a replica is out, so that this shows.
-    pub(super) fn is_overloaded(&self, now: Timestamp) -> bool {
-        let Some(first) = self.serving().next() else { return false };
-        let recently = now - self.interval * 3;
-        first.entries.iter().any(|entry| {
-            let Some(allowed) =
-                entry.tally.as_ref().filter(|it| it.slow_above.is_some()).map(|it| it.allowed)
-            else {
-                return false;
-            };
-            let tallies =
-                self.serving().filter_map(|peer| peer.entry(&entry.key)?.tally.as_deref());
-            let sums = tallies.map(|tally| sum_since(tally, None, recently));
-            let slow_peers = sums.clone().filter(|(total, bad)| *bad > total * allowed).count();
-            let (total, bad) = sums.fold((0.0, 0.0), add);
-            let least_share = (allowed * OVERLOAD_FACTOR).max(1.0 / self.size as f64);
-            slow_peers * 2 > self.serving().count()
-                && bad >= MIN_OVERLOAD_REQUESTS.max(total * least_share)
+    fn recently(&self, now: Timestamp) -> Timestamp {
+        now - self.interval * 3
+    }
+
+    /// For each serving peer that has a latency rule, its recent requests, the slow ones of them,
+    /// and the share that may be slow. Their bounds stand still while a replica is out.
+    fn latencies(&self, now: Timestamp) -> impl Iterator<Item = (f64, f64, f64)> + Clone {
+        self.serving().filter_map(move |peer| {
+            let tallies = peer.entries.iter().filter_map(|entry| entry.tally.as_deref());
+            let counts = tallies.filter(|it| it.slow_above.is_some()).map(|tally| {
+                let (total, slow) = sum_since(tally, None, self.recently(now));
+                (total, slow, tally.allowed)
+            });
+            counts.max_by(|a, b| a.1.total_cmp(&b.1))
         })
+    }
+
+    /// Whether half of the serving peers have more slow requests than are allowed.
+    pub(super) fn is_strained(&self, now: Timestamp) -> bool {
+        let slow =
+            self.latencies(now).filter(|(total, slow, allowed)| *slow > total * allowed).count();
+        slow > 0 && slow * 2 >= self.serving().count()
+    }
+
+    /// Whether they are strained, and slow for more requests than this replica would get.
+    pub(super) fn is_overloaded(&self, now: Timestamp) -> bool {
+        let (least, slow) = self.latencies(now).fold((0.0, 0.0), |sums, (total, slow, allowed)| {
+            add(sums, (total * (allowed * OVERLOAD_FACTOR).max(1.0 / self.size as f64), slow))
+        });
+        self.is_strained(now) && slow >= MIN_OVERLOAD_REQUESTS.max(least)
+    }
+
+    /// The share of the serving peers' recent requests that were slow.
+    pub(super) fn slow_share(&self, now: Timestamp) -> f64 {
+        let (total, slow) = self.latencies(now).map(|it| (it.0, it.1)).fold((0.0, 0.0), add);
+        slow / total.max(1.0)
+    }
+
+    /// The highest recent share of bad requests in `tallies`, of those that are above the allowed.
+    pub(super) fn excess_share<'a>(
+        &self,
+        tallies: impl Iterator<Item = &'a Tally>,
+        now: Timestamp,
+    ) -> Option<f64> {
+        let shares = tallies.filter_map(|tally| {
+            let (total, bad) = sum_since(tally, None, self.recently(now));
+            (bad > total * tally.allowed).then(|| bad / total)
+        });
+        shares.reduce(f64::max)
     }
 }
 

@@ -20,6 +20,10 @@ const STEP_REQUESTS: f64 = 12.0;
 const STEP_INTERVALS: (f64, f64) = (1.5, 3.5);
 /// For how long a replica stays in after the others have been found unable to do without it.
 const NEEDED_FOR: Duration = Duration::from_secs(120);
+/// The weight with which a replica that is needed comes back.
+const NEEDED_WEIGHT: f64 = 0.4;
+/// The most by which its weight changes in one step. Queues follow slowly, so more would swing.
+const MAX_BALANCING_STEP: f64 = 0.2;
 /// A wait is shortened by up to this share, so that replicas do not come on trial together.
 const JITTER: f64 = 0.2;
 
@@ -76,6 +80,10 @@ impl Readmission {
 
     pub(in crate::engine) fn is_waiting(&self) -> bool {
         matches!(self.phase, Phase::Waiting { .. })
+    }
+
+    pub(super) fn is_on_trial(&self) -> bool {
+        matches!(self.phase, Phase::Trial { .. })
     }
 
     /// Whether it has to be reviewed even if no entry is DOWN.
@@ -150,12 +158,14 @@ impl Readmission {
 
     /// `read_at` is the time of its latest reading, which the trial's requests are counted from.
     pub(super) fn begin_trial(&mut self, settings: &Ejection, read_at: Timestamp, now: Timestamp) {
-        self.phase = Phase::Trial { weight: settings.trial_weight, since: now, requests: 0.0 };
+        let least = if self.is_needed(now) { NEEDED_WEIGHT } else { 0.0 };
+        let weight = settings.trial_weight.max(least);
+        self.phase = Phase::Trial { weight, since: now, requests: 0.0 };
         self.counts_from = Some(read_at);
     }
 
     pub(super) fn fails_trial(&self, tally: &Tally) -> bool {
-        matches!(self.phase, Phase::Trial { .. }) && tally.suspicion >= FAILING_EVIDENCE
+        self.is_on_trial() && tally.suspicion >= FAILING_EVIDENCE
     }
 
     /// Raises the weight if the step has gone well, and ends the trial after the step at full
@@ -188,6 +198,27 @@ impl Readmission {
                 since: now,
                 requests: most(|it| it.total),
             },
+        };
+    }
+
+    /// For a replica that is needed: moves its weight to where as many of its requests are bad as
+    /// of its peers', and raises it while next to none is. `None` stands for that.
+    pub(super) fn balance(
+        &mut self,
+        (own, of_peers): (Option<f64>, f64),
+        settings: &Ejection,
+        interval: Duration,
+        now: Timestamp,
+    ) {
+        let Phase::Trial { weight, since, requests } = self.phase else { return };
+        if now.since(since) < interval.mul_f64(STEP_INTERVALS.0) {
+            return;
+        }
+        let lead = own.map_or(0.5, |own| of_peers - own);
+        let next = (weight * (1.0 + MAX_BALANCING_STEP * lead)).clamp(settings.trial_weight, 1.0);
+        self.phase = match (weight, own) {
+            (1.0.., None) => Phase::Serving { since: Some(now) },
+            _ => Phase::Trial { weight: next, since: now, requests },
         };
     }
 

@@ -32,10 +32,12 @@ impl Review<'_> {
     ) -> bool {
         let now = self.now.monotonic;
         entries.iter_mut().for_each(|entry| entry.reprieve = None);
-        let since = readmission.failing_since.unwrap_or(now);
+        let (is_new, since) =
+            (readmission.failing_since.is_none(), readmission.failing_since.unwrap_or(now));
         readmission.failing_since = entries.iter().any(is_failing).then_some(since);
 
-        if !readmission.is_serving() && self.pool.is_overloaded(now) {
+        let is_still_needed = readmission.is_needed(now) && self.pool.is_strained(now);
+        if !readmission.is_serving() && (is_still_needed || self.pool.is_overloaded(now)) {
             readmission.note_need(now);
         }
         let is_shared = |key: &String| self.pool.shared(key).is_some();
@@ -45,12 +47,21 @@ impl Review<'_> {
         for entry in
             entries.iter_mut().filter(|entry| is_failing(entry) && !self.is_certainly_dead(entry))
         {
-            let is_confirmed =
-                || !readmission.is_serving() || self.pool.confirms(entry, since, now);
-            entry.reprieve = self
-                .pool
-                .shared(entry.key())
-                .or_else(|| (!is_confirmed()).then_some(Reprieve::Unconfirmed));
+            // A fault that is held from its first moment was found before a restart.
+            let is_known = !readmission.is_serving() || (is_new && entry.evidence.held().is_some());
+            let is_confirmed = || is_known || self.pool.confirms(entry, since, now);
+            let is_needed = readmission.is_on_trial()
+                && readmission.is_needed(now)
+                && tally_of(entry).is_some();
+            entry.reprieve = match self.pool.shared(entry.key()) {
+                // When a shared fault ends, the last replica to be read looks like the only one.
+                Some(shared) => {
+                    readmission.failing_since = Some(now);
+                    Some(shared)
+                }
+                None if is_needed => Some(Reprieve::Needed),
+                None => (!is_confirmed()).then_some(Reprieve::Unconfirmed),
+            };
         }
         self.follow_trial(readmission, entries)
     }
@@ -73,14 +84,7 @@ impl Review<'_> {
                 && self.pool.shared(entry.key()).is_none()
         };
         let failed: Vec<_> = steering().filter(fails_trial).collect();
-        let is_counted_breach = steering().any(|it| is_failing(it) && tally_of(it).is_some());
-
-        let begins_trial = if readmission.is_waiting() {
-            readmission.may_begin_trial(tallies(), settings, now)
-        } else {
-            // The weight falls back in place of an ejection.
-            readmission.is_needed(now) && (is_counted_breach || !failed.is_empty())
-        };
+        let begins_trial = readmission.may_begin_trial(tallies(), settings, now);
         let read_at = steering().filter_map(|entry| entry.evidence.visibility.read_at()).min();
         let is_in_sight = steering().all(|entry| entry.hold.is_none());
         if begins_trial && !is_blocked {
@@ -90,7 +94,12 @@ impl Review<'_> {
             readmission.begin_trial(settings, read_at, now);
             return true;
         }
-        if !failed.is_empty() {
+        if readmission.is_needed(now) {
+            if is_in_sight {
+                let shares = (self.pool.excess_share(tallies(), now), self.pool.slow_share(now));
+                readmission.balance(shares, settings, self.pool.interval, now);
+            }
+        } else if !failed.is_empty() {
             readmission.eject(&failed, settings, self.now);
         } else if is_in_sight {
             readmission.advance_trial(tallies(), self.pool.interval, now);

@@ -1,9 +1,12 @@
 //! The engine in virtual time, from the text of files and scrapes to the verdict.
 
 mod checks;
+#[cfg(feature = "client")]
+mod closed_loop;
 mod criteria;
 #[cfg(feature = "client")]
 mod discovery;
+mod ejection;
 mod fleets;
 mod forced;
 mod gaps;

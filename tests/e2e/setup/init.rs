@@ -9,7 +9,7 @@ use crate::support::{
 
 /// The config for `arguments`, which is saved as `out.yaml` and must pass the strictest check.
 #[track_caller]
-fn init(files: &Sandbox, arguments: &str) -> String {
+pub(super) fn init(files: &Sandbox, arguments: &str) -> String {
     let outcome = files.run(&format!("init --target {arguments}"));
     assert_eq!((outcome.code, outcome.stderr.as_str()), (0, ""), "{outcome:#?}");
     files.write("out.yaml", &outcome.stdout);

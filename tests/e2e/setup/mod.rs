@@ -2,4 +2,5 @@
 
 mod init;
 mod overrides;
+mod pools;
 mod rule_tests;
