@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Deserialize;
@@ -11,7 +12,9 @@ use super::values::Period;
 use super::{Located, Problems, target_file};
 use crate::model::Complaint;
 use crate::model::text::{excerpt, shorten};
-use crate::source::discovery::{Dns, FileParser, FilePattern, Files, Mechanism, Record, Remote};
+use crate::source::discovery::{
+    Discovery, Dns, FileParser, FilePattern, Files, Mechanism, Record, Remote, Template,
+};
 use crate::source::net::Endpoint;
 
 /// They are all looked up at once, each with a socket of its own.
@@ -54,6 +57,32 @@ pub(super) struct DnsSpec {
     #[serde(default)]
     servers: Vec<Located<String>>,
     refresh_interval: Option<Period>,
+}
+
+/// The `*_sd_configs` of a job, or of `fleet.peers`.
+pub(super) struct DiscoverySpecs<'a> {
+    pub(super) files: &'a [Located<FileSpec>],
+    pub(super) http: &'a [Located<HttpSpec>],
+    pub(super) dns: &'a [Located<DnsSpec>],
+    pub(super) eureka: &'a [Located<EurekaSpec>],
+}
+
+impl DiscoverySpecs<'_> {
+    pub(super) fn build(
+        &self,
+        template: &Arc<Template>,
+        secrets: &mut Secrets<'_>,
+    ) -> Vec<Arc<Discovery>> {
+        let mut all = Vec::new();
+        all.extend(self.files.iter().map(|spec| spec.build(secrets)));
+        all.extend(self.http.iter().map(|spec| spec.build(secrets)));
+        all.extend(self.dns.iter().map(|spec| spec.build(secrets.problems)));
+        all.extend(self.eureka.iter().map(|spec| spec.build(secrets)));
+        let finish = |(mechanism, interval)| {
+            Arc::new(Discovery { mechanism, interval, template: Arc::clone(template) })
+        };
+        all.into_iter().map(finish).collect()
+    }
 }
 
 fn interval(written: Option<Period>, default_seconds: u64) -> Duration {

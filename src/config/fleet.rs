@@ -8,6 +8,7 @@ use serde::Deserialize;
 use super::Located;
 use super::check_kind::{HeadersSpec, build_headers};
 use super::client::{ClientSpec, Secrets};
+use super::peers::PeersSpec;
 use super::values::{BodySize, Count, Delay, Factor, Period, Share};
 use crate::model::Complaint;
 use crate::model::quantity::Quantity;
@@ -26,6 +27,7 @@ const DEFAULT_MIN_PEERS: u32 = 2;
 pub(super) struct FleetSpec {
     pub(super) max_ejected: Option<Share>,
     pub(super) discovery_grace: Option<Delay>,
+    pub(super) peers: Option<Located<PeersSpec>>,
 }
 
 #[derive(Debug, Deserialize)]

@@ -40,6 +40,8 @@ pub(super) struct AuthSpec {
     heartbeat_token_file: Option<Located<PathBuf>>,
     admin_token: Option<Located<Secret>>,
     admin_token_file: Option<Located<PathBuf>>,
+    peer_token: Option<Located<Secret>>,
+    peer_token_file: Option<Located<PathBuf>>,
 }
 
 impl HttpSpec {
@@ -123,6 +125,8 @@ impl AuthSpec {
                 file,
             )
         };
+        // An empty one is not set, so that a file with `${VAR:-}` runs on loopback without it.
+        let peer_token = self.peer_token.clone().filter(|token| !token.expose().trim().is_empty());
         let tokens = Tokens {
             diagnostics: token(
                 "diagnostics_token",
@@ -132,8 +136,15 @@ impl AuthSpec {
             smoketest: token("smoketest_token", &self.smoketest_token, &self.smoketest_token_file),
             heartbeat: token("heartbeat_token", &self.heartbeat_token, &self.heartbeat_token_file),
             admin: token("admin_token", &self.admin_token, &self.admin_token_file),
+            peer: token("peer_token", &peer_token, &self.peer_token_file),
         };
-        let all = [&tokens.diagnostics, &tokens.smoketest, &tokens.heartbeat, &tokens.admin];
+        let all = [
+            &tokens.diagnostics,
+            &tokens.smoketest,
+            &tokens.heartbeat,
+            &tokens.admin,
+            &tokens.peer,
+        ];
         if all
             .iter()
             .enumerate()

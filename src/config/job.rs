@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use super::client::{ClientSpec, Secrets};
-use super::discovery::{DnsSpec, EurekaSpec, FileSpec, HttpSpec};
+use super::discovery::{DiscoverySpecs, DnsSpec, EurekaSpec, FileSpec, HttpSpec};
 use super::name::check_name;
 use super::relabel::RelabelSpec;
 use super::rule::build_probes;
@@ -63,10 +63,19 @@ pub(super) struct JobSpec {
 #[derive(Debug, Clone, Copy, Default, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
-enum Scheme {
+pub(super) enum Scheme {
     #[default]
     Http,
     Https,
+}
+
+impl Scheme {
+    pub(super) fn as_str(self) -> &'static str {
+        match self {
+            Self::Http => "http",
+            Self::Https => "https",
+        }
+    }
 }
 
 #[derive(Debug, Deserialize)]
@@ -135,10 +144,7 @@ impl Located<JobSpec> {
         let values = |values: &Vec<String>| values.iter().map(Secret::new).collect();
         Template {
             job: self.job_name.value.clone(),
-            scheme: match self.scheme {
-                Scheme::Http => "http",
-                Scheme::Https => "https",
-            },
+            scheme: self.scheme.as_str(),
             path: self.metrics_path.as_ref().map_or(DEFAULT_PATH, |it| it.as_str()).to_owned(),
             params: self.params.iter().map(|(name, it)| (name.clone(), values(it))).collect(),
             rules: self.relabel_configs.iter().filter_map(|spec| spec.build(problems)).collect(),
@@ -178,15 +184,13 @@ impl Located<JobSpec> {
         template: &Arc<Template>,
         secrets: &mut Secrets<'_>,
     ) -> Vec<Arc<Discovery>> {
-        let mut all = Vec::new();
-        all.extend(self.file_sd_configs.iter().map(|spec| spec.build(secrets)));
-        all.extend(self.http_sd_configs.iter().map(|spec| spec.build(secrets)));
-        all.extend(self.dns_sd_configs.iter().map(|spec| spec.build(secrets.problems)));
-        all.extend(self.eureka_sd_configs.iter().map(|spec| spec.build(secrets)));
-        let finish = |(mechanism, interval)| {
-            Arc::new(Discovery { mechanism, interval, template: Arc::clone(template) })
+        let specs = DiscoverySpecs {
+            files: &self.file_sd_configs,
+            http: &self.http_sd_configs,
+            dns: &self.dns_sd_configs,
+            eureka: &self.eureka_sd_configs,
         };
-        all.into_iter().map(finish).collect()
+        specs.build(template, secrets)
     }
 
     fn refuse_as_empty(&self, problems: &mut Problems) {

@@ -98,6 +98,7 @@ impl MainFile {
             max_ejected: self.fleet.max_ejected.map_or(defaults.max_ejected, |it| it.0),
             discovery_grace: self.fleet.discovery_grace.map_or(defaults.discovery_grace, |it| it.0),
             ejection: self.ejection.as_ref().map(|it| it.build(problems)),
+            peer_interval: self.fleet.peers.as_ref().map(|peers| peers.interval()),
             latch_ready: self.http.latch_ready,
             ..defaults
         }

@@ -17,6 +17,7 @@ mod loader;
 mod main_file;
 mod name;
 pub(crate) mod packs;
+mod peers;
 mod problem;
 mod relabel;
 mod request;

@@ -8,11 +8,14 @@ use crate::engine::Plan;
 use crate::output::eureka::EurekaSettings;
 use crate::output::{ConnectionLimits, Settings};
 use crate::source::local::Resources;
+use crate::source::scrape::Job;
 
 /// Everything that the files say, validated.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Config {
     pub(crate) plan: Plan,
+    /// The other gates of the pool, as a job whose targets are their peer routes.
+    pub(crate) peers: Option<Arc<Job>>,
     pub(crate) resources: Resources,
     pub(crate) outputs: Arc<Settings>,
     pub(crate) fixed: Fixed,

@@ -7,8 +7,9 @@ use futures_util::future::BoxFuture;
 use futures_util::stream::BoxStream;
 
 use super::components::Components;
+use super::peer::GateId;
 use super::snapshot::Snapshot;
-use crate::model::{Probe, Status};
+use crate::model::{Probe, Status, Timestamp};
 
 /// What an operator asks for.
 #[derive(Debug, Clone)]
@@ -38,6 +39,12 @@ pub(crate) trait Backend: Send + Sync + 'static {
 
     /// Ends once there is a report that has not expired, or after a moment without one.
     fn await_renewal(&self) -> BoxFuture<'_, ()>;
+
+    /// The present, on the clock of the reports.
+    fn now(&self) -> Timestamp;
+
+    /// What its peers know this gate by.
+    fn gate_id(&self) -> GateId;
 
     /// Where an output puts its own state, for diagnostics and metrics.
     fn components(&self) -> &Components;

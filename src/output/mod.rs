@@ -19,6 +19,7 @@ mod json;
 pub(crate) mod log;
 mod metrics;
 mod page;
+pub(crate) mod peer;
 mod pending;
 mod settings;
 mod snapshot;

@@ -9,6 +9,7 @@ use super::inbox::Inbox;
 use super::schedule::Extent;
 use crate::model::Interest;
 use crate::output::Components;
+use crate::output::peer::GateId;
 use crate::source::check::Executors;
 use crate::source::inprocess::{Reader, Registry};
 
@@ -20,6 +21,7 @@ pub(super) struct Feed {
     pub(super) interest: watch::Receiver<Arc<Interest>>,
     pub(super) extent: Extent,
     pub(super) components: Components,
+    pub(super) gate_id: GateId,
 }
 
 /// What an embedding service brings along.

@@ -16,7 +16,8 @@ use super::inbox::Inbox;
 use super::overrides::Overrides;
 use super::tasks::Stopper;
 use crate::engine::Transition;
-use crate::model::{Probe, Status};
+use crate::model::{Probe, Status, Timestamp};
+use crate::output::peer::GateId;
 use crate::output::{Backend, Components, OverrideRequest, Snapshot};
 use crate::source::inprocess::Registry;
 
@@ -27,6 +28,7 @@ const RENEWAL_WAIT: Duration = Duration::from_millis(250);
 #[derive(Clone)]
 pub(crate) struct Handle {
     pub(super) clock: Clock,
+    pub(super) gate_id: GateId,
     pub(super) latest: watch::Receiver<Arc<Snapshot>>,
     pub(super) transitions: broadcast::WeakSender<Transition>,
     pub(super) inbox: Inbox,
@@ -70,7 +72,7 @@ impl Handle {
 impl Backend for Handle {
     fn snapshot(&self) -> Arc<Snapshot> {
         let latest = Arc::clone(&self.latest.borrow());
-        let now = self.clock.timestamp(Instant::now());
+        let now = self.now();
         match self.latest.has_changed() {
             Ok(_) => latest.as_of(now),
             Err(_evaluator_is_gone) => latest.expired(now),
@@ -119,12 +121,20 @@ impl Backend for Handle {
     }
 
     fn await_renewal(&self) -> BoxFuture<'_, ()> {
-        let (mut latest, now) = (self.latest.clone(), self.clock.timestamp(Instant::now()));
+        let (mut latest, now) = (self.latest.clone(), self.now());
         // On our own runtime, as the caller's may have no timers.
         let wait = self.io.spawn(async move {
             drop(timeout(RENEWAL_WAIT, latest.wait_for(|it| it.report.expires_at >= now)).await);
         });
         Box::pin(async { drop(wait.await) })
+    }
+
+    fn now(&self) -> Timestamp {
+        self.clock.timestamp(Instant::now())
+    }
+
+    fn gate_id(&self) -> GateId {
+        self.gate_id
     }
 
     fn components(&self) -> &Components {

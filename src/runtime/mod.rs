@@ -86,6 +86,7 @@ pub(crate) fn start(
     sources.checks.announce(&config.plan.checks);
     let handle = Handle {
         clock,
+        gate_id: sources.gate_id,
         latest,
         transitions: evaluator.transitions.downgrade(),
         inbox: inbox.clone(),

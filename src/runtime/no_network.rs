@@ -3,6 +3,7 @@
 
 use super::feed::Feed;
 use super::tasks::Task;
+use crate::config::Config;
 use crate::engine::Plan;
 
 pub(super) struct Network;
@@ -12,8 +13,8 @@ impl Network {
         Self
     }
 
-    pub(super) fn resolve(&mut self, plan: &Plan) -> Plan {
-        plan.clone()
+    pub(super) fn resolve(&mut self, config: &Config) -> Plan {
+        config.plan.clone()
     }
 
     pub(super) fn follow(&mut self, _: &Plan) {}

@@ -26,9 +26,10 @@ pub(crate) async fn evaluate_once(
     let telemetry = Telemetry::default();
     let mut sources =
         Sources::new(clock, inbox, Extent::For(length), telemetry.components.clone(), None);
-    let own_config = config.clone();
+    // A single verdict is on this replica alone.
+    let own_config = Config { peers: None, ..config.clone() };
     tokio::spawn(async move {
-        sources.network.resolve(&own_config.plan);
+        sources.network.resolve(&own_config);
         while !sources.network.is_discovered() {
             sources.network.news().await;
             sources.network.announce().await;

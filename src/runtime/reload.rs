@@ -29,7 +29,7 @@ pub(super) struct Reloader {
 
 impl Reloader {
     pub(super) async fn run(mut self) {
-        self.sources.network.resolve(&self.config.plan);
+        self.sources.network.resolve(&self.config);
         loop {
             self.follow_until_reload().await;
             let request = self.request.clone();
@@ -41,7 +41,7 @@ impl Reloader {
                 Ok(config) => {
                     tracing::info!("reloaded: {}", config.plan);
                     self.config = config;
-                    let plan = self.sources.network.resolve(&self.config.plan);
+                    let plan = self.sources.network.resolve(&self.config);
                     Message::Reloaded(plan, Arc::clone(&self.config.outputs))
                 }
                 Err(problems) => {

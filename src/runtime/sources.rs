@@ -14,9 +14,11 @@ use super::schedule::Extent;
 use crate::config::Config;
 use crate::model::Interest;
 use crate::output::Components;
+use crate::output::peer::GateId;
 
 pub(super) struct Sources {
     interest: watch::Sender<Arc<Interest>>,
+    pub(super) gate_id: GateId,
     pub(super) network: Network,
     collectors: Collectors,
     pub(super) checks: Checks,
@@ -32,9 +34,12 @@ impl Sources {
     ) -> Self {
         let (interest, receiver) = watch::channel(Arc::default());
         let executors = embedding.as_ref().and_then(|embedding| embedding.executors.clone());
-        let feed = Feed { clock, inbox: inbox.clone(), interest: receiver, extent, components };
+        let gate_id = GateId::random();
+        let feed =
+            Feed { clock, inbox: inbox.clone(), interest: receiver, extent, components, gate_id };
         Self {
             interest,
+            gate_id,
             network: Network::new(feed.clone()),
             collectors: Collectors::new(feed, embedding),
             checks: Checks::new(clock, inbox, extent, executors),

@@ -98,9 +98,11 @@ impl Loader<'_> {
             resources.process.get_or_insert(Process::Own);
         }
         let outputs = self.outputs(&main, base, &plan);
-        let fixed =
-            main.fixed(request, &outputs.http, &mut Secrets { base, problems: &mut self.problems });
-        let config = Config { plan, resources, outputs: Arc::new(outputs), fixed };
+        let secrets = &mut Secrets { base, problems: &mut self.problems };
+        let peers =
+            main.fleet.peers.as_ref().map(|it| it.build(&plan, &outputs.http, secrets).into());
+        let fixed = main.fixed(request, &outputs.http, secrets);
+        let config = Config { plan, peers, resources, outputs: Arc::new(outputs), fixed };
         let config = (self.problems.error_count() == 0).then_some(config);
         Loaded { config, problems: self.problems, files: self.files, subjects }
     }

@@ -21,6 +21,7 @@ pub(super) enum Purpose {
     Smoketest,
     Heartbeat,
     Admin,
+    Peer,
 }
 
 /// `is_local` says that only this machine can reach the listener.
@@ -35,14 +36,15 @@ pub(super) async fn authorize(
         Purpose::Smoketest => ("auth.smoketest_token", &tokens.smoketest),
         Purpose::Heartbeat => ("auth.heartbeat_token", &tokens.heartbeat),
         Purpose::Admin => ("auth.admin_token", &tokens.admin),
+        Purpose::Peer => ("auth.peer_token", &tokens.peer),
     };
     let Some(token) = token else {
         // A web page can reach loopback through DNS rebinding, but then under its own host name.
         let is_from_here =
             is_local && request.host.is_some_and(|authority| is_loopback(authority.host()));
         return match purpose {
-            Purpose::Diagnostics if is_from_here => Ok(()),
-            Purpose::Diagnostics => Err(Refusal::new(
+            Purpose::Diagnostics | Purpose::Peer if is_from_here => Ok(()),
+            Purpose::Diagnostics | Purpose::Peer => Err(Refusal::new(
                 StatusCode::FORBIDDEN,
                 format!("beyond loopback, this needs `{setting}` to be set"),
             )),

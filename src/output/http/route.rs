@@ -14,6 +14,7 @@ pub(super) enum Route<'a> {
     /// Spring Boot's view of a probe, or of one of its entries.
     Actuator(Probe, Option<Cow<'a, str>>),
     Instance(Cow<'a, str>),
+    Peer,
     Metrics,
     Admin,
     Heartbeat(Cow<'a, str>),
@@ -33,6 +34,9 @@ impl<'a> Route<'a> {
         }
         if let Some(instance) = below(path, base).and_then(|rest| rest.strip_prefix("instances/")) {
             return Some(Self::Instance(decode(instance)));
+        }
+        if below(path, base) == Some("peer") {
+            return Some(Self::Peer);
         }
         if let Some(rest) = below(path, "/actuator/health") {
             // As in Spring, a group wins over a component of its name.

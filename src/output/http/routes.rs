@@ -7,6 +7,7 @@
 //! | `/health/diagnostics` | everything |
 //! | `/health/smoketest` | the smoketests, run now |
 //! | `/health/instances/INSTANCE` | as `/health`, for one instance of a pool |
+//! | `/health/peer` | this gate's summary, for its peers |
 //! | `/actuator/health[/GROUP][/NAME]` | a probe or an entry, as Spring Boot would put it |
 //! | `/metrics` | the health metrics, and the embedding service's |
 //! | `/admin/status` | shows, sets or clears the override |
@@ -26,7 +27,7 @@ use super::{Details, Format, HttpSettings, admin};
 use crate::engine::combine;
 use crate::model::{Probe, Status};
 use crate::output::formats::{Dialect, instance_body, spring_component_body};
-use crate::output::{Backend, Snapshot, diagnostics, page};
+use crate::output::{Backend, Snapshot, diagnostics, page, peer};
 
 const HTML: &str = "text/html; charset=utf-8";
 const PROMETHEUS_TEXT: &str = "text/plain; version=0.0.4; charset=utf-8";
@@ -115,6 +116,7 @@ impl Exchange<'_> {
             Route::Actuator(probe, None) => Ok(self.probe(probe, Format::Spring).await),
             Route::Actuator(probe, Some(name)) => self.component(probe, &name).await,
             Route::Instance(name) => self.instance(&name).await,
+            Route::Peer => self.peer().await,
             Route::Metrics => Ok(self.metrics()),
             Route::Admin => {
                 self.authorize(Purpose::Admin).await?;
@@ -209,6 +211,12 @@ impl Exchange<'_> {
             self.consult(Probe::Diagnostics, &names).await
         };
         Ok(reply(StatusCode::OK, JSON, render(&snapshot, |name: &str| is_chosen(&names, name))))
+    }
+
+    async fn peer(self) -> Answer {
+        self.authorize(Purpose::Peer).await?;
+        let (backend, summary) = (&self.routes.backend, self.snapshot.report.summary.as_deref());
+        Ok(reply(StatusCode::OK, JSON, peer::encode(backend.gate_id(), summary, backend.now())))
     }
 
     fn page(&self) -> Answer {

@@ -58,6 +58,8 @@ pub(crate) struct Tokens {
     pub(crate) smoketest: Option<SecretSource>,
     pub(crate) heartbeat: Option<SecretSource>,
     pub(crate) admin: Option<SecretSource>,
+    /// This gate also sends it to its peers.
+    pub(crate) peer: Option<SecretSource>,
 }
 
 /// The listener's certificate and key, known to be usable.

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use tokio::sync::{Notify, watch};
 
+use crate::config::Config;
 use crate::engine::Plan;
 use crate::model::text::counted;
 use crate::model::{Now, OrderedMap, Timestamp, format_timestamp};
@@ -49,10 +50,10 @@ struct Found {
 }
 
 impl Discoveries {
-    pub(super) fn follow(&mut self, plan: &Plan) {
+    pub(super) fn follow(&mut self, Config { plan, peers, .. }: &Config) {
         self.terms = GraceTerms { share: plan.max_ejected, length: plan.discovery_grace };
         let mut old_jobs = std::mem::take(&mut self.jobs);
-        for job in plan.jobs.iter().filter(|job| !job.discovery.is_empty()) {
+        for job in plan.jobs.iter().chain(peers).filter(|job| !job.discovery.is_empty()) {
             let mut old = old_jobs.swap_remove(&job.name).unwrap_or_default();
             let inherited = match old.running.is_empty() {
                 true => targets_before_renaming(job, plan, &old_jobs),
@@ -73,7 +74,9 @@ impl Discoveries {
 
     /// `job`, with the targets that have been found for it.
     pub(super) fn resolve(&mut self, job: &Arc<Job>, now: Timestamp) -> Arc<Job> {
-        let Some(discoveries) = self.jobs.get_mut(&job.name) else { return Arc::clone(job) };
+        // A static job may have the name under which peers are discovered.
+        let discoveries = self.jobs.get_mut(&job.name).filter(|_| !job.discovery.is_empty());
+        let Some(discoveries) = discoveries else { return Arc::clone(job) };
         let is_discovered = discoveries.running.iter().all(|it| it.found.borrow().was_tried);
         let lacks_list = discoveries.inherited.is_empty()
             && discoveries.running.iter().any(|it| it.found.borrow().targets.is_none());

@@ -1,17 +1,20 @@
-//! The sources that need the HTTP client: discovery, scrapes and remote queries.
+//! The sources that need the HTTP client: discovery, scrapes, remote queries and peers.
 
 mod discoveries;
+mod peers;
 mod queries;
 mod scrapers;
 
 use std::sync::Arc;
 
 use discoveries::Discoveries;
+use peers::Peers;
 use queries::Queries;
 use scrapers::Scrapers;
 
 use super::feed::Feed;
 use super::tasks::Task;
+use crate::config::Config;
 use crate::engine::{Input, Plan};
 use crate::source::scrape::Job;
 
@@ -20,6 +23,9 @@ pub(super) struct Network {
     discoveries: Discoveries,
     /// As configured, and with what was discovered as far as the engine has been told.
     jobs: Vec<(Arc<Job>, Arc<Job>)>,
+    /// `fleet.peers` as configured, and with what was discovered.
+    peer_job: Option<(Arc<Job>, Arc<Job>)>,
+    peers: Peers,
     scrapers: Scrapers,
     queries: Queries,
 }
@@ -30,27 +36,28 @@ impl Network {
             feed: feed.clone(),
             discoveries: Discoveries::default(),
             jobs: Vec::new(),
+            peer_job: None,
+            peers: Peers::new(feed.clone()),
             scrapers: Scrapers::new(feed.clone()),
             queries: Queries::new(feed),
         }
     }
 
-    /// Starts the discoveries of `plan`, and gives it back with the targets known so far.
-    pub(super) fn resolve(&mut self, plan: &Plan) -> Plan {
-        self.discoveries.follow(plan);
+    /// Starts the discoveries of `config`, and gives its plan with the targets known so far.
+    pub(super) fn resolve(&mut self, config: &Config) -> Plan {
+        self.discoveries.follow(config);
         let now = self.feed.clock.now().monotonic;
-        self.jobs = plan
-            .jobs
-            .iter()
-            .map(|job| (Arc::clone(job), self.discoveries.resolve(job, now)))
-            .collect();
-        Plan { jobs: self.resolved_jobs(), ..plan.clone() }
+        let mut resolve = |job: &Arc<Job>| (Arc::clone(job), self.discoveries.resolve(job, now));
+        self.jobs = config.plan.jobs.iter().map(&mut resolve).collect();
+        self.peer_job = config.peers.as_ref().map(resolve);
+        Plan { jobs: self.resolved_jobs(), ..config.plan.clone() }
     }
 
-    /// Starts and stops the scrapes and queries of the plan that was last resolved.
+    /// Starts and stops the scrapes, queries and polls of the plan that was last resolved.
     pub(super) fn follow(&mut self, plan: &Plan) {
         self.scrapers.follow(&self.resolved_jobs());
         self.queries.follow(plan);
+        self.peers.follow(self.peer_job.as_ref().map(|(_, resolved)| resolved));
     }
 
     fn resolved_jobs(&self) -> Vec<Arc<Job>> {
@@ -78,6 +85,9 @@ impl Network {
                 *resolved = Arc::clone(&current);
                 self.feed.inbox.send(Input::Discovered(current)).await;
             }
+        }
+        if let Some((configured, resolved)) = &mut self.peer_job {
+            *resolved = self.discoveries.resolve(configured, now.monotonic);
         }
         self.feed.components.set("discovery", self.discoveries.status(now));
     }

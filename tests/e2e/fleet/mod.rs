@@ -1,8 +1,9 @@
-//! One healthgate that judges every instance of a pool.
+//! One healthgate that judges every instance of a pool, and gates that are each other's peers.
 
 mod balancer;
 mod discovery;
 mod instances;
+mod peers;
 mod pool;
 mod remote;
 mod servers;
