@@ -57,6 +57,24 @@ pub(super) struct TlsSpec {
     insecure_skip_verify: bool,
 }
 
+#[derive(Debug, Clone, Copy, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Scheme {
+    #[default]
+    Http,
+    Https,
+}
+
+impl Scheme {
+    pub(super) fn as_str(self) -> &'static str {
+        match self {
+            Self::Http => "http",
+            Self::Https => "https",
+        }
+    }
+}
+
 /// Resolves the pairs of keys `NAME` and `NAME_file`.
 pub(super) struct Secrets<'a> {
     /// What relative paths are relative to.

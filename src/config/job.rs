@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::client::{ClientSpec, Secrets};
+use super::client::{ClientSpec, Scheme, Secrets};
 use super::discovery::{DiscoverySpecs, DnsSpec, EurekaSpec, FileSpec, HttpSpec};
 use super::name::check_name;
 use super::relabel::RelabelSpec;
@@ -58,24 +58,6 @@ pub(super) struct JobSpec {
     probes: Option<Located<Vec<Probe>>>,
     #[serde(rename = "...")]
     client: ClientSpec,
-}
-
-#[derive(Debug, Clone, Copy, Default, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Scheme {
-    #[default]
-    Http,
-    Https,
-}
-
-impl Scheme {
-    pub(super) fn as_str(self) -> &'static str {
-        match self {
-            Self::Http => "http",
-            Self::Https => "https",
-        }
-    }
 }
 
 #[derive(Debug, Deserialize)]

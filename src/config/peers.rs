@@ -6,9 +6,8 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::client::{Secrets, TlsSpec};
+use super::client::{Scheme, Secrets, TlsSpec};
 use super::discovery::{DiscoverySpecs, DnsSpec, EurekaSpec, FileSpec, HttpSpec};
-use super::job::Scheme;
 use super::relabel::RelabelSpec;
 use super::values::Period;
 use super::{Located, Problems};
