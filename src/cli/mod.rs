@@ -2,12 +2,14 @@
 
 mod args;
 mod check;
+mod columns;
 mod eval;
 mod generate;
 mod init;
 mod logging;
 mod outcome;
 mod overriding;
+mod pool_table;
 mod problems;
 mod remote;
 mod run;

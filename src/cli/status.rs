@@ -36,8 +36,10 @@ pub(super) async fn run(args: args::Status) -> Outcome {
     let passes = Status::parse(&table.status).is_some_and(Status::passes);
     print(&if args.json {
         format!("{}\n", String::from_utf8_lossy(&body))
-    } else {
+    } else if args.names.is_empty() {
         table.render()
+    } else {
+        table.without_pool().render()
     });
     Ok(if passes { ExitCode::SUCCESS } else { ExitCode::from(2) })
 }

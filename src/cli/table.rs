@@ -1,11 +1,10 @@
 //! The diagnostics JSON as a table for people.
 
-use anstyle::{AnsiColor, Style};
 use serde::Deserialize;
 
+use super::columns::{MAX_CELL_CHARS, align, style_of};
+use super::pool_table::PoolTable;
 use crate::model::text::{join_parts, shorten};
-
-const MAX_CELL_CHARS: usize = 400;
 
 /// The part of the body that the table shows. Whatever a newer instance adds is passed over.
 #[derive(Deserialize)]
@@ -18,6 +17,8 @@ pub(super) struct Table {
     overridden: serde_json::Value,
     #[serde(default)]
     draining: bool,
+    #[serde(flatten)]
+    pool: PoolTable,
 }
 
 #[derive(Deserialize)]
@@ -48,8 +49,12 @@ impl Table {
         self.checks.iter().any(|check| check.name == name)
     }
 
+    pub(super) fn without_pool(self) -> Self {
+        Self { pool: PoolTable::default(), ..self }
+    }
+
     pub(super) fn render(self) -> String {
-        let Self { status, mut checks, errors, overridden, draining } = self;
+        let Self { status, mut checks, errors, overridden, draining, pool } = self;
         checks.sort_by_key(|check| {
             ["DOWN", "DEGRADED", "UNKNOWN"]
                 .iter()
@@ -59,19 +64,7 @@ impl Table {
 
         let header = ["STATUS", "NAME", "VALUE", "EXPECTED", "NOTE"].map(str::to_owned);
         let rows: Vec<_> = [header].into_iter().chain(checks.into_iter().map(row)).collect();
-        let width =
-            |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-        let [status_width, name_width, value_width, expected_width] = std::array::from_fn(width);
-
-        let mut table = String::new();
-        for [status, name, value, expected, note] in &rows {
-            let style = style_of(status);
-            let line = format!(
-                "{style}{status:status_width$}{style:#}  {name:name_width$}  {value:value_width$}  {expected:expected_width$}  {note}"
-            );
-            table += line.trim_end();
-            table.push('\n');
-        }
+        let mut table = align(&rows) + &pool.render();
         let holds = super::overriding::describe(&overridden)
             .into_iter()
             .chain(draining.then(|| "draining".to_owned()));
@@ -98,14 +91,4 @@ fn row(Check { name, status, data }: Check) -> [String; 5] {
     let notes = [soft, &data.detail, if is_failing { &data.runbook } else { "" }];
     let note = join_parts(notes);
     [status, name, value, data.expected, note].map(|cell| shorten(&cell, MAX_CELL_CHARS))
-}
-
-pub(super) fn style_of(status: &str) -> Style {
-    match status {
-        "UP" => AnsiColor::Green.on_default(),
-        "DEGRADED" | "STARTING" => AnsiColor::Yellow.on_default().bold(),
-        "DOWN" | "OUT_OF_SERVICE" => AnsiColor::Red.on_default().bold(),
-        "UNKNOWN" => AnsiColor::Magenta.on_default(),
-        _ => Style::new(),
-    }
 }

@@ -3,10 +3,10 @@
 use std::process::ExitCode;
 
 use super::args;
+use super::columns::style_of;
 use super::outcome::Outcome;
 use super::problems::print_all;
 use super::stdout::print;
-use super::table::style_of;
 use crate::config::load_tests;
 use crate::config::test_file::{LoadedTests, Subject};
 use crate::model::quantity::format_duration;

@@ -66,6 +66,11 @@ pub(crate) enum Stage {
 }
 
 impl EjectionReport {
+    /// The earliest start of its trial on the wall clock, while it waits for that.
+    pub(crate) fn trial_at(&self) -> Option<Duration> {
+        if let Stage::Waiting { until, .. } = self.stage { Some(until) } else { None }
+    }
+
     pub(super) fn note(&self) -> String {
         let causes = self.causes.join(", ");
         match self.stage {

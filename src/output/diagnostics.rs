@@ -5,10 +5,11 @@ use serde_json::{Value, json};
 
 use super::history::History;
 use super::json::{Check, Data, merge, number, to_bytes};
+use super::pool::{Member, Overview};
 use super::snapshot::Snapshot;
 use super::telemetry::Telemetry;
 use crate::engine::{
-    Detail, Entry, InstanceReport, JobReport, Origin, Report, TargetReport, Transition,
+    Detail, Entry, InstanceReport, JobReport, Origin, PeerReport, Report, TargetReport, Transition,
 };
 use crate::model::quantity::Dimension;
 use crate::model::text::shorten;
@@ -29,7 +30,9 @@ struct Body<'a> {
     overridden: Option<Data>,
     draining: bool,
     weight: f64,
+    pool: Option<Overview<'a>>,
     instances: Vec<Value>,
+    peers: Vec<Value>,
     targets: Vec<Data>,
     /// What Eureka and the actions say of themselves.
     outputs: Data,
@@ -85,6 +88,8 @@ fn render(
             .map(|(name, it)| (name.to_owned(), it.facts))
             .collect(),
         instances: report.instances.iter().map(|(name, it)| instance(report, name, it)).collect(),
+        pool: Overview::of(report),
+        peers: report.peers.all().map(peer).collect(),
         errors: errors(report, telemetry),
         transitions: transitions.map(transition).collect(),
         kept_series: report.kept_series,
@@ -223,14 +228,24 @@ fn instance(report: &Report, name: &str, instance: &InstanceReport) -> Value {
     let ailing = ailing.map(|it| json!({ "name": it.name(), "status": it.status(), "summary": it.summary(), "hold": hold(it) }));
     let lost_since =
         instance.visibility.lost_since().map(|since| format_timestamp(report.at.wall_at(since)));
+    let member = Member::of_instance(instance);
     json!({
         "instance": name,
         "status": instance.status,
+        "state": member.state.as_str(),
+        "why": member.why,
+        "trialAt": member.trial_at.map(format_timestamp),
+        "heldUntil": member.held_until.map(format_timestamp),
         "spared": instance.is_spared(),
         "weight": instance.weight,
         "lostSince": lost_since,
         "ailing": ailing.collect::<Vec<_>>(),
     })
+}
+
+fn peer(peer: &PeerReport) -> Value {
+    let member = Member::of_peer(peer);
+    json!({ "peer": &*peer.name, "state": member.state.as_str(), "why": member.why })
 }
 
 fn series(finding: &SeriesFinding) -> Data {

@@ -7,8 +7,9 @@ use metrics::{Key, KeyName, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
 
 use super::components::Components;
+use super::pool::{Overview, State, is_watcher};
 use super::telemetry::Reloads;
-use crate::engine::{Detail, Entry, JobReport, Report};
+use crate::engine::{Detail, EjectionReport, Entry, InstanceReport, JobReport, Report, Stage};
 use crate::model::Status;
 use crate::rules::Limits;
 use crate::source::net::Fault;
@@ -30,13 +31,27 @@ const CHECK_STATUS: Metric =
 const CHECK_TRANSITIONS: Metric =
     Metric("healthgate_check_transitions_total", "Changes of a check's status.");
 const DRAINING: Metric = Metric("healthgate_draining", "1 while the instance drains.");
+const EJECTION_STAGE: Metric =
+    Metric("healthgate_ejection_stage", "1 for the stage of a gate's own ejection, else 0.");
 const EVALUATED_AT: Metric =
     Metric("healthgate_last_evaluation_timestamp_seconds", "When the latest report was made.");
 const INSTANCE_SPARED: Metric =
     Metric("healthgate_instance_spared", "1 while only the cap on ejections keeps an instance in.");
+const INSTANCE_STATE: Metric = Metric(
+    "healthgate_instance_state",
+    "1 for the state that an instance of a pool is in, else 0.",
+);
 const INSTANCE_STATUS: Metric = Metric(
     "healthgate_instance_status",
     "1 for the status that an instance of a pool has, else 0.",
+);
+const INSTANCE_TRIAL_AT: Metric = Metric(
+    "healthgate_instance_trial_timestamp_seconds",
+    "The earliest start of an ejected instance's trial.",
+);
+const INSTANCE_WEIGHT: Metric = Metric(
+    "healthgate_instance_weight_ratio",
+    "The share of its traffic that an instance of a pool should get.",
 );
 const KEPT_SERIES: Metric =
     Metric("healthgate_kept_series", "Series that are kept because a rule reads them.");
@@ -44,6 +59,9 @@ const OUTPUT_OK: Metric =
     Metric("healthgate_output_ok", "0 while an output, such as Eureka, has a problem.");
 const OVERRIDDEN: Metric =
     Metric("healthgate_overridden", "1 while an operator's override is set.");
+const PEERS: Metric = Metric("healthgate_peers", "The peers that a gate polls, by state.");
+const POOL_INSTANCES: Metric =
+    Metric("healthgate_pool_instances", "A watcher's instances, by state.");
 const PROBE_STATUS: Metric =
     Metric("healthgate_probe_status", "1 for the status that a probe has, else 0.");
 const PROBE_TRANSITIONS: Metric =
@@ -72,6 +90,14 @@ const SCRAPE_SKIPPED: Metric = Metric(
     "Malformed or duplicate lines in the targets' latest scrapes.",
 );
 const SCRAPE_TARGETS: Metric = Metric("healthgate_scrape_targets", "A job's targets, by status.");
+const SHARED_FAULT: Metric = Metric(
+    "healthgate_shared_fault",
+    "Present while an entry ejects nobody because most of the pool fails it.",
+);
+const TRIAL_AT: Metric = Metric(
+    "healthgate_trial_timestamp_seconds",
+    "The earliest start of an ejected gate's own trial.",
+);
 const WEIGHT: Metric =
     Metric("healthgate_weight_ratio", "The share of its traffic that the instance asks for.");
 
@@ -92,9 +118,13 @@ pub(super) fn render(report: &Report, reloads: &Reloads) -> String {
         writer.counter(PROBE_TRANSITIONS, &[label], transitions);
     }
     for (name, instance) in report.instances.iter().filter(|_| report.is_pool) {
-        let all = [Status::Up, Status::Degraded, Status::Down, Status::Unknown, Status::Starting];
-        writer.states(INSTANCE_STATUS, ("target", name), &all, instance.status);
-        writer.gauge(INSTANCE_SPARED, &[("target", name)], instance.is_spared().into());
+        writer.instance(name, instance);
+    }
+    if let Some(pool) = Overview::of(report) {
+        writer.pool(&pool, is_watcher(report));
+    }
+    if !is_watcher(report) {
+        writer.own_ejection(report.entries().iter().find_map(Entry::ejection));
     }
     report.entries().iter().for_each(|entry| writer.entry(entry));
     writer.0.handle().render()
@@ -114,6 +144,53 @@ pub(super) fn render_components(components: &Components) -> String {
 struct MetricWriter(PrometheusRecorder);
 
 impl MetricWriter {
+    fn instance(&self, name: &str, instance: &InstanceReport) {
+        let target = ("target", name);
+        let all = [Status::Up, Status::Degraded, Status::Down, Status::Unknown, Status::Starting];
+        self.states(INSTANCE_STATUS, target, &all, instance.status);
+        self.gauge(INSTANCE_SPARED, &[target], instance.is_spared().into());
+        self.gauge(INSTANCE_WEIGHT, &[target], instance.weight);
+        let current = State::of_instance(instance);
+        for state in State::OF_INSTANCES {
+            self.gauge(
+                INSTANCE_STATE,
+                &[target, ("state", state.as_str())],
+                (state == current).into(),
+            );
+        }
+        if let Some(at) = instance.ejection().and_then(EjectionReport::trial_at) {
+            self.gauge(INSTANCE_TRIAL_AT, &[target], at.as_secs_f64());
+        }
+    }
+
+    fn pool(&self, pool: &Overview<'_>, is_watcher: bool) {
+        let (metric, states): (_, &[State]) = if is_watcher {
+            (POOL_INSTANCES, &State::OF_INSTANCES)
+        } else {
+            (PEERS, &State::OF_PEERS)
+        };
+        for state in states {
+            self.gauge(metric, &[("state", state.as_str())], pool.count(*state) as f64);
+        }
+        for name in &pool.shared_faults {
+            self.gauge(SHARED_FAULT, &[("name", name)], 1.0);
+        }
+    }
+
+    fn own_ejection(&self, ejection: Option<&EjectionReport>) {
+        let current = match ejection.map(|it| it.stage) {
+            None => "none",
+            Some(Stage::Waiting { .. }) => "waiting",
+            Some(Stage::Trial { .. }) => "trial",
+        };
+        for stage in ["none", "waiting", "trial"] {
+            self.gauge(EJECTION_STAGE, &[("stage", stage)], (stage == current).into());
+        }
+        if let Some(at) = ejection.and_then(EjectionReport::trial_at) {
+            self.gauge(TRIAL_AT, &[], at.as_secs_f64());
+        }
+    }
+
     fn entry(&self, entry: &Entry) {
         let subject = (entry.kind(), entry.key());
         let (status, transitions) = match entry.detail {

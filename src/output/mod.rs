@@ -20,6 +20,7 @@ pub(crate) mod log;
 mod metrics;
 mod page;
 mod pending;
+mod pool;
 mod settings;
 mod snapshot;
 mod telemetry;

@@ -187,7 +187,7 @@ test("of 1,000 instances it shows the worst, filters, and keeps its place", asyn
   const scrape_configs = [{ job_name: "web", scrape_interval: "10s", static_configs }];
   const { page, sees } = await watch(t, "", { scrape_configs });
   const rows = page.locator("#instances tbody tr");
-  await sees("#instances h2", "1 down · 999 up");
+  await sees("#instances h2", "1 ejected · 999 serving");
   assert.match(await rows.first().innerText(), /web-777\s+queue 250, expected below 100/);
   assert.equal(await rows.count(), 8);
 

@@ -19,7 +19,7 @@ function entries(health, view) {
   const absence = health.checks.length ? "Nothing matches the filter." : "There are none.";
   return section(
     "entries",
-    "Rules and checks",
+    watchedPool(health) ? "Rules and checks, over all instances" : "Rules and checks",
     tally(health.checks),
     rows.length ? rows : nothing(absence),
   );
@@ -49,6 +49,7 @@ function entryRow({ name, status, data = {} }, health) {
         { class: "subject" },
         h("b", {}, name),
         effect !== status && h("small", { class: "tag" }, `counts as ${spell(effect)}`),
+        data.held && h("small", { class: "tag" }, "held"),
         status !== "UP" && isWebAddress(runbook) && link(runbook, "Runbook"),
         cause && h("small", { class: "cause" }, prose(String(cause))),
       ),

@@ -75,6 +75,10 @@ function formatSpan(milliseconds) {
  */
 const age = (time, health) => formatSpan(Date.parse(health.evaluatedAt ?? time) - Date.parse(time));
 
+/** In milliseconds, rounded up to whole seconds. @type {(time: string, health: Health) => number} */
+const timeLeft = (time, health) =>
+  Math.ceil((Date.parse(time) - Date.parse(health.evaluatedAt ?? time)) / 1000) * 1000;
+
 const CLOCK = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
 
 /** @type {(time: string) => Sketch} */
@@ -91,6 +95,16 @@ const section = (id, title, summary, content) =>
     { key: id, id },
     h("h2", {}, title, h("small", {}, summary)),
     h("div", { class: "card" }, content),
+  );
+
+/** @type {(id: string, tone: Status, title: string, ...content: Content[]) => Sketch} */
+const banner = (id, tone, title, ...content) =>
+  h(
+    "aside",
+    { key: id, id, class: "banner", "data-status": tone },
+    h("b", { role: "alert" }, title),
+    " ",
+    content,
   );
 
 /** @type {(text: string) => Sketch} */

@@ -52,14 +52,15 @@ function lostContact() {
 
 /** @type {(health: Health, refusal?: Refusal) => Sketch} */
 function report(health, refusal) {
+  const rules = (!refusal || health.checks.length > 0) && entries(health, view);
+  const members = [peers(health, view), instances(health, view)];
   return h(
     "main",
     { class: silence ? "stale" : undefined },
     verdict(health, silence !== ""),
     banners(health),
     refusal && refusalBanner(refusal),
-    (!refusal || health.checks.length > 0) && entries(health, view),
-    instances(health, view),
+    watchedPool(health) ? [members, rules] : [rules, members],
     targets(health, view),
     transitions(health, view),
   );
@@ -67,7 +68,7 @@ function report(health, refusal) {
 
 /** The tab says it too, for whoever has several open. */
 function labelTab() {
-  const word = silence || !latest ? "NO CONTACT" : spell(latest.health.status);
+  const word = (!silence && document.querySelector("h1 .badge")?.textContent) || "NO CONTACT";
   document.title = `${word} · ${location.host} · healthgate`;
   const mark = silence ? null : document.querySelector("h1 .badge");
   const colour = mark ? getComputedStyle(mark).color : "gray";

@@ -1,4 +1,4 @@
-// Instances, targets and transitions. Each shows its first rows until it is asked for all.
+// Tables, and those of targets and transitions. Each shows its first rows until it is asked for all.
 
 const FIRST_ROWS = 8;
 
@@ -50,32 +50,6 @@ function table({ id, title, summary, headings, items, key, texts, cells }, view)
         isExpanded ? "Show fewer" : `Show all ${matching.length.toLocaleString("en")}`,
       ),
   ]);
-}
-
-/** @type {(health: Health, view: View) => Content} */
-function instances({ instances: all = [] }, view) {
-  // A lone instance says nothing that the entries do not.
-  if (all.length < 2) return null;
-  return table(
-    {
-      id: "instances",
-      title: "Instances",
-      summary: tally(all),
-      headings: ["Status", "Instance", "Why", "Traffic"],
-      items: all.toSorted(worstFirst),
-      key: (it) => it.instance,
-      texts: (it) => [it.instance, it.status, ...it.ailing.map((entry) => entry.name)],
-      cells: (it) => [
-        badge(it.status),
-        [h("b", {}, it.instance), it.spared && h("small", { class: "tag" }, "spared")],
-        it.ailing
-          .toSorted(worstFirst)
-          .map((entry) => h("div", {}, entry.name, " ", h("small", {}, prose(entry.summary)))),
-        h("small", {}, `weight ${Math.round(it.weight * 100)}%`),
-      ],
-    },
-    view,
-  );
 }
 
 /** @type {(target: Target) => string} */

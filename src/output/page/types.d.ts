@@ -23,6 +23,9 @@ interface EntryData {
   cause?: string;
   detail?: string;
   effect?: Status;
+  held?: Status;
+  /** Of `fleet:ejection`. */
+  stage?: "waiting" | "trial";
   criticality?: "hard" | "soft";
   probes?: string[];
   since?: string;
@@ -46,12 +49,42 @@ interface Entry {
   data?: EntryData;
 }
 
-interface Instance {
+type State =
+  | "serving"
+  | "trial"
+  | "ejected"
+  | "unreachable"
+  | "draining"
+  | "starting"
+  | "unavailable"
+  | "lost";
+
+interface Pool {
+  members: "instances" | "peers";
+  size: number;
+  serving: number;
+  onTrial: number;
+  out: number;
+  sharedFaults: string[];
+}
+
+interface Member {
+  state: State;
+  why: string;
+  status?: Status;
+}
+
+interface Peer extends Member {
+  peer: string;
+}
+
+interface Instance extends Member {
   instance: string;
   status: Status;
   spared: boolean;
   weight: number;
-  ailing: { name: string; status: Status; summary: string }[];
+  trialAt: string | null;
+  heldUntil: string | null;
 }
 
 interface Target {
@@ -84,7 +117,9 @@ interface Health {
   override?: { status: Status; reason?: string; since: string; until?: string } | null;
   draining?: boolean;
   weight?: number;
+  pool?: Pool | null;
   instances?: Instance[];
+  peers?: Peer[];
   targets?: Target[];
   errors?: string[];
   transitions?: Transition[];

@@ -36,10 +36,52 @@ function culprits({ status, checks, override, draining }) {
   );
 }
 
+/** @type {(word: Sketch, remark: Content) => Sketch} */
+const headline = (word, remark) =>
+  h("h1", {}, h("span", { role: "status" }, word), h("small", {}, remark));
+
+/** Where balancers follow `/health`. @type {(health: Health, isStale: boolean) => Content} */
+function gateVerdict(health, isStale) {
+  const { status, weight = 1, pool } = health;
+  const change = health.transitions?.find((it) => it.kind === "probe" && it.name === "health");
+  return [
+    headline(badge(status), isStale ? "when last seen" : change && `for ${age(change.at, health)}`),
+    h("p", {}, MEANINGS[status]),
+    culprits(health),
+    weight > 0 &&
+      weight < 1 &&
+      h("p", {}, `It asks for ${Math.round(weight * 100)}% of its traffic.`),
+    pool && h("p", {}, `${poolHeadline(pool)}.`),
+    (health.instances?.length ?? 0) > 1 &&
+      h(
+        "p",
+        {},
+        h("small", {}, "That is the answer for all instances at once. Each also has its own."),
+      ),
+  ];
+}
+
+/** @type {(health: Health, pool: Pool, isStale: boolean) => Content} */
+function watcherVerdict({ status }, pool, isStale) {
+  return [
+    headline(h("span", { class: "badge" }, poolHeadline(pool)), isStale && "when last seen"),
+    h("p", {}, poolMeaning(pool)),
+    h(
+      "p",
+      {},
+      h(
+        "small",
+        {},
+        `Each instance has its own verdict. The watcher's health probe, over all series at once, is ${spell(status)}.`,
+      ),
+    ),
+  ];
+}
+
 /** @type {(health: Health, isStale: boolean) => Sketch} */
 function verdict(health, isStale) {
-  const { status, weight = 1 } = health;
-  const change = health.transitions?.find((it) => it.kind === "probe" && it.name === "health");
+  const pool = watchedPool(health);
+  const tone = pool ? poolTone(health.instances ?? []) : health.status;
   const probes = Object.entries(QUESTIONS).map(([name, question]) =>
     h(
       "li",
@@ -51,45 +93,16 @@ function verdict(health, isStale) {
   );
   return h(
     "section",
-    { key: "verdict", id: "verdict", class: "card", "data-status": status },
-    h(
-      "div",
-      {},
-      h(
-        "h1",
-        {},
-        h("span", { role: "status" }, badge(status)),
-        h("small", {}, isStale ? "when last seen" : change && `for ${age(change.at, health)}`),
-      ),
-      h("p", {}, MEANINGS[status]),
-      culprits(health),
-      (health.instances?.length ?? 0) > 1 &&
-        h(
-          "p",
-          {},
-          h("small", {}, "That is the answer for the whole pool. Each instance also has its own."),
-        ),
-      weight > 0 &&
-        weight < 1 &&
-        h("p", {}, `It asks for ${Math.round(weight * 100)}% of its traffic.`),
-    ),
+    { key: "verdict", id: "verdict", class: "card", "data-status": tone },
+    h("div", {}, pool ? watcherVerdict(health, pool, isStale) : gateVerdict(health, isStale)),
     h("ul", {}, probes),
   );
 }
 
-/** @type {(id: string, tone: Status, title: string, ...content: Content[]) => Sketch} */
-const banner = (id, tone, title, ...content) =>
-  h(
-    "aside",
-    { key: id, id, class: "banner", "data-status": tone },
-    h("b", { role: "alert" }, title),
-    " ",
-    content,
-  );
-
 /** @type {(health: Health) => Content} */
 function banners(health) {
   const { override, draining, errors = [] } = health;
+  const scope = watchedPool(health) && " The instances keep their own verdicts.";
   return [
     draining &&
       banner(
@@ -97,6 +110,7 @@ function banners(health) {
         "OUT_OF_SERVICE",
         "Draining.",
         "Health and ready fail while requests finish.",
+        scope,
       ),
     override &&
       banner(
@@ -108,7 +122,9 @@ function banners(health) {
         override.until
           ? `it ends in ${formatSpan(Date.parse(override.until) - Date.parse(health.evaluatedAt ?? ""))}.`
           : [h("code", {}, "healthgate override clear"), "."],
+        scope,
       ),
+    poolBanners(health),
     errors.length > 0 &&
       banner(
         "errors",

@@ -6,3 +6,4 @@ mod instances;
 mod pool;
 mod remote;
 mod servers;
+mod showing;

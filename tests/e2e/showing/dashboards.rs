@@ -6,7 +6,7 @@ use healthgate::HealthGate;
 use serde_json::Value;
 
 use crate::support::peers::Prometheus;
-use crate::support::{BRISK, Embedded, Port, Reply, Target, eventually, job};
+use crate::support::{BRISK, Embedded, Port, QUEUE_RULE, Reply, Target, eventually, job};
 
 const DIRECTORY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/dashboards");
 
@@ -41,7 +41,7 @@ fn label_values(query: &str) -> Option<String> {
     Some(format!("{selector} and on ({label}) {{job='api', {label}!=''}}"))
 }
 
-/// Watches a service that has something for every panel, until each query has given a number.
+/// Watches services that have something for every panel, until each query has given a number.
 fn await_data(queries: &[String]) {
     let (target, closed) = (Target::start(Reply::queue(150)), Port::reserve());
     let state = tempfile::tempdir().unwrap();
@@ -61,11 +61,15 @@ state_dir: {1}",
         );
     let service = Embedded::start(HealthGate::builder().config_yaml(config));
     let _waiting = service.gate.queue("mail").enter();
-    let prometheus = Prometheus::start(service.address);
+    // Only a gate that is no watcher has an ejection of its own.
+    let ejected = job(&target, BRISK) + QUEUE_RULE + "ejection: {wait: 1h}\n";
+    let ejected = Embedded::start(HealthGate::builder().config_yaml(ejected));
+    let servers = [service.address, ejected.address].map(Prometheus::start);
 
     let find_empty = || {
         drop(service.gate.request());
-        let is_empty = |query: &&String| prometheus.query(query).iter().all(|it| it.is_nan());
+        let is_empty =
+            |query: &&String| servers.iter().flat_map(|it| it.query(query)).all(f64::is_nan);
         queries.iter().filter(is_empty).collect::<Vec<_>>()
     };
     eventually(find_empty, Vec::is_empty);

@@ -53,7 +53,7 @@ proptest! {
             window.push(&distribution(RecorderOptions::default(), &values), second(now));
             log.extend(values.into_iter().map(|value| (now, value)));
 
-            let slices: Vec<_> = window.after(second(now) - Duration::from_secs(length)).collect();
+            let slices: Vec<_> = window.after(second(now) - Duration::from_secs(length)).map(|(_, slice)| slice).collect();
             let held = slices.iter().map(|slice| slice.records() as usize).sum::<usize>();
             let (before, inside) = log.split_at(log.len() - held);
             prop_assert!(before.iter().all(|(at, _)| now - at >= length));
