@@ -97,6 +97,7 @@ for (const format of ["native", "spring", "microprofile"]) {
     await sees("#refusal", "Details need the diagnostics token.");
     await sees("h1", /^DOWN/);
     await sees("#probe-live", "UP");
+    await sees("#verdict", "its instances may still serve");
     await sees(row("queue"), /2KiBexpected below 1KiB/);
     assert.doesNotMatch(await page.content(), /acme/);
   });

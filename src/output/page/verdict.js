@@ -10,6 +10,12 @@ const MEANINGS = {
   OUT_OF_SERVICE: "Taken out on purpose. Load balancers are told to send no traffic.",
 };
 
+/** The public probes do not tell a watcher from a gate. @type {(health: Health) => string} */
+const meaning = ({ status, pool }) =>
+  pool === undefined && (status === "DOWN" || status === "OUT_OF_SERVICE")
+    ? "The health probe fails. If this healthgate watches a pool, its instances may still serve."
+    : MEANINGS[status];
+
 /** Each probe beside `health`, and what it asks. */
 const QUESTIONS = { ready: "Warmed up?", live: "Alive?", started: "Done starting?" };
 
@@ -46,7 +52,7 @@ function gateVerdict(health, isStale) {
   const change = health.transitions?.find((it) => it.kind === "probe" && it.name === "health");
   return [
     headline(badge(status), isStale ? "when last seen" : change && `for ${age(change.at, health)}`),
-    h("p", {}, MEANINGS[status]),
+    h("p", {}, meaning(health)),
     culprits(health),
     weight > 0 &&
       weight < 1 &&
