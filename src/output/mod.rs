@@ -21,6 +21,7 @@ mod metrics;
 mod page;
 pub(crate) mod peer;
 mod pending;
+mod pool;
 mod settings;
 mod snapshot;
 mod telemetry;

@@ -7,3 +7,4 @@ mod peers;
 mod pool;
 mod remote;
 mod servers;
+mod showing;
