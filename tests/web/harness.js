@@ -28,13 +28,15 @@ export function launchBrowser() {
 }
 
 /**
- * Exposes whatever its `metrics` are set to.
+ * Exposes whatever its `metrics` and `status` are set to.
  * @param {Scope} scope
  * @param {string} metrics
  */
 export async function startTarget(scope, metrics) {
-  const target = { metrics, address: "" };
-  const server = http.createServer((_, response) => response.end(`${target.metrics}\n`));
+  const target = { metrics, status: 200, address: "" };
+  const server = http.createServer((_, response) =>
+    response.writeHead(target.status).end(`${target.metrics}\n`),
+  );
   await once(server.listen(0, "127.0.0.1"), "listening");
   scope.after(() => server.close().closeAllConnections());
   target.address = `127.0.0.1:${/** @type {import("node:net").AddressInfo} */ (server.address()).port}`;

@@ -22,7 +22,7 @@ async function watch(t, size, ejection) {
     labels: { instance: `<i>web-${index}</i>` },
   }));
   const gate = await startHealthgate(t, {
-    scrape_configs: [{ ...job(targets[0]), static_configs }],
+    scrape_configs: [{ ...job(targets[0]), fail_after: 8, static_configs }],
     rules: [{ name: "queue", metric: "queue_depth", below: 100 }],
     ejection,
   });
@@ -43,7 +43,8 @@ test("a watcher says how many serve, and who is out, why and until when", async 
   await sees(first, /^EJECTED<i>web-3<\/i>ejected for queue; queue 250.*weight 0%trial in \d+[mh]/);
   assert.equal(await page.locator("#page i").count(), 0);
 
-  targets[3].metrics = "<html>";
+  // The hold begins once `fail_after` scrapes have failed.
+  targets[3].status = 404;
   await sees(first, /web-3<\/i>held.*held for \dm/);
 });
 
