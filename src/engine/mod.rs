@@ -52,7 +52,7 @@ mod target;
 pub(crate) mod tests;
 mod weight;
 
-pub(crate) use ejection::{EntrySummary, GatePeers, Peer, PeerReport, Standing, Summary};
+pub(crate) use ejection::{EntrySummary, Peer, PeerReport, Standing, Summary};
 pub(crate) use entry::Detail;
 pub use entry::Entry;
 pub(crate) use evidence::combine;

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::load::Load;
 use super::summary::{Standing, Summary};
 use crate::engine::entry::Entry;
 use crate::engine::reprieve::Reprieve;
@@ -56,7 +57,7 @@ impl PoolView<'_> {
             // The load of a replica that is out falls on the others, and on one of them first.
             let is_load = tally.slow_above.is_some()
                 && self.serving().count() < self.peers.len()
-                && self.is_strained(now);
+                && self.slow_peers(now) >= self.serving().count().div_ceil(4).max(1);
             bad > total * tally.allowed && !is_load && self.is_worse(entry.key(), group, run)
         };
         (are_read || now.since(onset) >= self.interval * 3) && breach.is_none_or(stands_out)
@@ -98,11 +99,14 @@ impl PoolView<'_> {
         })
     }
 
-    /// Whether half of the serving peers have more slow requests than are allowed.
+    /// How many serving peers have more slow requests than are allowed.
+    fn slow_peers(&self, now: Timestamp) -> usize {
+        self.latencies(now).filter(|(total, slow, allowed)| *slow > total * allowed).count()
+    }
+
+    /// Whether half of the serving peers are slow.
     pub(super) fn is_strained(&self, now: Timestamp) -> bool {
-        let slow =
-            self.latencies(now).filter(|(total, slow, allowed)| *slow > total * allowed).count();
-        slow > 0 && slow * 2 >= self.serving().count()
+        self.slow_peers(now) >= self.serving().count().div_ceil(2).max(1)
     }
 
     /// Whether they are strained, and slow for more requests than this replica would get.
@@ -113,23 +117,21 @@ impl PoolView<'_> {
         self.is_strained(now) && slow >= MIN_OVERLOAD_REQUESTS.max(least)
     }
 
-    /// The share of the serving peers' recent requests that were slow.
-    pub(super) fn slow_share(&self, now: Timestamp) -> f64 {
-        let (total, slow) = self.latencies(now).map(|it| (it.0, it.1)).fold((0.0, 0.0), add);
-        slow / total.max(1.0)
-    }
-
-    /// The highest recent share of bad requests in `tallies`, of those that are above the allowed.
-    pub(super) fn excess_share<'a>(
+    /// `tallies` are the replica's own.
+    pub(super) fn load<'a>(
         &self,
-        tallies: impl Iterator<Item = &'a Tally>,
+        tallies: impl Iterator<Item = &'a Tally> + Clone,
         now: Timestamp,
-    ) -> Option<f64> {
-        let shares = tallies.filter_map(|tally| {
-            let (total, bad) = sum_since(tally, None, self.recently(now));
-            (bad > total * tally.allowed).then(|| bad / total)
-        });
-        shares.reduce(f64::max)
+    ) -> Load {
+        let (total, slow) = self.latencies(now).map(|it| (it.0, it.1)).fold((0.0, 0.0), add);
+        let own = tallies.map(|tally| (sum_since(tally, None, self.recently(now)), tally.allowed));
+        let finished = own.clone().map(|((total, _), _)| total).fold(0.0, f64::max);
+        let excesses = own.filter(|((total, bad), allowed)| *bad > total * allowed);
+        Load {
+            own_share: excesses.map(|((total, bad), _)| bad / total).reduce(f64::max),
+            peers_share: slow / total.max(1.0),
+            throughput: finished * self.latencies(now).count() as f64 / total.max(1.0),
+        }
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod comparison;
 mod gate;
+mod load;
 mod readmission;
 mod review;
 mod summary;

@@ -4,6 +4,7 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::load::Load;
 use crate::engine::entry::Entry;
 use crate::engine::plan::Ejection;
 use crate::engine::reprieve::{EjectionReport, Stage};
@@ -22,8 +23,6 @@ const STEP_INTERVALS: (f64, f64) = (1.5, 3.5);
 const NEEDED_FOR: Duration = Duration::from_secs(120);
 /// The weight with which a replica that is needed comes back.
 const NEEDED_WEIGHT: f64 = 0.4;
-/// The most by which its weight changes in one step. Queues follow slowly, so more would swing.
-const MAX_BALANCING_STEP: f64 = 0.2;
 /// A wait is shortened by up to this share, so that replicas do not come on trial together.
 const JITTER: f64 = 0.2;
 
@@ -135,6 +134,9 @@ impl Readmission {
     }
 
     pub(super) fn note_need(&mut self, now: Timestamp) {
+        if let (false, Phase::Trial { weight, .. }) = (self.is_needed(now), &mut self.phase) {
+            *weight = weight.max(NEEDED_WEIGHT);
+        }
         self.needed_until = Some(now + NEEDED_FOR);
     }
 
@@ -201,11 +203,10 @@ impl Readmission {
         };
     }
 
-    /// For a replica that is needed: moves its weight to where as many of its requests are bad as
-    /// of its peers', and raises it while next to none is. `None` stands for that.
+    /// For a replica that is needed: takes a step toward the weight that it can carry.
     pub(super) fn balance(
         &mut self,
-        (own, of_peers): (Option<f64>, f64),
+        load: Load,
         settings: &Ejection,
         interval: Duration,
         now: Timestamp,
@@ -214,11 +215,12 @@ impl Readmission {
         if now.since(since) < interval.mul_f64(STEP_INTERVALS.0) {
             return;
         }
-        let lead = own.map_or(0.5, |own| of_peers - own);
-        let next = (weight * (1.0 + MAX_BALANCING_STEP * lead)).clamp(settings.trial_weight, 1.0);
-        self.phase = match (weight, own) {
+        self.phase = match (weight, load.own_share) {
             (1.0.., None) => Phase::Serving { since: Some(now) },
-            _ => Phase::Trial { weight: next, since: now, requests },
+            _ => {
+                let weight = load.next_weight(weight).clamp(settings.trial_weight, 1.0);
+                Phase::Trial { weight, since: now, requests }
+            }
         };
     }
 

@@ -36,12 +36,14 @@ impl Review<'_> {
             (readmission.failing_since.is_none(), readmission.failing_since.unwrap_or(now));
         readmission.failing_since = entries.iter().any(is_failing).then_some(since);
 
-        let is_still_needed = readmission.is_needed(now) && self.pool.is_strained(now);
-        if !readmission.is_serving() && (is_still_needed || self.pool.is_overloaded(now)) {
+        let is_shared = readmission.causes().iter().all(|key| self.pool.shared(key).is_some());
+        let is_strain_enough = is_shared || readmission.is_needed(now);
+        if !readmission.is_serving()
+            && (self.pool.is_overloaded(now) || (is_strain_enough && self.pool.is_strained(now)))
+        {
             readmission.note_need(now);
         }
-        let is_shared = |key: &String| self.pool.shared(key).is_some();
-        if !readmission.is_needed(now) && readmission.causes().iter().all(is_shared) {
+        if is_shared && !readmission.is_needed(now) {
             readmission.release(now);
         }
         for entry in
@@ -96,8 +98,8 @@ impl Review<'_> {
         }
         if readmission.is_needed(now) {
             if is_in_sight {
-                let shares = (self.pool.excess_share(tallies(), now), self.pool.slow_share(now));
-                readmission.balance(shares, settings, self.pool.interval, now);
+                let load = self.pool.load(tallies(), now);
+                readmission.balance(load, settings, self.pool.interval, now);
             }
         } else if !failed.is_empty() {
             readmission.eject(&failed, settings, self.now);

@@ -52,9 +52,14 @@ impl Pool {
         self.sim.report.instances[0].entries.iter().find_map(Entry::ejection).map(|it| it.stage)
     }
 
-    /// The first replica's weight in each second, with the others well.
+    /// The weight at which the first replica serves in each second, with the others well.
     fn weights_while(&mut self, seconds: u32, errors: f64) -> Vec<f64> {
-        (0..seconds).map(|_| self.serve(1, &[errors, 0.0, 0.0]).weights()[0]).collect()
+        let served = |pool: &Self| pool.counts[0].0 + pool.counts[0].1;
+        let second = |_| {
+            let before = served(self);
+            (served(self.serve(1, &[errors, 0.0, 0.0])) - before) / 50.0
+        };
+        (0..seconds).map(second).collect()
     }
 }
 
@@ -68,7 +73,7 @@ fn text(size: usize, rule: &str) -> String {
 
 #[test]
 fn a_grave_fault_ejects_in_three_scrapes_and_a_slight_one_later() {
-    assert_eq!(Pool::new(3).weights_while(4, 0.5), [1.0, 1.0, 0.0, 0.0]);
+    assert_eq!(Pool::new(3).weights_while(4, 0.5), [1.0, 1.0, 1.0, 0.0]);
     let slight = Pool::new(3).weights_while(30, 0.05);
     assert!(slight[..10].iter().all(|it| *it == 1.0) && slight.contains(&0.0), "{slight:?}");
 }

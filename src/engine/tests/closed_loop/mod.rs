@@ -1,7 +1,7 @@
 //! Closes the loop in virtual time: requests reach replicas, whose metrics reach the real engine,
 //! whose verdicts steer the requests.
 //!
-//! The ignored tests are the long part; `.ci/simulate` runs them.
+//! `HEALTHGATE_POOLS` and `HEALTHGATE_HOURS` add the long part, as `.ci/simulate` does.
 
 mod gates;
 mod random;
@@ -14,114 +14,102 @@ use random::Random;
 use run::Run;
 use workload::{Scenario, Workload};
 
-#[test]
-#[ignore = "scratch"]
-fn table() {
-    let seeds: u64 = std::env::var("SEEDS").map_or(3, |it| it.parse().unwrap());
-    for (kind, has_leastconn) in [
-        (Kind::None, false),
-        (Kind::None, true),
-        (Kind::Watcher, false),
-        (Kind::Watcher, true),
-        (Kind::Sidecars, false),
-    ] {
-        print!("{kind:?} {has_leastconn}:");
-        for scenario in Scenario::ALL {
-            let runs: Vec<_> = (0..seeds)
-                .map(|seed| {
-                    Run { kind, workload: Workload::REFERENCE, scenario, has_leastconn, seed }
-                        .play()
-                })
-                .collect();
-            print!(
-                " {scenario:?} {:.2}/{:.1} f{} b{:.0} |",
-                runs.iter().map(|it| it.bad).sum::<f64>() / seeds as f64,
-                runs.iter().map(|it| it.bad).fold(0.0, f64::max),
-                runs.iter().map(|it| it.false_ejections).sum::<u32>(),
-                runs.iter().map(|it| it.back_after).fold(0.0, f64::max)
-            );
-        }
-        println!();
-    }
+fn setting(name: &str) -> Option<u64> {
+    std::env::var(name).ok().map(|it| it.parse().unwrap())
 }
 
-#[test]
-#[ignore = "scratch"]
-fn one() {
-    let spec = std::env::var("ONE").unwrap();
-    let parts: Vec<_> = spec.split(',').collect();
-    let kind = if parts[0].starts_with('W') { Kind::Watcher } else { Kind::Sidecars };
-    let scenario = *Scenario::ALL.iter().find(|it| format!("{it:?}") == parts[1]).unwrap();
-    let seed = parts[2].parse().unwrap();
-    let workload = if parts.len() > 3 {
-        Workload::drawn(&mut Random::seeded(seed))
-    } else {
-        Workload::REFERENCE
-    };
-    let outcome =
-        Run { kind, workload, scenario, has_leastconn: parts[0].ends_with('L'), seed }.play();
-    println!("{workload:?} {}\n{}", outcome.bad, outcome.log.join("\n"));
-}
-
-#[test]
-#[ignore = "scratch"]
-fn sweep() {
-    let seeds: u64 = std::env::var("SEEDS").map_or(3, |it| it.parse().unwrap());
-    let from: u64 = std::env::var("FROM").map_or(0, |it| it.parse().unwrap());
-    for seed in from..from + seeds {
-        let workload = Workload::drawn(&mut Random::seeded(seed));
-        let Workload { replicas, workers, rate, service_time, has_heavy_tail, is_uneven } =
-            workload;
-        print!(
-            "#{seed} n{replicas} w{workers} {rate:.0}/s {service_time:.3}s t{} u{}:",
-            u8::from(has_heavy_tail),
-            u8::from(is_uneven)
+/// Each of `limits` is the most bad requests in a scenario, in percent.
+fn assert_on_reference(kind: Kind, back_within: f64, limits: &[(Scenario, f64)]) {
+    for &(scenario, limit) in limits {
+        let run =
+            Run { kind, workload: Workload::REFERENCE, scenario, has_leastconn: false, seed: 0 };
+        let outcome = run.play();
+        let is_harmless = outcome.false_ejections == 0 || scenario == Scenario::Weak;
+        assert!(
+            outcome.bad <= limit && outcome.back_after <= back_within && is_harmless,
+            "{scenario:?}: {outcome:#?}"
         );
-        for scenario in Scenario::ALL {
-            let [none, watcher, sidecars] = [Kind::None, Kind::Watcher, Kind::Sidecars]
-                .map(|kind| Run { kind, workload, scenario, has_leastconn: false, seed }.play());
-            let harm = watcher.bad.max(sidecars.bad) > none.bad + 0.5;
-            if scenario.calls_for_ejection()
-                || scenario == Scenario::Weak
-                || harm
-                || watcher.false_ejections + sidecars.false_ejections > 0
-            {
-                print!(
-                    " {}{:.4} {:.1}/{:.1}/{:.1}",
-                    if harm { "!!" } else { "" },
-                    format!("{scenario:?}"),
-                    none.bad,
-                    watcher.bad,
-                    sidecars.bad
-                );
-                if watcher.false_ejections + sidecars.false_ejections > 0 {
-                    print!(" f{}/{}", watcher.false_ejections, sidecars.false_ejections);
-                }
-                if watcher.back_after > 40.0 || sidecars.back_after > 55.0 {
-                    print!(" b{:.0}/{:.0}", watcher.back_after, sidecars.back_after);
-                }
-            }
-        }
-        println!();
     }
 }
 
 #[test]
-#[ignore = "scratch"]
-fn day() {
-    for (rate, time) in [(2.0, 2.0), (2.0, 0.005), (16.0, 0.04), (5.0, 0.3), (100.0, 0.02)] {
-        let outcome = Run {
+fn a_watcher_on_round_robin_spares_customers_a_sick_replica() {
+    use Scenario::{Errors, Hang, Slow, Weak};
+    assert_on_reference(
+        Kind::Watcher,
+        40.0,
+        &[(Slow, 1.0), (Hang, 1.0), (Errors, 0.5), (Weak, 5.0)],
+    );
+}
+
+#[test]
+fn a_watcher_does_no_harm() {
+    use Scenario::{CutOff, Peak, Shared};
+    assert_on_reference(Kind::Watcher, 0.0, &[(Shared, 22.0), (Peak, 0.2), (CutOff, 0.2)]);
+}
+
+#[test]
+fn sidecars_on_200_and_503_spare_customers_a_sick_replica_and_do_no_harm() {
+    use Scenario::{Shared, Slow};
+    assert_on_reference(Kind::Sidecars, 55.0, &[(Slow, 3.0), (Shared, 22.0)]);
+}
+
+#[test]
+fn a_balancer_with_leastconn_gains_from_a_watcher_too() {
+    let play = |kind| {
+        let (workload, scenario) = (Workload::new(3, 16.0, 0.04, false), Scenario::Slow);
+        Run { kind, workload, scenario, has_leastconn: true, seed: 0 }.play_until(130.0).bad
+    };
+    assert!(play(Kind::Watcher) < play(Kind::None) / 2.0);
+}
+
+/// Each pool meets one scenario, with gates and without.
+#[test]
+fn pools_of_any_shape_fare_no_worse_with_gates() {
+    let (pools, first) =
+        (setting("HEALTHGATE_POOLS"), setting("HEALTHGATE_FIRST_POOL").unwrap_or(0));
+    let mut harmed = Vec::new();
+    for seed in first..first + pools.unwrap_or(4) {
+        let workload = match pools {
+            Some(_) => Workload::drawn(&mut Random::seeded(seed)),
+            None => Workload::new(2, 2.0, 2.0, true),
+        };
+        let scenario = Scenario::ALL[seed as usize % Scenario::ALL.len()];
+        let kind = [Kind::Watcher, Kind::Sidecars][seed as usize % 2];
+        let [without, with] = [Kind::None, kind]
+            .map(|kind| Run { kind, workload, scenario, has_leastconn: false, seed }.play());
+        let Workload { replicas, rate, service_time, .. } = workload;
+        println!(
+            "{seed}: {kind:?}, {scenario:?}, {replicas} x {rate:.0}/s x {service_time:.3} s: {:.1}% bad, and {:.1}% without; \
+             {} false ejections; back after {:.0} s",
+            with.bad, without.bad, with.false_ejections, with.back_after,
+        );
+        harmed.extend((with.bad > without.bad + 1.0).then_some(seed));
+    }
+    assert_eq!(harmed, [0; 0]);
+}
+
+/// The time is shared among five kinds of service, all with heavy tails and uneven traffic.
+#[test]
+fn a_healthy_pool_of_20_has_less_than_one_false_ejection_a_day() {
+    let seconds = setting("HEALTHGATE_HOURS").map_or(100.0, |hours| hours as f64 * 3600.0);
+    let services = [(2.0, 2.0), (2.0, 0.005), (5.0, 0.3), (16.0, 0.04), (50.0, 0.02)];
+    let ejections = services.map(|(rate, service_time)| {
+        let workload = Workload::new(20, rate, service_time, true);
+        let run = Run {
             kind: Kind::Watcher,
-            workload: Workload::new(20, rate, time, true),
+            workload,
             scenario: Scenario::Healthy,
             has_leastconn: false,
             seed: 1,
-        }
-        .play_until(std::env::var("END").unwrap().parse().unwrap());
+        };
+        let outcome = run.play_until(seconds / services.len() as f64);
         println!(
-            "{rate} {time}: {} {:?}",
+            "{rate}/s x {service_time} s: {} false ejections {:?}",
             outcome.false_ejections,
-            &outcome.log[..outcome.log.len().min(8)]
+            outcome.log.first()
         );
-    }
+        outcome.false_ejections
+    });
+    assert!(f64::from(ejections.iter().sum::<u32>()) < seconds / 86_400.0, "{ejections:?}");
 }
