@@ -6,8 +6,10 @@ const HEADROOM: f64 = 0.88;
 const STEP_DOWN: (f64, f64) = (0.6, 0.98);
 /// Queues show an excess only after seconds, so larger steps up would swing.
 const STEP_UP: f64 = 0.025;
-/// For when it has room, and its peers have none.
+/// For when it has room and its peers have none, or the strain is over.
 const QUICK_STEP_UP: f64 = 0.08;
+/// From this weight on, a pool without slow requests shows that the strain is over.
+const RECOVERED_WEIGHT: f64 = 0.65;
 /// Shares of bad requests that differ by less are alike.
 const NOISE: f64 = 0.1;
 
@@ -26,11 +28,12 @@ impl Load {
     /// A replica with a queue finishes all that it can, so its throughput tells its capacity.
     pub(super) fn next_weight(self, weight: f64) -> f64 {
         let falls_behind = self.throughput < weight * 0.8;
+        let has_recovered = weight >= RECOVERED_WEIGHT && self.peers_share < 0.01;
         match self.own_share {
             Some(own) if own > self.peers_share + NOISE || (own > 0.5 && falls_behind) => {
                 (self.throughput * HEADROOM).clamp(weight * STEP_DOWN.0, weight * STEP_DOWN.1)
             }
-            None if self.peers_share > 2.0 * NOISE => weight + QUICK_STEP_UP,
+            None if has_recovered || self.peers_share > 2.0 * NOISE => weight + QUICK_STEP_UP,
             _ => weight + STEP_UP,
         }
     }
