@@ -67,10 +67,11 @@ impl JobReport {
             && self.targets.iter().any(|target| target.last.as_deref().is_some_and(answers))
     }
 
-    /// Whether no target could be connected to in its latest scrape.
+    /// Whether each target refused the connection in its latest scrape.
     pub(super) fn refuses_connections(&self) -> bool {
-        let fault = |target: &TargetReport| Some(target.last.as_ref()?.failure.as_ref()?.fault);
-        self.targets.iter().all(|target| fault(target) == Some(Fault::Unreachable))
+        let refuses =
+            |target: &TargetReport| Some(target.last.as_ref()?.failure.as_ref()?.is_refusal);
+        self.targets.iter().all(|target| refuses(target) == Some(true))
     }
 
     /// The latest failure of the target that has failed longest.

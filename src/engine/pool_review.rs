@@ -6,7 +6,7 @@ use super::ejection::{PoolView, Review, SAMPLE_SIZE, Standing, Summary};
 use super::instance::{Admission, Instance};
 use super::plan::Ejection;
 use super::pool::Pool;
-use crate::model::{Now, OrderedMap, Probe, Status};
+use crate::model::{Now, OrderedMap, Probe, Status, Timestamp};
 
 /// Instances of one job, each with its index, and the size of that job.
 type Sample = (Vec<(usize, Summary)>, usize);
@@ -19,15 +19,18 @@ impl Pool {
         };
         let active: Vec<_> =
             (0..self.instances.len()).filter(|it| is_active(&self.instances[*it])).collect();
-        let mut samples = OrderedMap::<_, Sample>::default();
+        let mut samples = OrderedMap::<_, (Sample, _)>::default();
         for pool in active.iter().map(|index| self.instances[*index].pool()) {
-            samples.entry(pool).or_insert_with(|| self.sample(pool, now));
+            samples.entry(pool).or_insert_with(|| (self.sample(pool, now), self.short_until(pool)));
         }
 
         let mut has_trial_begun = false;
         for index in active {
             let instance = &mut self.instances[index];
-            let (sample, size) = &samples[&instance.pool()];
+            let ((sample, size), short_until) = &samples[&instance.pool()];
+            if instance.scope.readmission.is_serving() {
+                instance.scope.readmission.needed_until = *short_until;
+            }
             let peers = sample
                 .iter()
                 .filter(|(peer, _)| *peer != index)
@@ -46,6 +49,12 @@ impl Pool {
             instance.is_changed = true;
         }
         has_trial_begun
+    }
+
+    /// A pool that cannot do without one of its replicas cannot do without any other.
+    fn short_until(&self, pool: Option<usize>) -> Option<Timestamp> {
+        let members = self.instances.values().filter(|it| it.pool() == pool);
+        members.filter_map(|it| it.scope.readmission.needed_until).max()
     }
 
     /// Spread evenly over the job, whose order may follow its zones.

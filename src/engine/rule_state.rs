@@ -10,7 +10,7 @@ use super::plan::Ejection;
 use super::saved::SavedEntry;
 use crate::model::{Cause, Now, Status, Timestamp, Visibility, Want};
 use crate::rules::{
-    Assessment, Context, Damper, Finding, Limits, Measure, Measurement, Rule, Tally, Unknown,
+    Assessment, Context, Damper, Finding, Limits, Measure, Measurement, Proof, Rule, Tally, Unknown,
 };
 use crate::store::{Gap, SourceId, SourceInfo, View};
 
@@ -319,7 +319,8 @@ fn count(
     ejection: &Ejection,
     assessment: &mut Assessment,
 ) -> Option<Tally> {
-    let against = |ceiling| rule.measure.tally(context, ceiling, ejection.needed_evidence());
+    let proof = Proof { needed: ejection.needed_evidence(), tolerate: limits.tolerate };
+    let against = |ceiling| rule.measure.tally(context, ceiling, proof);
     // Without a bound, as while it has no peers to give one, no request is bad.
     let ceiling = if limits.bounds.is_empty() { f64::INFINITY } else { limits.bounds.ceiling()? };
     let tally = against(ceiling)?;

@@ -76,31 +76,44 @@ pub(crate) struct Tally {
     pub(crate) slow_above: Option<f64>,
     /// With their latest intervals only.
     pub(crate) groups: Vec<GroupCounts>,
-    /// How many groups are certain to breach.
+    /// How many groups have had enough requests to be judged.
+    pub(crate) judged: usize,
+    /// How many of those are certain to breach.
     pub(crate) breaching: usize,
     /// Of those, the one with the most evidence, by its index.
     pub(crate) breach: Option<(usize, Run)>,
-    /// The strongest evidence of a breach, with no interval's part limited. A trial goes by this.
+    /// The strongest evidence of a breach that is not tolerated, with no interval's part limited. A trial goes by this.
     pub(crate) suspicion: f64,
     /// All requests in the window.
     pub(crate) total: f64,
 }
 
+/// What it takes for counts to breach a rule.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Proof {
+    /// The evidence that makes a breach certain.
+    pub(crate) needed: f64,
+    /// The share of groups that may breach.
+    pub(crate) tolerate: f64,
+}
+
 impl Tally {
-    /// `needed` is the evidence that makes a breach certain.
     pub(super) fn new(
         mut groups: Vec<GroupCounts>,
         allowed: f64,
         slow_above: Option<f64>,
-        needed: f64,
+        min_samples: u64,
+        Proof { needed, tolerate }: Proof,
     ) -> Self {
         let allowed = allowed.clamp(1e-4, 1.0);
-        let (mut breaching, mut breach, mut suspicion, mut total) =
-            (0, None::<(usize, Run)>, 0.0, 0.0);
+        let (mut judged, mut breaching, mut breach, mut total) = (0, 0, None::<(usize, Run)>, 0.0);
+        let mut suspicions = Vec::new();
         for (index, GroupCounts { intervals, .. }) in groups.iter_mut().enumerate() {
-            total += intervals.iter().map(|it| it.total).sum::<f64>();
+            let requests = intervals.iter().map(|it| it.total).sum::<f64>();
+            let has_enough = requests >= min_samples as f64;
+            (total, judged) = (total + requests, judged + usize::from(has_enough));
             if let Some(unlimited) = strongest_run(intervals, allowed, f64::INFINITY) {
-                suspicion = unlimited.evidence.max(suspicion);
+                suspicions.push(unlimited.evidence);
                 // A backlog takes about as long to clear as its requests are slow.
                 let has_lasted = |run: &Run| {
                     let length =
@@ -108,7 +121,7 @@ impl Tally {
                     slow_above.is_none_or(|slow| length >= slow.min(10.0))
                 };
                 let run = strongest_run(intervals, allowed, needed)
-                    .filter(|run| run.evidence >= needed && has_lasted(run));
+                    .filter(|run| has_enough && run.evidence >= needed && has_lasted(run));
                 breaching += usize::from(run.is_some());
                 breach = breach
                     .into_iter()
@@ -118,7 +131,10 @@ impl Tally {
             intervals.drain(..intervals.len().saturating_sub(KEPT_INTERVALS));
             intervals.shrink_to_fit();
         }
-        Self { allowed, slow_above, groups, breaching, breach, suspicion, total }
+        suspicions.sort_by(|a, b| b.total_cmp(a));
+        let tolerated = (tolerate * groups.len() as f64) as usize;
+        let suspicion = suspicions.get(tolerated).copied().unwrap_or_default();
+        Self { allowed, slow_above, groups, judged, breaching, breach, suspicion, total }
     }
 
     /// Whether the latest interval of any group had more bad requests than are allowed.
@@ -167,9 +183,15 @@ mod tests {
                 f64::from(*bad),
             );
         }
-        Tally::new(vec![intervals.finish(&Labels::default())], 0.01, None, 1e6f64.ln())
-            .breach
-            .is_some()
+        Tally::new(
+            vec![intervals.finish(&Labels::default())],
+            0.01,
+            None,
+            1,
+            Proof { needed: 1e6f64.ln(), tolerate: 0.0 },
+        )
+        .breach
+        .is_some()
     }
 
     #[test]

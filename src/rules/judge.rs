@@ -212,7 +212,7 @@ impl Assessment {
         is_warning_certain: impl FnOnce() -> bool,
     ) {
         if let Ok(standing) = &mut self.standing {
-            let is_breached = tally.breaching as f64 / tally.groups.len() as f64 > tolerate;
+            let is_breached = tally.breaching as f64 / tally.judged.max(1) as f64 > tolerate;
             let is_tolerated = tally.breaching > 0 && !is_breached;
             *standing = Standing {
                 is_breached,

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::counts::Tally;
+use super::counts::{Proof, Tally};
 use super::reading::Measurement;
 use super::{Context, Observation, Percentile, Reading, Share, Stall, Unknown};
 use crate::model::{Cause, Labels, Matcher, Selector, Visibility, Want};
@@ -72,17 +72,18 @@ impl Measure {
 
     /// Counts the requests against `ceiling`, the highest healthy value. `needed` is the evidence
     /// that makes a breach certain. `None` if its source has no counts, as a summary has not.
-    pub(crate) fn tally(&self, context: &Context<'_>, ceiling: f64, needed: f64) -> Option<Tally> {
-        let (groups, allowed, slow_above) = match self {
+    pub(crate) fn tally(&self, context: &Context<'_>, ceiling: f64, proof: Proof) -> Option<Tally> {
+        let (groups, allowed, slow_above, min_samples) = match self {
             Self::Percentile(it) => (
                 it.counts(context, ceiling)?,
                 1.0 - it.quantile,
                 Some(ceiling).filter(|it| it.is_finite()),
+                it.min_samples,
             ),
-            Self::Share(share) => (share.counts(context), ceiling, None),
+            Self::Share(share) => (share.counts(context), ceiling, None, share.min_samples),
             _ => return None,
         };
-        (!groups.is_empty()).then(|| Tally::new(groups, allowed, slow_above, needed))
+        (!groups.is_empty()).then(|| Tally::new(groups, allowed, slow_above, min_samples, proof))
     }
 
     /// Whether an instance can be measured from its own series. Otherwise the rule is measured

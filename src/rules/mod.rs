@@ -23,7 +23,7 @@ use std::time::Duration;
 
 pub(crate) use bound::{Bound, Bounds, Operator};
 pub(crate) use context::Context;
-pub(crate) use counts::{GroupCounts, Interval, Run, Tally};
+pub(crate) use counts::{GroupCounts, Interval, Proof, Run, Tally};
 pub(crate) use damper::Damper;
 pub(crate) use judge::{Assessment, Finding, Limits, SeriesFinding};
 pub(crate) use measure::Measure;

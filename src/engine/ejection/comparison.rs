@@ -66,7 +66,9 @@ impl PoolView<'_> {
     /// Of all bad requests in `run` and its peers', this replica's part would follow from its part
     /// of the requests if it were only [`MARGIN`] times as bad. Chernoff's bound tests that.
     fn is_worse(&self, key: &str, group: &Labels, run: Run) -> bool {
-        let tallies = self.serving().filter_map(|peer| peer.entry(key)?.tally.as_deref());
+        // Two sick replicas must not each make the other look ordinary.
+        let sound = self.serving().filter_map(|peer| peer.entry(key)).filter(|it| !it.is_breaching);
+        let tallies = sound.filter_map(|entry| entry.tally.as_deref());
         let (total, bad) =
             tallies.map(|tally| sum_since(tally, Some(group), run.onset)).fold((0.0, 0.0), add);
         if total <= 0.0 {

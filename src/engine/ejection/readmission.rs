@@ -51,7 +51,8 @@ pub(in crate::engine) struct Readmission {
     causes: Arc<[String]>,
     counts_in_ready: bool,
     relapses: u32,
-    needed_until: Option<Timestamp>,
+    /// Until then, the pool is taken to be unable to do without it.
+    pub(in crate::engine) needed_until: Option<Timestamp>,
     /// Requests that finished before this no longer count: the latest trial began then.
     pub(in crate::engine) counts_from: Option<Timestamp>,
     /// Since when some entry has been DOWN.
@@ -140,6 +141,15 @@ impl Readmission {
         self.needed_until = Some(now + NEEDED_FOR);
     }
 
+    /// In place of an ejection for `cause`. The weight then falls from where it is.
+    pub(super) fn keep_on_trial(&mut self, cause: &Entry, now: Timestamp) {
+        if self.is_serving() {
+            self.phase = Phase::Trial { weight: 1.0, since: now, requests: 0.0 };
+            self.causes = [cause.key().to_owned()].into();
+            self.counts_in_ready = cause.counts_in(Probe::Ready);
+        }
+    }
+
     pub(super) fn is_needed(&self, now: Timestamp) -> bool {
         self.needed_until.is_some_and(|until| now < until)
     }
@@ -215,12 +225,14 @@ impl Readmission {
         if now.since(since) < interval.mul_f64(STEP_INTERVALS.0) {
             return;
         }
-        self.phase = match (weight, load.own_share) {
-            (1.0.., None) => Phase::Serving { since: Some(now) },
-            _ => {
-                let weight = load.next_weight(weight).clamp(settings.trial_weight, 1.0);
-                Phase::Trial { weight, since: now, requests }
-            }
+        let next = load.next_weight(weight);
+        self.phase = match weight >= 1.0 && next >= weight {
+            true => Phase::Serving { since: Some(now) },
+            false => Phase::Trial {
+                weight: next.clamp(settings.trial_weight, 1.0),
+                since: now,
+                requests,
+            },
         };
     }
 

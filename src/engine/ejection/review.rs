@@ -52,17 +52,19 @@ impl Review<'_> {
             // A fault that is held from its first moment was found before a restart.
             let is_known = !readmission.is_serving() || (is_new && entry.evidence.held().is_some());
             let is_confirmed = || is_known || self.pool.confirms(entry, since, now);
-            let is_needed = readmission.is_on_trial()
-                && readmission.is_needed(now)
-                && tally_of(entry).is_some();
+            let is_needed = readmission.is_needed(now) && tally_of(entry).is_some();
             entry.reprieve = match self.pool.shared(entry.key()) {
                 // When a shared fault ends, the last replica to be read looks like the only one.
                 Some(shared) => {
                     readmission.failing_since = Some(now);
                     Some(shared)
                 }
-                None if is_needed => Some(Reprieve::Needed),
-                None => (!is_confirmed()).then_some(Reprieve::Unconfirmed),
+                None if !is_confirmed() => Some(Reprieve::Unconfirmed),
+                None if is_needed && !readmission.is_waiting() => {
+                    readmission.keep_on_trial(entry, now);
+                    Some(Reprieve::Needed)
+                }
+                None => None,
             };
         }
         self.follow_trial(readmission, entries)
@@ -87,12 +89,14 @@ impl Review<'_> {
         };
         let failed: Vec<_> = steering().filter(fails_trial).collect();
         let begins_trial = readmission.may_begin_trial(tallies(), settings, now);
-        let read_at = steering().filter_map(|entry| entry.evidence.visibility.read_at()).min();
         let is_in_sight = steering().all(|entry| entry.hold.is_none());
         if begins_trial && !is_blocked {
-            let Some(read_at) = read_at.filter(|_| self.may_begin_trial && is_in_sight) else {
+            if !(self.may_begin_trial && is_in_sight) {
                 return false;
-            };
+            }
+            let counted = steering().filter(|entry| tally_of(entry).is_some());
+            let read_at =
+                counted.filter_map(|it| it.evidence.visibility.read_at()).min().unwrap_or(now);
             readmission.begin_trial(settings, read_at, now);
             return true;
         }

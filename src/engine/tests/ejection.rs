@@ -222,3 +222,25 @@ fn a_gate_leaves_for_its_own_fault_but_not_for_a_shared_one_nor_when_its_peers_a
         }
     }
 }
+
+#[test]
+fn two_sick_replicas_of_five_both_go() {
+    assert_eq!(
+        Pool::new(5).serve(4, &[1.0, 1.0, 0.0, 0.0, 0.0]).statuses(),
+        [Down, Down, Up, Up, Up]
+    );
+}
+
+#[test]
+fn a_group_with_too_few_requests_breaches_nothing() {
+    let mut sim =
+        Sim::of(&text(1, &ERRORS.replace("below", "by: [path], min_samples: 100, below")));
+    for second in 0..10 {
+        let (busy, rare) = (second * 100, second * 5);
+        let body = format!(
+            "n_total{{path=\"a\",code=\"200\"}} {busy}\nn_total{{path=\"b\",code=\"500\"}} {rare}"
+        );
+        assert_ne!(sim.wait(1).answer(0, Ok(&body)).health(), Down);
+    }
+    assert_eq!(sim.status(), Up);
+}

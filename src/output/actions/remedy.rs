@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::engine::{Detail, Drain, Entry, Remediable, Report, Reprieve};
-use crate::model::{Probe, Timestamp};
+use crate::model::{Probe, Status, Timestamp};
 
 /// The terms of an action that answers a lasting fault.
 #[derive(Debug, Clone, PartialEq)]
@@ -42,9 +42,11 @@ impl Remedy {
         if report.forced.forbids_remedies() {
             return Vec::new();
         }
+        let fails_probe =
+            |entry: &Entry| report.status(self.probe) == Status::Down || entry.ejection().is_some();
         let of_whole = report
             .entries_of(self.probe)
-            .filter(|it| it.reprieve.is_none() && self.is_called_for_by(it));
+            .filter(|it| fails_probe(it) && it.reprieve.is_none() && self.is_called_for_by(it));
         let instances = || report.instances.iter().filter(|_| report.is_pool);
         let is_of_instances = |entry: &Entry| {
             instances().flat_map(|(_, it)| it.entries.iter()).any(|it| it.key() == entry.key())

@@ -75,6 +75,7 @@ fn decode_tally(tally: &wire::Tally, max_groups: usize, now: Timestamp) -> Tally
         allowed: wire::within(tally.allowed, 1.0),
         slow_above: wire::finite(tally.slow_above),
         groups: groups.take(max_groups).collect(),
+        judged: 0,
         breaching: 0,
         breach: None,
         suspicion: 0.0,

@@ -220,7 +220,10 @@ impl Failure {
         } else if root.is::<reqwest::Error>() {
             Self::new(Fault::Unreachable, "the request failed")
         } else {
-            Self::new(Fault::Unreachable, root)
+            Self {
+                is_refusal: errno == Some(Errno::CONNREFUSED),
+                ..Self::new(Fault::Unreachable, root)
+            }
         }
     }
 }

@@ -46,11 +46,13 @@ pub(crate) struct Failure {
     pub(crate) fault: Fault,
     /// For operators; never for a public body.
     pub(crate) message: String,
+    /// Nothing listens on the port. A connection that breaks may be the fault of one handler alone.
+    pub(crate) is_refusal: bool,
 }
 
 impl Failure {
     pub(crate) fn new(fault: Fault, message: impl ToString) -> Self {
-        Self { fault, message: shorten(&message.to_string(), 500) }
+        Self { fault, message: shorten(&message.to_string(), 500), is_refusal: false }
     }
 
     /// Gives `exchange` until `limit`.
