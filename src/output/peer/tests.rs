@@ -20,7 +20,8 @@ fn group(route: &str, end: Timestamp, total: f64) -> GroupCounts {
 fn entry(key: &str, groups: Vec<GroupCounts>) -> EntrySummary {
     let (breaching, breach, suspicion, total) = Default::default();
     let (allowed, slow_above) = (0.01, Some(0.25));
-    let tally = Tally { allowed, slow_above, groups, breaching, breach, suspicion, total };
+    let tally =
+        Tally { allowed, slow_above, groups, judged: 0, breaching, breach, suspicion, total };
     EntrySummary {
         key: key.into(),
         is_breaching: true,
