@@ -62,29 +62,23 @@ pub(super) fn lint(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Pr
     lint_liveness(rule, span, problems);
 }
 
-/// Parts of names that tell of latency or load.
-const LOAD_WORDS: &[&str] = &[
-    "latency",
-    "duration",
-    "overhead",
-    "cpu",
-    "load",
-    "pressure",
-    "in_flight",
-    "inflight",
-    "pending",
-    "queue",
-    "requests",
-];
+/// Parts of names that tell of requests.
+const TRAFFIC_WORDS: &[&str] =
+    &["latency", "duration", "overhead", "in_flight", "inflight", "requests"];
+/// Parts of names that tell of load in other ways.
+const LOAD_WORDS: &[&str] = &["cpu", "load", "pressure", "pending", "queue"];
 
-fn is_about_load(rule: &Rule) -> bool {
-    let tells_of_load = |name: &str| {
+fn reads_any(rule: &Rule, words: &[&str]) -> bool {
+    let has_word = |name: &str| {
         !name.contains("oldest")
-            && LOAD_WORDS.iter().any(|word| name.to_ascii_lowercase().contains(word))
+            && words.iter().any(|word| name.to_ascii_lowercase().contains(word))
     };
-    let wants = rule.measure.wants();
+    rule.measure.wants().iter().filter_map(|want| want.selector.written_name()).any(has_word)
+}
+
+fn is_about_traffic(rule: &Rule) -> bool {
     matches!(rule.measure, Measure::Percentile(_) | Measure::Share(_))
-        || wants.iter().filter_map(|want| want.selector.written_name()).any(tells_of_load)
+        || reads_any(rule, TRAFFIC_WORDS)
 }
 
 /// Notes each rule by which a gate without peers can leave the balancer for its traffic alone.
@@ -99,7 +93,7 @@ pub(crate) fn note_lone_rules(
         return;
     }
     for (rule, span) in std::iter::zip(&plan.rules, subjects) {
-        if rule.role.can_eject() && !rule.limits.bounds.is_empty() && is_about_load(rule) {
+        if rule.role.can_eject() && !rule.limits.bounds.is_empty() && is_about_traffic(rule) {
             problems.note(
                 *span,
                 format!("without peers, `{}` takes out every replica when load or a dependency hits them all", rule.name),
@@ -110,7 +104,7 @@ pub(crate) fn note_lone_rules(
 }
 
 fn lint_liveness(rule: &Rule, span: Span, problems: &mut Problems) {
-    if is_about_load(rule)
+    if (is_about_traffic(rule) || reads_any(rule, LOAD_WORDS))
         && rule.role.probes.contains(&Probe::Live)
         && rule.role.criticality == Criticality::Hard
     {

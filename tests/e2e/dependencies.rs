@@ -84,15 +84,17 @@ fn the_documented_haproxy_backend_follows_a_hard_dependency() {
     let daemon = watch(&peer, "criticality: hard", "");
     let page = include_str!("../../docs/load-balancers.md");
     let snippet = page.split("```haproxy\n").nth(1).unwrap().split("```").next().unwrap();
-    let backend = snippet
+    let lines = snippet
         .replace("port 8877", &format!("port {}", daemon.address.port()))
-        .replace("192.0.2.11:8080", &service.to_string())
-        .replace("inter 2s", "inter 100ms");
-    assert_omits(&backend, &["192.0.2.", "port 8877 "]);
-    let haproxy = Haproxy::with_backend(&backend);
+        .replace("lt 2", "lt 1")
+        .replace("192.0.2.11:8080", &service.to_string());
+    assert_omits(&lines, &["192.0.2.", "port 8877 "]);
+    let strict = Haproxy::with_backend(&lines[lines.find("\nbackend service").unwrap()..]);
+    let failing_open = Haproxy::with_backend(&lines[lines.find("use_backend").unwrap()..]);
     for (reply, code) in [(200, 200), (500, 503), (200, 200)] {
         peer.reply(Reply::ok("").status(reply));
-        eventually(|| haproxy.get("/").status, |seen| *seen == code);
+        eventually(|| strict.get("/").status, |seen| *seen == code);
+        assert_eq!(failing_open.get("/").status, 200);
     }
 }
 
