@@ -48,6 +48,40 @@ tests:
               description: >-
                 a gets no traffic. Its status page says why.
 
+  - name: a watcher fires for its pool, and not for its own verdict
+    interval: 1m
+    input_series:
+      - series: healthgate_probe_status{job="hg", instance="w", probe="health", status="DOWN"}
+        values: 1x20
+      - series: healthgate_pool_instances{job="hg", instance="w", state="serving"}
+        values: 2x20
+      - series: healthgate_pool_instances{job="hg", instance="w", state="ejected"}
+        values: 1x20
+      - series: healthgate_instance_status{job="hg", instance="w", target="a", status="DOWN"}
+        values: 1x4 0 1x14
+      - series: healthgate_instance_status{job="hg", instance="w", target="b", status="DEGRADED"}
+        values: 0x11 1x8
+    alert_rule_test:
+      - { alertname: HealthgateMostInstancesDown, eval_time: 11m }
+      - { alertname: HealthgateInstanceDown, eval_time: 11m }
+      - { alertname: HealthgatePoolAiling, eval_time: 11m }
+      - alertname: HealthgatePoolInstanceOut
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: hg, instance: w, target: a, status: DOWN }
+            exp_annotations:
+              summary: A watcher keeps an instance out.
+              description: a gets little or no traffic. The page of w says why.
+      - alertname: HealthgatePoolAiling
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: hg, instance: w }
+            exp_annotations:
+              summary: Most of a watcher's pool is DOWN or DEGRADED.
+              description: >-
+                w finds 66.67% of its pool ailing. Look for a shared dependency, or a watcher that
+                is cut off.
+
   - name: a target that never had a healthgate does not fire
     interval: 1m
     input_series:

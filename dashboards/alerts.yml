@@ -4,7 +4,10 @@ groups:
     rules:
       - alert: HealthgateMostInstancesDown
         expr: |-
-          sum by (job) (healthgate_probe_status{probe="health", status="DOWN"})
+          sum by (job) (
+            healthgate_probe_status{probe="health", status="DOWN"}
+              unless on (job, instance) healthgate_pool_instances
+          )
             / count by (job) (healthgate_probe_status{probe="health", status="DOWN"}) > 0.5
         for: 2m
         labels: { severity: critical }
@@ -14,8 +17,33 @@ groups:
             {{ $value | humanizePercentage }} of {{ $labels.job }} is out of rotation. Look for a
             shared dependency, or a bound that is too tight.
 
+      - alert: HealthgatePoolAiling
+        expr: |-
+          sum without (target, status) (healthgate_instance_status{status=~"DOWN|DEGRADED"})
+            / sum without (state) (healthgate_pool_instances) > 0.5
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: Most of a watcher's pool is DOWN or DEGRADED.
+          description: >-
+            {{ $labels.instance }} finds {{ $value | humanizePercentage }} of its pool ailing. Look
+            for a shared dependency, or a watcher that is cut off.
+
+      - alert: HealthgatePoolInstanceOut
+        # Trials bring a sick instance back for moments, which would reset a `for`.
+        expr: avg_over_time(healthgate_instance_status{status="DOWN"}[5m]) > 0.5
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: A watcher keeps an instance out.
+          description: >-
+            {{ $labels.target }} gets little or no traffic. The page of {{ $labels.instance }} says
+            why.
+
       - alert: HealthgateInstanceDown
-        expr: healthgate_probe_status{probe="health", status="DOWN"} == 1
+        expr: |-
+          healthgate_probe_status{probe="health", status="DOWN"} == 1
+            unless on (job, instance) healthgate_pool_instances
         for: 10m
         labels: { severity: warning }
         annotations:

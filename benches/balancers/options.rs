@@ -30,7 +30,7 @@ Scenarios: {}
   --plot FILE  Write an SVG plot of bad requests over time
   --keep DIR   Keep the configs and logs there
   --seed N     Seed the arrivals, service times and failures [default: 1]
-  --cells N    Run about this many cells at once [default: 50]
+  --cells N    Run about this many cells at once [default: 30]
 
 HEALTHGATE_BIN names a binary to measure in place of the one that Cargo built.",
         ROWS.map(|row| row.name).join(", "),
@@ -47,7 +47,7 @@ impl Options {
             seed: 1,
             plot: None,
             keep: None,
-            cells_per_batch: 50,
+            cells_per_batch: 30,
         };
         let mut names = Vec::new();
         let mut arguments = arguments.into_iter().filter(|it| it != "--bench");

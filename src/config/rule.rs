@@ -134,8 +134,9 @@ impl Located<RuleSpec> {
                 [("warn", &warn, warn_span), ("recover", &recover, recover_span)]
             {
                 if !inner.is_empty() && healthy().all(|value| inner.admit(value)) {
-                    let why =
-                        format!("`{key}` has no effect: every value that is {bounds} is {inner}");
+                    let why = format!(
+                        "`{key}` has no effect: a value that passes `{bounds}` also passes `{inner}`"
+                    );
                     problems.warn(span, why, "make it stricter than the rule's own bound");
                 }
             }

@@ -11,7 +11,7 @@ use super::reprieve::{EjectionReport, Reprieve};
 use crate::model::quantity::{Dimension, format_duration};
 use crate::model::text::{join_parts, shorten};
 use crate::model::{Cause, Now, Probe, Role, Status, Timestamp, Visibility};
-use crate::rules::{Finding, Limits, Reading, Rule};
+use crate::rules::{Finding, Limits, Reading, Rule, Tally};
 
 /// One rule or check within a [`Report`](super::Report).
 #[derive(Debug, Clone)]
@@ -228,6 +228,11 @@ impl Entry {
             Detail::Rule(_, finding) => Some(finding),
             _ => None,
         }
+    }
+
+    /// Present where the counts of requests decide its rule.
+    pub(super) fn tally(&self) -> Option<&Tally> {
+        self.finding()?.tally.as_deref()
     }
 
     /// A rule's limits, with any bound that an instance's peers add.

@@ -155,7 +155,9 @@ impl Engine {
             next_due: timers.filter(|due| *due > now.monotonic).min(),
             weight: self.weight.follow(plan.weighting.as_ref(), health, &entries, now.monotonic)
                 * self.whole.readmission.weight(),
-            summary: plan.peer_interval.map(|_| self.gate.summary(&self.whole, &entries, health)),
+            summary: plan
+                .peer_interval
+                .map(|_| self.gate.summary(&self.whole, &entries, health, now.monotonic)),
             peers: self.gate.peers.clone(),
             forced: self.forced.clone(),
             entries,

@@ -8,7 +8,7 @@ use super::entry::Entry;
 use super::plan::Plan;
 use super::rule_state::Evaluation;
 use super::scope::Scope;
-use crate::model::{Probe, Status};
+use crate::model::{Probe, Status, Timestamp};
 
 /// A sidecar's or an embedded gate's place among its peers.
 #[derive(Debug, Default)]
@@ -32,6 +32,7 @@ impl Gate {
             whole.readmission.release(now.monotonic);
             return false;
         };
+        whole.readmission.observe(entries, now.monotonic);
         let pool =
             self.peers.view(plan.reading_interval().max(plan.peer_interval.unwrap_or_default()));
         let review = Review { settings, pool, is_local: true, may_begin_trial: true, now };
@@ -76,13 +77,18 @@ impl Gate {
     }
 
     /// What its peers are told. `health` is its own answer.
-    pub(super) fn summary(&self, whole: &Scope, entries: &[Entry], health: Status) -> Arc<Summary> {
+    pub(super) fn summary(
+        &self,
+        whole: &Scope,
+        entries: &[Entry],
+        health: Status,
+        now: Timestamp,
+    ) -> Arc<Summary> {
         let standing = match self.standing(whole) {
             Standing::Ejected { .. } if health.passes() => Standing::Serving,
             Standing::Serving | Standing::OnTrial if !health.passes() => Standing::Unavailable,
             standing => standing,
         };
-        let ejection = entries.iter().find_map(Entry::ejection);
-        Arc::new(Summary::of(entries, standing, ejection))
+        Arc::new(Summary::of(entries, standing, &whole.readmission, now))
     }
 }

@@ -148,6 +148,7 @@ impl Instance {
         let all = rules.chain(self.scope.other_entries());
         self.entries = all.filter(|entry| entry.counts_in(Probe::Health)).cloned().collect();
         self.scope.update_visibility(&self.entries, false, evaluation.now.monotonic);
+        self.scope.readmission.observe(&self.entries, evaluation.now.monotonic);
         self.own_status = self.scope.status(&self.entries, Probe::Health);
         (self.due, self.is_outdated, self.is_changed) =
             (self.scope.next_due(evaluation), false, true);

@@ -6,7 +6,7 @@ use super::ejection::{PoolView, Review, SAMPLE_SIZE, Standing, Summary};
 use super::instance::{Admission, Instance};
 use super::plan::Ejection;
 use super::pool::Pool;
-use crate::model::{Now, OrderedMap, Probe, Status, Timestamp};
+use crate::model::{Now, OrderedMap, Probe, Status};
 
 /// Instances of one job, each with its index, and the size of that job.
 type Sample = (Vec<(usize, Summary)>, usize);
@@ -19,18 +19,15 @@ impl Pool {
         };
         let active: Vec<_> =
             (0..self.instances.len()).filter(|it| is_active(&self.instances[*it])).collect();
-        let mut samples = OrderedMap::<_, (Sample, _)>::default();
+        let mut samples = OrderedMap::<_, Sample>::default();
         for pool in active.iter().map(|index| self.instances[*index].pool()) {
-            samples.entry(pool).or_insert_with(|| (self.sample(pool, now), self.short_until(pool)));
+            samples.entry(pool).or_insert_with(|| self.sample(pool, now));
         }
 
         let mut has_trial_begun = false;
         for index in active {
             let instance = &mut self.instances[index];
-            let ((sample, size), short_until) = &samples[&instance.pool()];
-            if instance.scope.readmission.is_serving() {
-                instance.scope.readmission.needed_until = *short_until;
-            }
+            let (sample, size) = &samples[&instance.pool()];
             let peers = sample
                 .iter()
                 .filter(|(peer, _)| *peer != index)
@@ -51,12 +48,6 @@ impl Pool {
         has_trial_begun
     }
 
-    /// A pool that cannot do without one of its replicas cannot do without any other.
-    fn short_until(&self, pool: Option<usize>) -> Option<Timestamp> {
-        let members = self.instances.values().filter(|it| it.pool() == pool);
-        members.filter_map(|it| it.scope.readmission.needed_until).max()
-    }
-
     /// Spread evenly over the job, whose order may follow its zones.
     fn sample(&self, pool: Option<usize>, now: Now) -> Sample {
         let members = self
@@ -66,7 +57,6 @@ impl Pool {
             .filter(|(_, it)| it.pool() == pool && it.counts_toward_cap());
         let size = members.clone().count();
         let summarize = |(index, instance): (usize, &Instance)| {
-            let ejection = instance.scope.readmission.report(now);
             let standing = match instance.admission {
                 Admission::Serving | Admission::Spared { .. } => Standing::Serving,
                 Admission::OnTrial => Standing::OnTrial,
@@ -75,7 +65,15 @@ impl Pool {
                     Standing::Unavailable
                 }
             };
-            (index, Summary::of(&instance.entries, standing, ejection.as_ref()))
+            (
+                index,
+                Summary::of(
+                    &instance.entries,
+                    standing,
+                    &instance.scope.readmission,
+                    now.monotonic,
+                ),
+            )
         };
         (members.step_by(size.div_ceil(SAMPLE_SIZE).max(1)).map(summarize).collect(), size)
     }

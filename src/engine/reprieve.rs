@@ -15,6 +15,8 @@ pub(crate) enum Reprieve {
     Shared { count: u32, size: u32 },
     /// The peers have yet to show that they are better off.
     Unconfirmed,
+    /// Its pool's replicas are slow now and then, so it must be slow for `needed` to stand out.
+    Brief { needed: Duration },
     /// The others cannot carry its load, so its weight is lowered instead.
     Needed,
 }
@@ -25,7 +27,7 @@ impl Reprieve {
         match self {
             Self::Cap | Self::Shared { .. } => Status::Degraded,
             // Envoy sends a DEGRADED host no traffic, which would be an ejection after all.
-            Self::Unconfirmed | Self::Needed => Status::Up,
+            Self::Unconfirmed | Self::Brief { .. } | Self::Needed => Status::Up,
         }
     }
 
@@ -34,6 +36,7 @@ impl Reprieve {
             Self::Cap => "max_ejected",
             Self::Shared { .. } => "shared",
             Self::Unconfirmed => "unconfirmed",
+            Self::Brief { .. } => "brief",
             Self::Needed => "needed",
         }
     }
@@ -47,6 +50,10 @@ impl Reprieve {
             Self::Unconfirmed => {
                 "not ejected until it is known to be worse than its peers".to_owned()
             }
+            Self::Brief { needed } => format!(
+                "not ejected until it has been slow for {:.0}s, as shorter spells in this pool have ended by themselves",
+                needed.as_secs_f64().ceil()
+            ),
         }
     }
 }

@@ -127,7 +127,7 @@ impl RuleState {
 
     /// Forgets what old requests have shown, if the rule goes by their counts.
     pub(super) fn count_afresh(&mut self) {
-        if self.entry.as_ref().and_then(Entry::finding).is_some_and(|it| it.tally.is_some()) {
+        if self.entry.as_ref().and_then(Entry::tally).is_some() {
             (self.evidence, self.damper) = (Evidence::unread(true), Damper::Passing);
             (self.judged_at, self.is_outdated) = (None, true);
         }

@@ -1,6 +1,7 @@
 //! Deciding on the counts of requests: how many there were between two readings, and how many bad.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use crate::model::{Labels, Timestamp};
 
@@ -17,6 +18,9 @@ const MAX_SHARE_OF_INTERVAL: f64 = 0.4;
 
 /// Evidence is stored up to this multiple of what is needed, so that a cure soon shows.
 const MAX_SURPLUS: f64 = 1.5;
+
+/// However high a latency bound is, no decision waits longer than this for a slow request to finish.
+const MAX_SLOW_REQUEST: f64 = 10.0;
 
 /// The requests that finished between a reading and the one before it.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -67,8 +71,17 @@ pub(crate) struct Run {
     pub(crate) evidence: f64,
 }
 
+impl Run {
+    /// For how long requests have finished in it, times the share of them that were bad.
+    fn bad_time(&self, intervals: &[Interval]) -> Duration {
+        let busy = intervals.windows(2).filter(|it| it[1].end >= self.onset && it[1].total > 0.0);
+        let seconds: f64 = busy.map(|it| it[1].end.seconds_since(it[0].end)).sum();
+        Duration::try_from_secs_f64(seconds * self.bad / self.total).unwrap_or_default()
+    }
+}
+
 /// What the counts say of one rule in one scope.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Tally {
     /// The share of requests that may be bad.
     pub(crate) allowed: f64,
@@ -84,6 +97,9 @@ pub(crate) struct Tally {
     pub(crate) breach: Option<(usize, Run)>,
     /// The strongest evidence of a breach that is not tolerated, with no interval's part limited. A trial goes by this.
     pub(crate) suspicion: f64,
+    /// For a percentile, how long its groups' current runs have been slow, certain or not. Two
+    /// seconds in which half of the requests were slow count as one.
+    pub(crate) slow_time: Duration,
     /// All requests in the window.
     pub(crate) total: f64,
 }
@@ -105,36 +121,45 @@ impl Tally {
         min_samples: u64,
         Proof { needed, tolerate }: Proof,
     ) -> Self {
-        let allowed = allowed.clamp(1e-4, 1.0);
-        let (mut judged, mut breaching, mut breach, mut total) = (0, 0, None::<(usize, Run)>, 0.0);
+        let mut tally = Self { allowed: allowed.clamp(1e-4, 1.0), slow_above, ..Self::default() };
         let mut suspicions = Vec::new();
         for (index, GroupCounts { intervals, .. }) in groups.iter_mut().enumerate() {
             let requests = intervals.iter().map(|it| it.total).sum::<f64>();
-            let has_enough = requests >= min_samples as f64;
-            (total, judged) = (total + requests, judged + usize::from(has_enough));
-            if let Some(unlimited) = strongest_run(intervals, allowed, f64::INFINITY) {
-                suspicions.push(unlimited.evidence);
-                // A backlog takes about as long to clear as its requests are slow.
-                let has_lasted = |run: &Run| {
-                    let length =
-                        intervals.last().map_or(0.0, |last| last.end.seconds_since(run.onset));
-                    slow_above.is_none_or(|slow| length >= slow.min(10.0))
-                };
-                let run = strongest_run(intervals, allowed, needed)
-                    .filter(|run| has_enough && run.evidence >= needed && has_lasted(run));
-                breaching += usize::from(run.is_some());
-                breach = breach
-                    .into_iter()
-                    .chain(run.map(|run| (index, run)))
-                    .max_by(|a, b| a.1.evidence.total_cmp(&b.1.evidence));
+            tally.total += requests;
+            let unlimited = strongest_run(intervals, tally.allowed, f64::INFINITY);
+            suspicions.extend(unlimited.map(|run| run.evidence));
+            if requests >= min_samples as f64 {
+                tally.judged += 1;
+                if let Some(run) = strongest_run(intervals, tally.allowed, needed) {
+                    tally.add_run(index, run, intervals, needed);
+                }
             }
             intervals.drain(..intervals.len().saturating_sub(KEPT_INTERVALS));
             intervals.shrink_to_fit();
         }
         suspicions.sort_by(|a, b| b.total_cmp(a));
         let tolerated = (tolerate * groups.len() as f64) as usize;
-        let suspicion = suspicions.get(tolerated).copied().unwrap_or_default();
-        Self { allowed, slow_above, groups, judged, breaching, breach, suspicion, total }
+        Self { suspicion: suspicions.get(tolerated).copied().unwrap_or_default(), groups, ..tally }
+    }
+
+    fn add_run(&mut self, group: usize, run: Run, intervals: &[Interval], needed: f64) {
+        if self.slow_above.is_some() {
+            self.slow_time = self.slow_time.max(run.bad_time(intervals));
+        }
+        // A backlog takes about as long to clear as its requests are slow.
+        let length = intervals.last().map_or(Duration::ZERO, |last| last.end.since(run.onset));
+        if run.evidence >= needed && length >= self.slow_request() {
+            self.breaching += 1;
+            if self.breach.is_none_or(|(_, strongest)| run.evidence >= strongest.evidence) {
+                self.breach = Some((group, run));
+            }
+        }
+    }
+
+    /// How long it takes for a slow request to show in the counts. Zero for a share.
+    pub(crate) fn slow_request(&self) -> Duration {
+        let seconds = self.slow_above.unwrap_or_default().min(MAX_SLOW_REQUEST);
+        Duration::try_from_secs_f64(seconds).unwrap_or_default()
     }
 
     /// Whether the latest interval of any group had more bad requests than are allowed.
@@ -169,8 +194,6 @@ fn strongest_run(intervals: &[Interval], allowed: f64, needed: f64) -> Option<Ru
 
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
-
     use super::*;
 
     /// Whether intervals with these `(total, bad)` make more than 1% certain, at one in a million.

@@ -70,8 +70,8 @@ impl Measure {
         }
     }
 
-    /// Counts the requests against `ceiling`, the highest healthy value. `needed` is the evidence
-    /// that makes a breach certain. `None` if its source has no counts, as a summary has not.
+    /// Counts the requests against `ceiling`, the highest healthy value. `None`
+    /// if its source has no counts, as a summary has not.
     pub(crate) fn tally(&self, context: &Context<'_>, ceiling: f64, proof: Proof) -> Option<Tally> {
         let (groups, allowed, slow_above, min_samples) = match self {
             Self::Percentile(it) => (

@@ -1,11 +1,10 @@
 //! Where healthgate stands to the service, and the lines that connect it to a balancer.
 
-use std::net::IpAddr;
-
 use super::quoting::scalar;
 use crate::cli::outcome::Reported;
 use crate::cli::problems::print_error;
 use crate::source::net::Endpoint;
+use crate::source::net::is_loopback;
 use crate::source::scrape::Location;
 
 const SERVER_DEFAULTS: &str = "default-server weight 100 check";
@@ -66,7 +65,10 @@ impl Layout {
                 watcher_lines(replicas)
             ),
             Self::Sidecar { service, peers } => {
-                let listen = match peers.iter().all(|it| is_loopback(it)) {
+                let listen = match peers
+                    .iter()
+                    .all(|it| it.rsplit_once(':').is_some_and(|(host, _)| is_loopback(host)))
+                {
                     true => LOOPBACK,
                     false => {
                         "listen: 0.0.0.0:8877\n\
@@ -88,11 +90,6 @@ impl Layout {
 
 fn endpoint_of(location: &Location) -> Option<&Endpoint> {
     if let Location::Http(endpoint) = location { Some(endpoint) } else { None }
-}
-
-fn is_loopback(address: &str) -> bool {
-    let host = address.rsplit_once(':').map_or(address, |(host, _)| host).trim_matches(['[', ']']);
-    host == "localhost" || host.parse::<IpAddr>().is_ok_and(|it| it.is_loopback())
 }
 
 fn watcher_lines(replicas: &[String]) -> String {

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::load::Load;
+use super::slow_spells::needed_slow_time;
 use super::summary::{Standing, Summary};
 use crate::engine::entry::Entry;
 use crate::engine::reprieve::Reprieve;
@@ -43,10 +44,20 @@ impl PoolView<'_> {
         (count > 1 && count * 2 > size).then_some(Reprieve::Shared { count, size })
     }
 
+    /// Until when any peer takes the pool to be unable to do without a replica.
+    pub(super) fn needed_until(&self) -> Option<Timestamp> {
+        self.peers.iter().filter_map(|peer| peer.needed_until).max()
+    }
+
+    /// For how long a replica must be slow to be ejected. `own_spell` is its own longest.
+    pub(super) fn needed_slow_time(&self, own_spell: Duration) -> Duration {
+        let spells = self.peers.iter().map(|peer| peer.longest_slow_spell);
+        needed_slow_time(spells.fold(own_spell, Duration::max))
+    }
+
     /// Whether the peers show that they do not have the fault of `entry`, which was found `since`.
     pub(super) fn confirms(&self, entry: &Entry, since: Timestamp, now: Timestamp) -> bool {
-        let tally = entry.finding().and_then(|finding| finding.tally.as_deref());
-        let breach = tally.and_then(|it| it.breach.map(|(group, run)| (it, group, run)));
+        let breach = entry.tally().and_then(|it| it.breach.map(|(group, run)| (it, group, run)));
         // Readings are spread, so the first replica to show a shared fault looks like the only one.
         let onset = breach.map_or(since, |(.., run)| run.onset);
         let are_read = self.serving().all(|peer| peer.tried_at.is_some_and(|at| at >= onset));

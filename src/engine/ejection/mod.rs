@@ -8,6 +8,7 @@ mod gate;
 mod load;
 mod readmission;
 mod review;
+mod slow_spells;
 mod summary;
 
 pub(super) use comparison::{PoolView, SAMPLE_SIZE};

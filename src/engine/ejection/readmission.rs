@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::load::Load;
+use super::slow_spells::SlowSpells;
 use crate::engine::entry::Entry;
 use crate::engine::plan::Ejection;
 use crate::engine::reprieve::{EjectionReport, Stage};
@@ -52,11 +53,12 @@ pub(in crate::engine) struct Readmission {
     counts_in_ready: bool,
     relapses: u32,
     /// Until then, the pool is taken to be unable to do without it.
-    pub(in crate::engine) needed_until: Option<Timestamp>,
+    pub(super) needed_until: Option<Timestamp>,
     /// Requests that finished before this no longer count: the latest trial began then.
     pub(in crate::engine) counts_from: Option<Timestamp>,
     /// Since when some entry has been DOWN.
     pub(super) failing_since: Option<Timestamp>,
+    pub(super) slow_spells: SlowSpells,
 }
 
 impl Default for Readmission {
@@ -69,6 +71,7 @@ impl Default for Readmission {
             needed_until: None,
             counts_from: None,
             failing_since: None,
+            slow_spells: SlowSpells::default(),
         }
     }
 }
@@ -94,6 +97,15 @@ impl Readmission {
     /// The share of its weight that it gets, where it gets any.
     pub(in crate::engine) fn weight(&self) -> f64 {
         if let Phase::Trial { weight, .. } = self.phase { weight } else { 1.0 }
+    }
+
+    /// Follows the latency rules among `entries`, whenever they have been judged.
+    pub(in crate::engine) fn observe(&mut self, entries: &[Entry], now: Timestamp) {
+        let tallies = entries.iter().filter(|it| it.can_eject()).filter_map(Entry::tally);
+        self.slow_spells.observe(tallies.map(|it| it.slow_time).max().unwrap_or_default(), now);
+        if !self.is_serving() {
+            self.slow_spells.mark_fault();
+        }
     }
 
     pub(super) fn causes(&self) -> &[String] {
@@ -196,7 +208,7 @@ impl Readmission {
             STEP_INTERVALS.1
         };
         // A slow request shows only once it has finished.
-        let slow = Duration::from_secs_f64(most(|it| it.slow_above.unwrap_or_default().min(10.0)));
+        let slow = tallies.clone().map(Tally::slow_request).max().unwrap_or_default();
         let length = interval.mul_f64(intervals).max(slow);
         // A slight suspicion that neither grows nor fades must not keep the weight low for ever.
         let is_clear = most(|it| it.suspicion) < 1.0 || now.since(since) >= length * 5;

@@ -9,7 +9,6 @@ use crate::engine::evidence::Evidence;
 use crate::engine::plan::Ejection;
 use crate::engine::reprieve::Reprieve;
 use crate::model::{Now, Probe, Status};
-use crate::rules::Tally;
 
 /// One look at one replica.
 pub(in crate::engine) struct Review<'a> {
@@ -36,6 +35,10 @@ impl Review<'_> {
             (readmission.failing_since.is_none(), readmission.failing_since.unwrap_or(now));
         readmission.failing_since = entries.iter().any(is_failing).then_some(since);
 
+        // A pool that cannot do without one of its replicas cannot do without any other.
+        if readmission.is_serving() {
+            readmission.needed_until = readmission.needed_until.max(self.pool.needed_until());
+        }
         let is_shared = readmission.causes().iter().all(|key| self.pool.shared(key).is_some());
         let is_strain_enough = is_shared || readmission.is_needed(now);
         if !readmission.is_serving()
@@ -51,21 +54,30 @@ impl Review<'_> {
         {
             // A fault that is held from its first moment was found before a restart.
             let is_known = !readmission.is_serving() || (is_new && entry.evidence.held().is_some());
-            let is_confirmed = || is_known || self.pool.confirms(entry, since, now);
-            let is_needed = readmission.is_needed(now) && tally_of(entry).is_some();
+            let own_spell = readmission.slow_spells.longest(now);
+            let needed = self.pool.needed_slow_time(own_spell);
+            let is_brief =
+                entry.tally().is_some_and(|it| it.slow_above.is_some() && it.slow_time < needed);
+            let is_needed = readmission.is_needed(now) && entry.tally().is_some();
             entry.reprieve = match self.pool.shared(entry.key()) {
                 // When a shared fault ends, the last replica to be read looks like the only one.
                 Some(shared) => {
                     readmission.failing_since = Some(now);
                     Some(shared)
                 }
-                None if !is_confirmed() => Some(Reprieve::Unconfirmed),
+                None if !is_known && is_brief => Some(Reprieve::Brief { needed }),
+                None if !is_known && !self.pool.confirms(entry, since, now) => {
+                    Some(Reprieve::Unconfirmed)
+                }
                 None if is_needed && !readmission.is_waiting() => {
                     readmission.keep_on_trial(entry, now);
                     Some(Reprieve::Needed)
                 }
                 None => None,
             };
+            if !matches!(entry.reprieve, Some(Reprieve::Unconfirmed | Reprieve::Brief { .. })) {
+                readmission.slow_spells.mark_fault();
+            }
         }
         self.follow_trial(readmission, entries)
     }
@@ -77,14 +89,14 @@ impl Review<'_> {
     fn follow_trial(&self, readmission: &mut Readmission, entries: &[Entry]) -> bool {
         let (settings, now) = (self.settings, self.now.monotonic);
         let steering = || entries.iter().filter(|entry| entry.can_eject());
-        let tallies = || steering().filter_map(tally_of);
+        let tallies = || steering().filter_map(Entry::tally);
         // Only its own requests can clear a rule that counts them. Any other must clear itself.
         let is_blocked = steering().any(|it| {
             it.evidence.held().is_some_and(|it| it != Status::Up)
-                || (is_failing(it) && tally_of(it).is_none())
+                || (is_failing(it) && it.tally().is_none())
         });
         let fails_trial = |entry: &&Entry| {
-            tally_of(entry).is_some_and(|it| readmission.fails_trial(it))
+            entry.tally().is_some_and(|it| readmission.fails_trial(it))
                 && self.pool.shared(entry.key()).is_none()
         };
         let failed: Vec<_> = steering().filter(fails_trial).collect();
@@ -94,7 +106,7 @@ impl Review<'_> {
             if !(self.may_begin_trial && is_in_sight) {
                 return false;
             }
-            let counted = steering().filter(|entry| tally_of(entry).is_some());
+            let counted = steering().filter(|entry| entry.tally().is_some());
             let read_at =
                 counted.filter_map(|it| it.evidence.visibility.read_at()).min().unwrap_or(now);
             readmission.begin_trial(settings, read_at, now);
@@ -148,8 +160,4 @@ impl Readmission {
 
 fn is_failing(entry: &Entry) -> bool {
     entry.counts_in(Probe::Health) && entry.effect() == Status::Down
-}
-
-fn tally_of(entry: &Entry) -> Option<&Tally> {
-    entry.finding()?.tally.as_deref()
 }

@@ -3,23 +3,28 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::readmission::Readmission;
 use crate::engine::entry::{Detail, Entry};
-use crate::engine::reprieve::EjectionReport;
 use crate::model::{Status, Timestamp};
 use crate::rules::{Measure, Tally};
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Summary {
     pub(crate) standing: Standing,
     /// When its sources were last tried.
     pub(crate) tried_at: Option<Timestamp>,
+    /// Until then, the pool is taken to be unable to do without a replica.
+    pub(crate) needed_until: Option<Timestamp>,
+    /// Of the times that it was slow, and recovered by itself.
+    pub(crate) longest_slow_spell: Duration,
     /// Those that can eject it, or that have an `outlier`.
     pub(crate) entries: Vec<EntrySummary>,
 }
 
 /// Whether a replica carries its share of the load.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) enum Standing {
+    #[default]
     Serving,
     OnTrial,
     /// Its rules have taken it out `since`, on its own wall clock. Gates that have overshot the cap
@@ -46,20 +51,23 @@ impl Summary {
     pub(in crate::engine) fn of(
         entries: &[Entry],
         standing: Standing,
-        ejection: Option<&EjectionReport>,
+        readmission: &Readmission,
+        now: Timestamp,
     ) -> Self {
+        let causes = if readmission.is_serving() { &[] } else { readmission.causes() };
         let has_outlier = |entry: &Entry| matches!(&entry.detail, Detail::Rule(rule, _) if rule.limits.outlier.is_some());
         let shown = entries.iter().filter(|it| it.can_eject() || has_outlier(it));
         let summarize = |entry: &Entry| EntrySummary {
             key: entry.key().to_owned(),
-            is_breaching: is_breaching(entry)
-                || ejection.is_some_and(|it| it.causes.iter().any(|it| it == entry.key())),
+            is_breaching: is_breaching(entry) || causes.iter().any(|it| it == entry.key()),
             value: entry.finding().and_then(|finding| finding.compared_value),
             tally: entry.finding().and_then(|finding| finding.tally.clone()),
         };
         Self {
             standing,
             tried_at: entries.iter().filter_map(tried_at).max(),
+            needed_until: readmission.needed_until.filter(|until| now < *until),
+            longest_slow_spell: readmission.slow_spells.longest(now),
             entries: shown.map(summarize).collect(),
         }
     }

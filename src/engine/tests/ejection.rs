@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
-use super::Sim;
+use super::{Sim, latencies};
 use crate::engine::{Entry, Input, Peer, Plan, Reprieve, Stage};
 use crate::model::Status::{self, Degraded, Down, Up};
 use crate::source::net::Fault;
 
 const ERRORS: &str = r#"{name: r, metric: n_total, share: '{code=~"5.."}', below: 2%}"#;
+const LATENCY: &str = "{name: r, metric: h, percentile: 95, below: 100ms}";
 const STALL: &str = "{name: r, metric: in_flight, finished: n_total, below: 5}";
 
 /// Replicas that each get 50 requests a second at full weight.
@@ -19,12 +20,16 @@ struct Pool {
 
 impl Pool {
     fn new(size: usize) -> Self {
-        let mut pool = Self { sim: Sim::of(&text(size, ERRORS)), counts: vec![(0.0, 0.0); size] };
+        Self::under(ERRORS, size)
+    }
+
+    fn under(rule: &str, size: usize) -> Self {
+        let mut pool = Self { sim: Sim::of(&text(size, rule)), counts: vec![(0.0, 0.0); size] };
         pool.serve(10, &vec![0.0; size]);
         pool
     }
 
-    /// `errors` is the share that each fails.
+    /// `errors` is the share that each fails, slowly.
     fn serve(&mut self, seconds: u32, errors: &[f64]) -> &mut Self {
         for _ in 0..seconds {
             self.sim.wait(1);
@@ -33,6 +38,7 @@ impl Pool {
                 let (good, bad) = &mut self.counts[index];
                 (*good, *bad) = (*good + requests * (1.0 - share), *bad + requests * share);
                 let body = format!("n_total{{code=\"200\"}} {good}\nn_total{{code=\"500\"}} {bad}");
+                let body = latencies(*good as u64, *bad as u64) + &body;
                 self.sim.answer(index, Ok(&body));
             }
         }
@@ -76,6 +82,54 @@ fn a_grave_fault_ejects_in_three_scrapes_and_a_slight_one_later() {
     assert_eq!(Pool::new(3).weights_while(4, 0.5), [1.0, 1.0, 1.0, 0.0]);
     let slight = Pool::new(3).weights_while(30, 0.05);
     assert!(slight[..10].iter().all(|it| *it == 1.0) && slight.contains(&0.0), "{slight:?}");
+}
+
+/// For how many seconds the first replica serves while all its requests are slow.
+fn seconds_to_eject(pool: &mut Pool) -> usize {
+    pool.weights_while(50, 1.0).iter().position(|it| *it == 0.0).unwrap()
+}
+
+#[test]
+fn slowness_must_outlast_the_spells_that_any_replica_has_recovered_from() {
+    let after_a_spell = || {
+        let mut pool = Pool::under(LATENCY, 3);
+        pool.serve(2, &[0.0, 1.0, 0.0]).serve(70, &[0.0; 3]);
+        pool
+    };
+    assert_eq!(seconds_to_eject(&mut Pool::under(LATENCY, 3)), 3);
+    assert_eq!(seconds_to_eject(&mut after_a_spell()), 6);
+
+    let mut pool = after_a_spell();
+    let entry = &pool.serve(4, &[1.0, 0.0, 0.0]).sim.report.instances[0].entries[0];
+    assert!(entry.note().contains("until it has been slow for 6s"), "{}", entry.note());
+}
+
+#[test]
+fn neither_an_ejection_nor_a_shared_fault_makes_the_next_ejection_later() {
+    for slow in [[1.0, 0.0, 0.0], [1.0; 3]] {
+        let mut pool = Pool::under(LATENCY, 3);
+        pool.serve(10, &slow).serve(200, &[0.0; 3]);
+        assert_eq!(seconds_to_eject(&mut pool), 3, "{slow:?}");
+    }
+}
+
+#[test]
+fn a_trial_tolerates_the_groups_that_the_rule_does() {
+    let rule = ERRORS.replace("below", "by: [path], tolerate: 50%, below");
+    let (mut sim, mut failed) = (Sim::of(&text(1, &rule)), 0);
+    let mut second = |second: u32| {
+        failed += if (5..9).contains(&second) { 100 } else { 0 };
+        let all = second * 100;
+        let body = format!(
+            "n_total{{path=\"a\",code=\"500\"}} {all}\nn_total{{path=\"b\",code=\"200\"}} {}\n\
+             n_total{{path=\"b\",code=\"500\"}} {failed}",
+            all - failed
+        );
+        sim.wait(1).answer(0, Ok(&body)).health() == Down
+    };
+    let mut is_out: Vec<_> = (0..120).map(&mut second).collect();
+    is_out.dedup();
+    assert_eq!(is_out, [false, true, false]);
 }
 
 #[test]
@@ -220,6 +274,25 @@ fn a_gate_leaves_for_its_own_fault_but_not_for_a_shared_one_nor_when_its_peers_a
         for _ in 0..5 {
             assert_eq!(round(&mut gates, &values, lost), verdicts, "{values:?} {lost:?}");
         }
+    }
+}
+
+#[test]
+fn of_a_fault_that_all_gates_share_only_a_refused_connection_fails_them() {
+    for (is_refusal, verdict) in [(true, Down), (false, Degraded)] {
+        let mut gates = gates(3);
+        round(&mut gates, &[1; 3], &[]);
+        for _ in 0..5 {
+            for gate in &mut gates {
+                let mut input = gate.wait(1).scraped(0, Err(Fault::Unreachable), Duration::ZERO);
+                if let Input::Scraped { scrape, .. } = &mut input {
+                    scrape.result.as_mut().unwrap_err().is_refusal = is_refusal;
+                }
+                gate.apply(input);
+            }
+            round(&mut gates, &[], &[]);
+        }
+        assert_eq!(round(&mut gates, &[], &[]), [verdict; 3]);
     }
 }
 

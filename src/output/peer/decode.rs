@@ -64,6 +64,10 @@ fn decode_summary(summary: wire::Summary, now: Timestamp) -> Summary {
     Summary {
         standing,
         tried_at: summary.tried_age_millis.map(|age| now - Duration::from_millis(age)),
+        needed_until: summary
+            .needed_for_millis
+            .map(|left| now + Duration::from_millis(left.min(wire::MAX_NEEDED_MILLIS))),
+        longest_slow_spell: Duration::from_millis(summary.longest_slow_spell_millis),
         entries: entries.take(wire::MAX_ENTRIES).map(decode_entry).collect(),
     }
 }
@@ -75,11 +79,7 @@ fn decode_tally(tally: &wire::Tally, max_groups: usize, now: Timestamp) -> Tally
         allowed: wire::within(tally.allowed, 1.0),
         slow_above: wire::finite(tally.slow_above),
         groups: groups.take(max_groups).collect(),
-        judged: 0,
-        breaching: 0,
-        breach: None,
-        suspicion: 0.0,
-        total: 0.0,
+        ..Tally::default()
     }
 }
 

@@ -1,5 +1,7 @@
 //! Writing this gate's summary for a peer.
 
+use std::time::Duration;
+
 use super::gate_id::GateId;
 use super::wire;
 use crate::engine::{EntrySummary, Standing, Summary};
@@ -36,7 +38,9 @@ fn encode_summary(summary: &Summary, now: Timestamp) -> wire::Summary {
     wire::Summary {
         standing,
         ejected_at_nanos: ejected_at.map(|it| it.as_nanos().try_into().unwrap_or(u64::MAX)),
-        tried_age_millis: summary.tried_at.map(|at| age_millis(at, now)),
+        tried_age_millis: summary.tried_at.map(|at| millis(now.since(at))),
+        needed_for_millis: summary.needed_until.map(|until| millis(until.since(now))),
+        longest_slow_spell_millis: millis(summary.longest_slow_spell),
         entries: entries.map(encode_entry).collect(),
     }
 }
@@ -60,7 +64,7 @@ fn encode_tally(tally: &Tally, max_groups: usize, now: Timestamp) -> wire::Tally
 fn encode_group(group: &GroupCounts, now: Timestamp) -> wire::Group {
     let encode_interval = |interval: &Interval| {
         let (total, bad) = wire::counts(interval.total, interval.bad);
-        wire::Interval { age_millis: age_millis(interval.end, now), total, bad }
+        wire::Interval { age_millis: millis(now.since(interval.end)), total, bad }
     };
     wire::Group {
         labels: group.labels.iter().map(|(name, value)| (name.into(), value.into())).collect(),
@@ -68,6 +72,6 @@ fn encode_group(group: &GroupCounts, now: Timestamp) -> wire::Group {
     }
 }
 
-fn age_millis(time: Timestamp, now: Timestamp) -> u64 {
-    now.since(time).as_millis().try_into().unwrap_or(u64::MAX)
+fn millis(duration: Duration) -> u64 {
+    duration.as_millis().try_into().unwrap_or(u64::MAX)
 }

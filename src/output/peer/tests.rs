@@ -18,10 +18,7 @@ fn group(route: &str, end: Timestamp, total: f64) -> GroupCounts {
 }
 
 fn entry(key: &str, groups: Vec<GroupCounts>) -> EntrySummary {
-    let (breaching, breach, suspicion, total) = Default::default();
-    let (allowed, slow_above) = (0.01, Some(0.25));
-    let tally =
-        Tally { allowed, slow_above, groups, judged: 0, breaching, breach, suspicion, total };
+    let tally = Tally { allowed: 0.01, slow_above: Some(0.25), groups, ..Tally::default() };
     EntrySummary {
         key: key.into(),
         is_breaching: true,
@@ -31,7 +28,7 @@ fn entry(key: &str, groups: Vec<GroupCounts>) -> EntrySummary {
 }
 
 fn round_trip(entries: Vec<EntrySummary>) -> Vec<EntrySummary> {
-    let summary = Summary { standing: Standing::Serving, tried_at: None, entries };
+    let summary = Summary { entries, ..Summary::default() };
     let body = encode(GateId::random(), Some(&summary), at(9));
     decode(&body, at(9)).unwrap().summary.unwrap().entries
 }
@@ -52,6 +49,8 @@ fn times_move_to_the_receivers_clock_but_the_time_of_an_ejection_does_not() {
         let summary = |now: u64| Summary {
             standing,
             tried_at: Some(at(now - 1)),
+            needed_until: Some(at(now + 30)),
+            longest_slow_spell: Duration::from_millis(2500),
             entries: vec![entry("p99", vec![group("/", at(now - 2), 7.0)])],
         };
         let gate = GateId::random();

@@ -21,6 +21,9 @@ const MAX_LABELS: usize = 16;
 /// For all the names and values of one group.
 const MAX_LABEL_BYTES: usize = 512;
 
+/// The longest for which a peer's word keeps this gate from leaving.
+pub(super) const MAX_NEEDED_MILLIS: u64 = 120_000;
+
 /// These leave room for sums that stay finite.
 const MAX_VALUE: f64 = 1e300;
 const MAX_COUNT: f64 = 1e15;
@@ -39,6 +42,9 @@ pub(super) struct Summary {
     /// Since the Unix epoch. Unrounded, so that two gates agree on which of them left first.
     pub(super) ejected_at_nanos: Option<u64>,
     pub(super) tried_age_millis: Option<u64>,
+    pub(super) needed_for_millis: Option<u64>,
+    #[serde(default)]
+    pub(super) longest_slow_spell_millis: u64,
     pub(super) entries: Vec<Entry>,
 }
 

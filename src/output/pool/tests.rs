@@ -52,7 +52,7 @@ fn gate_with_peers() -> Sim {
 
 fn peer(name: &str, standing: Standing, is_breaching: bool) -> Peer {
     let entry = EntrySummary { key: "r".to_owned(), is_breaching, value: None, tally: None };
-    let summary = Summary { standing, tried_at: None, entries: vec![entry] };
+    let summary = Summary { standing, entries: vec![entry], ..Summary::default() };
     Peer { name: name.into(), summary: Ok(Arc::new(summary)) }
 }
 

@@ -91,11 +91,12 @@ fn pools_of_any_shape_fare_no_worse_with_gates() {
     assert_eq!(harmed, [0; 0]);
 }
 
-/// The time is shared among five kinds of service, all with heavy tails and uneven traffic.
+/// The time is shared among six kinds of service, all with heavy tails and uneven traffic. The
+/// last has two workers, which two long requests block for seconds.
 #[test]
 fn a_healthy_pool_of_20_has_less_than_one_false_ejection_a_day() {
     let seconds = setting("HEALTHGATE_HOURS").map_or(100.0, |hours| hours as f64 * 3600.0);
-    let services = [(2.0, 2.0), (2.0, 0.005), (5.0, 0.3), (16.0, 0.04), (50.0, 0.02)];
+    let services = [(2.0, 2.0), (2.0, 0.005), (5.0, 0.3), (16.0, 0.04), (50.0, 0.02), (8.0, 0.07)];
     let ejections = services.map(|(rate, service_time)| {
         let workload = Workload::new(20, rate, service_time, true);
         let run = Run {
@@ -109,7 +110,7 @@ fn a_healthy_pool_of_20_has_less_than_one_false_ejection_a_day() {
         println!(
             "{rate}/s x {service_time} s: {} false ejections {:?}",
             outcome.false_ejections,
-            outcome.log.first()
+            outcome.log.iter().filter(|it| it.contains(": 0 ")).collect::<Vec<_>>()
         );
         outcome.false_ejections
     });

@@ -1,0 +1,55 @@
+//! How long a replica has been slow and then recovered by itself.
+//!
+//! A few long requests can block a replica's workers, and all that queue behind them are slow
+//! together. The counts then look like a fault's. Only the service's own past shows how long such
+//! a spell lasts, so a fault has to outlast the spells that its pool has had.
+
+use std::time::Duration;
+
+use crate::model::Timestamp;
+
+/// A fault must last this many times as long as the pool's longest spell.
+const MARGIN: u32 = 3;
+/// Longer spells count as this long, so that a fault can outlast them within a minute's window.
+const MAX_SPELL: Duration = Duration::from_secs(12);
+const HALF_LIFE: Duration = Duration::from_secs(4 * 3600);
+
+/// All lengths are a [`Tally::slow_time`](crate::rules::Tally::slow_time).
+#[derive(Debug, Clone, Default)]
+pub(super) struct SlowSpells {
+    /// The longest that has ended by itself, and when it ended.
+    longest: Option<(Duration, Timestamp)>,
+    current: Duration,
+    /// The current spell has been taken for a fault, so it tells nothing of a healthy replica.
+    is_fault: bool,
+}
+
+impl SlowSpells {
+    /// `slow_time` is zero between spells.
+    pub(super) fn observe(&mut self, slow_time: Duration, now: Timestamp) {
+        if !slow_time.is_zero() {
+            self.current = self.current.max(slow_time.min(MAX_SPELL));
+            return;
+        }
+        let (ended, is_fault) =
+            (std::mem::take(&mut self.current), std::mem::take(&mut self.is_fault));
+        if !is_fault && !ended.is_zero() && ended > self.longest(now) {
+            self.longest = Some((ended, now));
+        }
+    }
+
+    pub(super) fn mark_fault(&mut self) {
+        self.is_fault = true;
+    }
+
+    pub(super) fn longest(&self, now: Timestamp) -> Duration {
+        self.longest.map_or(Duration::ZERO, |(length, at)| {
+            length.mul_f64(0.5f64.powf(now.since(at).div_duration_f64(HALF_LIFE)))
+        })
+    }
+}
+
+/// The slow time that shows a fault, in a pool whose longest spell is `longest`.
+pub(super) fn needed_slow_time(longest: Duration) -> Duration {
+    longest.min(MAX_SPELL) * MARGIN
+}
