@@ -1,6 +1,6 @@
 //! Failure scenarios under real HAProxy and Envoy: their own checks beside healthgate.
 //!
-//! Run `PATH=$(.ci/install-peers bench) cargo bench --bench balancers -- [OPTION | NAME]...`, or
+//! Run `PATH=$(.ci/install-peers) cargo bench --bench balancers -- [OPTION | NAME]...`, or
 //! pass `--help`. It needs Linux and two cores, and the whole table takes about 10 minutes.
 //!
 //! A cell of the table is one row in one scenario, with its own replicas and load.

@@ -57,7 +57,7 @@ impl Process {
         command.arg(path).stdin(Stdio::null()).stdout(file.try_clone()?).stderr(file);
         let child = command.spawn().map_err(|error| {
             let program = command.get_program().display();
-            format!("cannot start {program}: {error}; set PATH=$(.ci/install-peers bench)")
+            format!("cannot start {program}: {error}; set PATH=$(.ci/install-peers)")
         })?;
         Ok(Self { child, log })
     }

@@ -15,7 +15,7 @@ pub(crate) enum Reprieve {
     Shared { count: u32, size: u32 },
     /// The peers have yet to show that they are better off.
     Unconfirmed,
-    /// Its pool's replicas are slow now and then, so it must be slow for `needed` to stand out.
+    /// Its pool's replicas are slow now and then, so a fault must last for `needed` to stand out.
     Brief { needed: Duration },
     /// The others cannot carry its load, so its weight is lowered instead.
     Needed,
@@ -51,7 +51,7 @@ impl Reprieve {
                 "not ejected until it is known to be worse than its peers".to_owned()
             }
             Self::Brief { needed } => format!(
-                "not ejected until it has been slow for {:.0}s, as shorter spells in this pool have ended by themselves",
+                "not ejected until this has lasted {:.0}s, as shorter slow spells end by themselves",
                 needed.as_secs_f64().ceil()
             ),
         }

@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use super::load::Load;
-use super::slow_spells::needed_slow_time;
 use super::summary::{Standing, Summary};
 use crate::engine::entry::Entry;
 use crate::engine::reprieve::Reprieve;
@@ -17,6 +16,11 @@ pub(in crate::engine) const SAMPLE_SIZE: usize = 32;
 const MARGIN: f64 = 2.0;
 /// The evidence needed for that: one in a thousand. The breach itself is certain by then.
 const NEEDED_EVIDENCE: f64 = 6.9;
+
+/// Peers that finish this many times as many requests as a moment ago are under a surge of load.
+const SURGE: f64 = 1.5;
+/// A replica that finishes this share of what a peer does keeps up with it.
+const KEEPING_UP: f64 = 0.8;
 
 /// The least share of slow requests that is an overload, as a multiple of the allowed share.
 const OVERLOAD_FACTOR: f64 = 5.0;
@@ -49,29 +53,55 @@ impl PoolView<'_> {
         self.peers.iter().filter_map(|peer| peer.needed_until).max()
     }
 
-    /// For how long a replica must be slow to be ejected. `own_spell` is its own longest.
-    pub(super) fn needed_slow_time(&self, own_spell: Duration) -> Duration {
-        let spells = self.peers.iter().map(|peer| peer.longest_slow_spell);
-        needed_slow_time(spells.fold(own_spell, Duration::max))
+    /// The longest of the peers' slow spells and `own`.
+    pub(super) fn longest_slow_spell(&self, own: Duration) -> Duration {
+        self.peers.iter().map(|peer| peer.longest_slow_spell).fold(own, Duration::max)
     }
 
-    /// Whether the peers show that they do not have the fault of `entry`, which was found `since`.
-    pub(super) fn confirms(&self, entry: &Entry, since: Timestamp, now: Timestamp) -> bool {
+    /// Whether the peers show that they do not have the fault of `entry`. It was found `since`, and
+    /// they last shared it `shared_at`.
+    pub(super) fn confirms(
+        &self,
+        entry: &Entry,
+        since: Timestamp,
+        shared_at: Option<Timestamp>,
+        now: Timestamp,
+    ) -> bool {
         let breach = entry.tally().and_then(|it| it.breach.map(|(group, run)| (it, group, run)));
-        // Readings are spread, so the first replica to show a shared fault looks like the only one.
-        let onset = breach.map_or(since, |(.., run)| run.onset);
+        // Readings are spread, so the first replica to show a shared fault looks like the only one,
+        // and so does the last.
+        let found_at = breach.map_or(since, |(.., run)| run.onset);
+        let onset = shared_at.map_or(found_at, |at| found_at.max(at + self.interval * 2));
         let are_read = self.serving().all(|peer| peer.tried_at.is_some_and(|at| at >= onset));
-        let stands_out = |(tally, group, run): (&Tally, usize, Run)| {
+        let stands_out = |(tally, group, mut run): (&Tally, usize, Run)| {
             let group = &tally.groups[group].labels;
+            if onset > run.onset {
+                (run.onset, (run.total, run.bad)) = (onset, sum_since(tally, Some(group), onset));
+            }
             // Evidence outlasts a fault, and the peers' counts reach back less far than it does.
             let (total, bad) = sum_since(tally, Some(group), self.recently(now));
-            // The load of a replica that is out falls on the others, and on one of them first.
             let is_load = tally.slow_above.is_some()
-                && self.serving().count() < self.peers.len()
-                && self.slow_peers(now) >= self.serving().count().div_ceil(4).max(1);
+                && (self.bears_ejection(now) || self.keeps_up_with_surge(entry.key(), tally, now));
             bad > total * tally.allowed && !is_load && self.is_worse(entry.key(), group, run)
         };
         (are_read || now.since(onset) >= self.interval * 3) && breach.is_none_or(stands_out)
+    }
+
+    /// The load of a replica that is out falls on the others, and on one of them first.
+    fn bears_ejection(&self, now: Timestamp) -> bool {
+        let serving = self.serving().count();
+        serving < self.peers.len() && self.slow_peers(now) >= serving.div_ceil(4).max(1)
+    }
+
+    /// A surge too makes one replica's queue grow first, though it finishes as much as its peers.
+    fn keeps_up_with_surge(&self, key: &str, own: &Tally, now: Timestamp) -> bool {
+        let peers = self.serving().filter_map(|peer| peer.entry(key)?.tally.as_deref());
+        let throughputs = peers.filter_map(|tally| throughput(tally, self.recently(now)));
+        let count = throughputs.clone().count() as f64;
+        let (earlier, recent) = throughputs.fold((0.0, 0.0), add);
+        recent > earlier * SURGE
+            && throughput(own, self.recently(now))
+                .is_some_and(|(_, own)| own * count >= recent * KEEPING_UP)
     }
 
     /// Of all bad requests in `run` and its peers', this replica's part would follow from its part
@@ -153,6 +183,16 @@ fn sum_since(tally: &Tally, group: Option<&Labels>, time: Timestamp) -> (f64, f6
     let groups = tally.groups.iter().filter(|it| group.is_none_or(|labels| it.labels == *labels));
     let intervals = groups.flat_map(|it| &it.intervals).filter(|it| it.end >= time);
     intervals.map(|it| (it.total, it.bad)).fold((0.0, 0.0), add)
+}
+
+/// The mean requests of an interval, in those that end before `time` and in those from then on.
+fn throughput(tally: &Tally, time: Timestamp) -> Option<(f64, f64)> {
+    let longest = &tally.groups.iter().max_by_key(|group| group.intervals.len())?.intervals;
+    let earlier = longest.partition_point(|it| it.end < time);
+    let (all, recent) =
+        (sum_since(tally, None, longest.first()?.end).0, sum_since(tally, None, time).0);
+    (earlier > 0 && earlier < longest.len())
+        .then(|| ((all - recent) / earlier as f64, recent / (longest.len() - earlier) as f64))
 }
 
 fn add(a: (f64, f64), b: (f64, f64)) -> (f64, f64) {

@@ -8,7 +8,7 @@ use super::load::Load;
 use super::slow_spells::SlowSpells;
 use crate::engine::entry::Entry;
 use crate::engine::plan::Ejection;
-use crate::engine::reprieve::{EjectionReport, Stage};
+use crate::engine::reprieve::{EjectionReport, Reprieve, Stage};
 use crate::model::{Now, Probe, Timestamp};
 use crate::rules::Tally;
 
@@ -59,6 +59,8 @@ pub(in crate::engine) struct Readmission {
     /// Since when some entry has been DOWN.
     pub(super) failing_since: Option<Timestamp>,
     pub(super) slow_spells: SlowSpells,
+    /// When each entry's fault was last shared by the pool, by the entry's key.
+    shared: Vec<(String, Timestamp)>,
 }
 
 impl Default for Readmission {
@@ -72,6 +74,7 @@ impl Default for Readmission {
             counts_from: None,
             failing_since: None,
             slow_spells: SlowSpells::default(),
+            shared: Vec::new(),
         }
     }
 }
@@ -106,6 +109,25 @@ impl Readmission {
         if !self.is_serving() {
             self.slow_spells.mark_fault();
         }
+    }
+
+    /// Notes which of `entries` have a fault that the pool shares.
+    pub(super) fn note_shared(&mut self, entries: &[Entry], now: Timestamp) {
+        let shared_at = |entry: &Entry| match entry.reprieve {
+            Some(Reprieve::Shared { .. }) => Some(now),
+            _ => self.shared_at(entry),
+        };
+        self.shared = entries
+            .iter()
+            .filter_map(|it| Some((shared_at(it)?, it)))
+            .map(|(at, it)| (it.key().to_owned(), at))
+            .collect();
+    }
+
+    /// When the pool last shared the fault of `entry`, unless a trial has begun since.
+    pub(super) fn shared_at(&self, entry: &Entry) -> Option<Timestamp> {
+        let (_, at) = self.shared.iter().find(|(key, _)| key == entry.key())?;
+        Some(*at).filter(|at| self.counts_from.is_none_or(|from| *at >= from))
     }
 
     pub(super) fn causes(&self) -> &[String] {

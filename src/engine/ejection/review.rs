@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::comparison::PoolView;
 use super::readmission::Readmission;
+use super::slow_spells::time_to_outlast;
 use crate::engine::entry::{Detail, Entry};
 use crate::engine::evidence::Evidence;
 use crate::engine::plan::Ejection;
@@ -52,21 +53,22 @@ impl Review<'_> {
         for entry in
             entries.iter_mut().filter(|entry| is_failing(entry) && !self.is_certainly_dead(entry))
         {
+            let shared_at = readmission.shared_at(entry);
             // A fault that is held from its first moment was found before a restart.
-            let is_known = !readmission.is_serving() || (is_new && entry.evidence.held().is_some());
-            let own_spell = readmission.slow_spells.longest(now);
-            let needed = self.pool.needed_slow_time(own_spell);
-            let is_brief =
-                entry.tally().is_some_and(|it| it.slow_above.is_some() && it.slow_time < needed);
+            let is_known = readmission.is_waiting()
+                || (readmission.is_on_trial() && shared_at.is_none())
+                || (is_new && entry.evidence.held().is_some());
             let is_needed = readmission.is_needed(now) && entry.tally().is_some();
+            let longest_spell = self.pool.longest_slow_spell(readmission.slow_spells.longest(now));
             entry.reprieve = match self.pool.shared(entry.key()) {
-                // When a shared fault ends, the last replica to be read looks like the only one.
-                Some(shared) => {
-                    readmission.failing_since = Some(now);
-                    Some(shared)
+                Some(shared) => Some(shared),
+                None if !is_known
+                    && let Some(needed) =
+                        time_to_outlast(longest_spell, entry, now.since(since)) =>
+                {
+                    Some(Reprieve::Brief { needed })
                 }
-                None if !is_known && is_brief => Some(Reprieve::Brief { needed }),
-                None if !is_known && !self.pool.confirms(entry, since, now) => {
+                None if !is_known && !self.pool.confirms(entry, since, shared_at, now) => {
                     Some(Reprieve::Unconfirmed)
                 }
                 None if is_needed && !readmission.is_waiting() => {
@@ -79,6 +81,7 @@ impl Review<'_> {
                 readmission.slow_spells.mark_fault();
             }
         }
+        readmission.note_shared(entries, now);
         self.follow_trial(readmission, entries)
     }
 
@@ -98,6 +101,7 @@ impl Review<'_> {
         let fails_trial = |entry: &&Entry| {
             entry.tally().is_some_and(|it| readmission.fails_trial(it))
                 && self.pool.shared(entry.key()).is_none()
+                && readmission.shared_at(entry).is_none()
         };
         let failed: Vec<_> = steering().filter(fails_trial).collect();
         let begins_trial = readmission.may_begin_trial(tallies(), settings, now);

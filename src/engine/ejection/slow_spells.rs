@@ -6,7 +6,9 @@
 
 use std::time::Duration;
 
+use crate::engine::entry::{Detail, Entry};
 use crate::model::Timestamp;
+use crate::rules::Measure;
 
 /// A fault must last this many times as long as the pool's longest spell.
 const MARGIN: u32 = 3;
@@ -49,7 +51,24 @@ impl SlowSpells {
     }
 }
 
-/// The slow time that shows a fault, in a pool whose longest spell is `longest`.
-pub(super) fn needed_slow_time(longest: Duration) -> Duration {
-    longest.min(MAX_SPELL) * MARGIN
+/// For how long the fault of `entry` must last in a pool whose longest spell is `longest`, if it
+/// has yet to. It has been DOWN for `down_for`.
+pub(super) fn time_to_outlast(
+    longest: Duration,
+    entry: &Entry,
+    down_for: Duration,
+) -> Option<Duration> {
+    let longest = longest.min(MAX_SPELL);
+    let (lasted, needed) = match (&entry.detail, entry.tally()) {
+        (_, Some(tally)) if tally.slow_above.is_some() => {
+            // Before any spell has been seen, the bound is the best guess at their length.
+            (tally.slow_time, (longest * MARGIN).max((tally.slow_request() * 2).min(MAX_SPELL)))
+        }
+        // Workers that long requests block finish nothing for a while.
+        (Detail::Rule(rule, _), _) if matches!(rule.measure, Measure::Stall(_)) => {
+            (down_for, Duration::from_secs(longest.as_secs()))
+        }
+        _ => return None,
+    };
+    (lasted < needed).then_some(needed)
 }

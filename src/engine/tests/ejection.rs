@@ -101,7 +101,7 @@ fn slowness_must_outlast_the_spells_that_any_replica_has_recovered_from() {
 
     let mut pool = after_a_spell();
     let entry = &pool.serve(4, &[1.0, 0.0, 0.0]).sim.report.instances[0].entries[0];
-    assert!(entry.note().contains("until it has been slow for 6s"), "{}", entry.note());
+    assert!(entry.note().contains("until this has lasted 6s"), "{}", entry.note());
 }
 
 #[test]
@@ -181,6 +181,27 @@ fn a_watcher_that_is_cut_off_ejects_no_one_but_one_dead_replica_goes() {
         }
         assert_eq!(pool.statuses(), [Up, Up, Up, Down], "{fault:?}");
     }
+}
+
+#[test]
+fn the_last_replicas_to_be_read_after_a_shared_fault_are_not_ejected() {
+    // Only every other one of so many is among the peers that each is compared with.
+    let mut pool = Pool::new(34);
+    for second in 0..5 {
+        pool.sim.wait(1);
+        for index in (1..34).step_by(2).chain((0..34).step_by(2)) {
+            let is_cured = second == 4 && index % 2 == 0;
+            pool.sim.answer(index, if is_cured { Ok("m 1") } else { Err(Fault::ServerError) });
+            assert_eq!(pool.weights(), [1.0; 34]);
+        }
+    }
+}
+
+#[test]
+fn a_fault_that_outlasts_a_shared_one_still_ejects() {
+    let mut pool = Pool::new(3);
+    assert_eq!(pool.serve(10, &[0.5; 3]).statuses(), [Degraded; 3]);
+    assert!(pool.weights_while(30, 0.5).contains(&0.0));
 }
 
 #[test]
