@@ -6,8 +6,13 @@ rules:
   - name: node-memory
     description: >-
       With next to no memory available, the kernel thrashes and then kills processes.
-      Cache that it can drop counts as available.
-    expr: 1 - node_memory_MemAvailable_bytes / node_memory_MemTotal_bytes
+      Cache that it can drop counts as available, and so does that of ZFS above its minimum.
+    # MemTotal is on both sides of the difference, so that a machine without ZFS has 0 there.
+    expr: |
+      1 - (node_memory_MemAvailable_bytes + clamp_min(
+        sum without () ({__name__=~"node_memory_MemTotal_bytes|node_zfs_arc_size"})
+        - sum without () ({__name__=~"node_memory_MemTotal_bytes|node_zfs_arc_c_min"}), 0)
+      ) / node_memory_MemTotal_bytes
     below: 99%
     warn: {below: 95%}
     recover: {below: 97%}

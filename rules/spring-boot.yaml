@@ -17,8 +17,14 @@ rules:
     criticality: soft
 
   - name: jvm-gc-overhead
-    description: A JVM that is paused for collection most of the time answers next to nothing.
-    metric: '{__name__=~"jvm_gc_overhead(_percent)?"}'
+    description: >-
+      A JVM that is paused for collection most of the time answers next to nothing. Exempt under
+      ZGC and Shenandoah, whose concurrent cycles some versions of Micrometer count as pauses.
+    expr: |
+      ({__name__=~"jvm_gc_overhead(_percent)?"} unless on (job, instance) (
+        jvm_memory_used_bytes{id=~"ZHeap|ZGC .*|Shenandoah.*"}
+        or jvm_gc_pause_seconds_count{gc=~"(ZGC|Shenandoah).* Cycles"}))
+      or 0 * {__name__=~"jvm_gc_overhead(_percent)?"}
     below: 75%
     warn: {below: 20%}
     recover: {below: 50%}

@@ -52,7 +52,7 @@ impl Parser {
     }
 
     fn new(selectors: impl IntoIterator<Item = Selector>) -> Self {
-        let wants = selectors.into_iter().map(|selector| Want { selector, span: Duration::ZERO });
+        let wants = selectors.into_iter().map(Want::latest);
         let target = Labels::new([("job", "api"), ("instance", "127.0.0.1:8080")]);
         Self {
             reader: Reader::new(target, false, Limits::default()),
@@ -95,7 +95,7 @@ impl Recording {
     /// Keeps `window` of the histogram `name`.
     pub fn new(name: &str, window: Duration) -> Self {
         let selector = Selector::named(name);
-        let interest = Interest::from_iter([Want { selector: selector.clone(), span: window }]);
+        let interest = Interest::from_iter([Want::over(selector.clone(), window)]);
         let mut store = Store::new(Arc::new(interest), usize::MAX);
         let source = store.add_source(SourceInfo {
             shared: Labels::default(),

@@ -75,3 +75,12 @@ tests:
       - {at: 2m, rule: node-disk-space, status: UP}
       - {at: 2m, rule: node-memory-pressure, status: UP}
       - {at: 2m, rule: node-conntrack, status: UP}
+
+  - name: the cache of ZFS is available down to its minimum
+    input_series:
+      - {series: node_memory_MemTotal_bytes, values: 1000}
+      - {series: node_memory_MemAvailable_bytes, values: 40}
+      - {series: node_zfs_arc_size, values: 500}
+      - {series: node_zfs_arc_c_min, values: 40}
+    expect:
+      - {at: 0s, rule: node-memory, status: UP, value: 50%}

@@ -97,3 +97,11 @@ tests:
       - {at: 0s, rule: spring-tomcat-threads, status: UP}
       - {at: 0s, rule: spring-executor-queue, status: UP}
       - {at: 0s, rule: spring-db-pool, status: UP}
+
+  - name: concurrent cycles that are counted as pauses do not eject
+    interval: 15s
+    input_series:
+      - {series: jvm_gc_overhead, values: 0.9x12}
+      - {series: 'jvm_memory_used_bytes{area="heap",id="ZGC Old Generation"}', values: 1000x12}
+    expect:
+      - {at: 3m, rule: jvm-gc-overhead, status: UP}

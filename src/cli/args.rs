@@ -109,7 +109,7 @@ pub(super) struct RunOptions {
     pub(super) log_level: tracing::Level,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub(super) struct RuleFiles {
     /// A rule file, a pattern such as 'rules/*.yaml', or pack:NAME [repeatable]
     #[arg(long = "rules", value_name = "FILE")]

@@ -13,6 +13,7 @@ use crate::runtime::evaluate_once;
 use crate::source::net::Fault;
 use crate::source::scrape::Location;
 
+const UNKNOWN: u8 = 3;
 pub(super) const COULD_NOT_EVALUATE: u8 = 4;
 
 pub(super) async fn run(args: args::Eval) -> Outcome {
@@ -51,7 +52,13 @@ pub(super) async fn run(args: args::Eval) -> Outcome {
     if args.json {
         print(&format!("{}\n", String::from_utf8_lossy(&body)));
     } else {
-        print(&table::Table::read(&body).map(|table| table.render()).unwrap_or_default());
+        let render = |mut table: table::Table| {
+            if exit_code(report) == UNKNOWN {
+                table.status = Status::Unknown.to_string();
+            }
+            table.render()
+        };
+        print(&table::Table::read(&body).map(render).unwrap_or_default());
         if length.is_zero()
             && report
                 .entries()
@@ -67,6 +74,6 @@ pub(super) async fn run(args: args::Eval) -> Outcome {
 /// As a Nagios plugin's. Unlike in a probe, one UNKNOWN is not outweighed by others that are UP.
 fn exit_code(report: &Report) -> u8 {
     let any = |status| report.entries().iter().map(Entry::effect).any(|effect| effect == status);
-    let codes = [(Status::Down, 2), (Status::Degraded, 1), (Status::Unknown, 3)];
+    let codes = [(Status::Down, 2), (Status::Degraded, 1), (Status::Unknown, UNKNOWN)];
     codes.into_iter().find(|(status, _)| any(*status)).map_or(0, |(_, code)| code)
 }

@@ -4,6 +4,7 @@ mod args;
 mod check;
 mod columns;
 mod eval;
+mod exporters;
 mod generate;
 mod init;
 mod logging;

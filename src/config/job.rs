@@ -39,6 +39,13 @@ pub(super) struct JobSpec {
     #[serde(default)]
     honor_labels: bool,
     #[serde(default)]
+    scrape_native_histograms: bool,
+    // Prometheus needs these two for what is always done here.
+    #[serde(default, rename = "always_scrape_classic_histograms")]
+    _keeps_classic_buckets: bool,
+    #[serde(default, rename = "convert_classic_histograms_to_nhcb")]
+    _reads_classic_as_native: bool,
+    #[serde(default)]
     static_configs: Vec<TargetGroup>,
     #[serde(default)]
     file_sd_configs: Vec<Located<FileSpec>>,
@@ -98,6 +105,7 @@ impl Located<JobSpec> {
         job.role.probes =
             build_probes(self.probes.as_ref(), false, problems).unwrap_or(job.role.probes);
         job.honor_labels = self.honor_labels;
+        job.native_histograms = self.scrape_native_histograms;
         // To Prometheus, 0 is no limit. Here it is the default.
         job.limits.samples = Some(self.sample_limit).filter(|limit| *limit > 0);
         let body_bytes = self.body_size_limit.map(|size| size.0).filter(|size| *size > 0);

@@ -2,52 +2,27 @@
 
 use std::sync::Arc;
 
+use super::lint_units::scale_mismatch;
 use super::{Problems, Span};
 use crate::model::quantity::{Dimension, format_duration};
-use crate::model::{Criticality, Labels, Probe, Selector};
+use crate::model::{Complaint, Criticality, Labels, Probe, Selector};
 use crate::rules::{Measure, Rule};
 use crate::source::local;
 use crate::source::scrape::Job;
 
-/// Name endings that tell a metric's unit, with the dimension whose base unit that is, if any.
-const UNIT_SUFFIXES: &[(&str, Option<Dimension>)] = &[
-    ("seconds", Some(Dimension::Seconds)),
-    ("bytes", Some(Dimension::Bytes)),
-    ("ratio", Some(Dimension::Ratio)),
-    ("milliseconds", None),
-    ("millis", None),
-    ("ms", None),
-    ("microseconds", None),
-    ("us", None),
-    ("nanoseconds", None),
-    ("ns", None),
-    ("minutes", None),
-    ("hours", None),
-    ("percent", None),
-    ("percentage", None),
-    ("pct", None),
-    ("kilobytes", None),
-    ("kb", None),
-    ("megabytes", None),
-    ("mb", None),
-];
-
 pub(super) fn lint(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Problems) {
     let subject = match &rule.measure {
         Measure::Latest(selector) | Measure::FirstSource(selector) => Some(selector),
-        Measure::Percentile(percentile) => Some(&percentile.selector),
         Measure::Expr { query, .. } => query.bare_selector(),
-        Measure::Share(_) | Measure::Stall(_) | Measure::Remote(_) => None,
+        Measure::Percentile(_) | Measure::Share(_) | Measure::Stall(_) | Measure::Remote(_) => None,
     };
-    if let Some(name) = subject.and_then(Selector::written_name) {
-        lint_scale(rule, name, span, problems);
-        if name.ends_with("_total") && !matches!(rule.measure, Measure::Percentile(_)) {
-            problems.warn(
-                span,
-                format!("`{name}` looks like a counter, which only ever grows"),
-                format!("bound its rate instead: `expr: rate({name}[1m])`"),
-            );
-        }
+    if let Some(name) = subject.and_then(Selector::written_name).filter(|it| it.ends_with("_total"))
+    {
+        problems.warn(
+            span,
+            format!("`{name}` looks like a counter, which only ever grows"),
+            format!("bound its rate instead: `expr: rate({name}[1m])`"),
+        );
     }
     if let (Measure::Share(_), Some(1.0..)) = (&rule.measure, rule.limits.bounds.ceiling())
         && rule.limits.dimension() == Dimension::Plain
@@ -57,6 +32,9 @@ pub(super) fn lint(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Pr
             "a share is at most 1, so this bound can hardly be breached",
             "write it with a percent sign, such as 5%",
         );
+    }
+    if let Some(Complaint { why, fix }) = scale_mismatch(rule, |_| None, |_| None) {
+        problems.warn(span, why, fix);
     }
     lint_ranges(rule, span, jobs, problems);
     lint_liveness(rule, span, problems);
@@ -114,37 +92,6 @@ fn lint_liveness(rule: &Rule, span: Span, problems: &mut Problems) {
             why,
             "use `probes: [health]`, so that a busy instance only gets no more traffic",
         );
-    }
-}
-
-fn lint_scale(rule: &Rule, name: &str, span: Span, problems: &mut Problems) {
-    let lowercase = name.to_ascii_lowercase();
-    let ending = lowercase.trim_end_matches("_total").rsplit(['_', '.']).next().unwrap_or_default();
-    let Some((unit, dimension)) = UNIT_SUFFIXES.iter().find(|(unit, _)| *unit == ending) else {
-        return;
-    };
-    let limits = &rule.limits;
-    let thresholds =
-        [&limits.bounds, &limits.warn, &limits.recover].into_iter().flat_map(|it| &it.0);
-    for threshold in thresholds.map(|bound| &bound.threshold) {
-        let value = threshold.value;
-        if threshold.dimension != Dimension::Plain && Some(threshold.dimension) != *dimension {
-            let why =
-                format!("`{threshold}` is the number {value}, but `{name}` seems to be in {unit}");
-            return problems.warn(
-                span,
-                why,
-                format!("write the threshold as a plain number of {unit}"),
-            );
-        }
-        if *dimension == Some(Dimension::Ratio)
-            && threshold.dimension == Dimension::Plain
-            && value > 10.0
-        {
-            let why =
-                format!("`{name}` seems to run from 0 to 1, but the threshold is {threshold}");
-            return problems.warn(span, why, format!("did you mean `{threshold}%`?"));
-        }
     }
 }
 

@@ -13,6 +13,7 @@ mod fleet;
 mod http;
 mod job;
 mod lint;
+mod lint_units;
 mod loader;
 mod main_file;
 mod name;
@@ -42,6 +43,8 @@ pub(crate) use check_kind::{KindSpec, MemberSpec};
 pub(crate) use files::Files;
 #[cfg(feature = "cli")]
 pub(crate) use lint::note_lone_rules;
+#[cfg(feature = "cli")]
+pub(crate) use lint_units::scale_mismatch;
 pub(crate) use loader::{Loaded, load, load_tests};
 pub(crate) use problem::{Place, Problem, Problems, Severity, Span};
 pub(crate) use request::{FromCode, MainSource, Request};

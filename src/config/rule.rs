@@ -6,8 +6,8 @@ use super::fleet::OutlierSpec;
 use super::name::check_name;
 use super::values::{Count, Delay, Quantile, Share, Window};
 use super::{Located, Problems, Span};
-use crate::model::quantity::Quantity;
-use crate::model::{Complaint, Criticality, OnUnknown, Probe, Role, Selector};
+use crate::model::quantity::{Dimension, Quantity};
+use crate::model::{Complaint, Criticality, OnUnknown, Probe, Role, Selector, Unit};
 use crate::promql::{self, QueryError};
 use crate::rules::{Bound, Bounds, Limits, Operator, Rule};
 
@@ -24,6 +24,7 @@ pub(crate) struct RuleSpec {
     pub(crate) window: Option<Located<Window>>,
     pub(crate) by: Option<Located<Vec<String>>>,
     pub(crate) min_samples: Option<Located<Count>>,
+    pub(crate) unit: Option<Located<Unit>>,
     pub(crate) minus: Option<Located<String>>,
     #[serde(rename = "...")]
     pub(crate) bounds: BoundsSpec,
@@ -142,7 +143,8 @@ impl Located<RuleSpec> {
             }
         }
         let (breach_for, recover_for) = (self.breach_for.0, self.recover_for.0);
-        Limits {
+        let limits = Limits {
+            unit: self.unit.as_ref().map(|it| it.value),
             bounds,
             warn,
             recover,
@@ -150,7 +152,15 @@ impl Located<RuleSpec> {
             tolerate: self.tolerate.0,
             breach_for,
             recover_for,
+        };
+        if let Some(unit) = &self.unit
+            && ![Dimension::Plain, unit.dimension].contains(&limits.dimension())
+        {
+            let why =
+                format!("{} cannot be converted to the unit of the rule's bounds", unit.value);
+            problems.error(unit.span, why, "correct `unit`, which is the metric's, or the bounds");
         }
+        limits
     }
 }
 

@@ -5,8 +5,9 @@ use std::time::Duration;
 use super::problem::Problems;
 use super::rule::{RuleSpec, SourceSpec, parse_selector};
 use super::yaml::Located;
+use crate::model::naming::is_part_label;
 use crate::model::text::excerpt;
-use crate::model::{Complaint, Matcher, NameMatch, Selector};
+use crate::model::{Complaint, Matcher, NAME_LABEL, NameMatch, Selector};
 use crate::promql::{self, Query};
 use crate::rules::{Measure, Percentile, Share, Stall};
 
@@ -126,6 +127,9 @@ impl Located<RuleSpec> {
             }
             _ => {}
         }
+        if let Some(unit) = self.unit.as_ref().filter(|_| share.1.or(finished.1).is_some()) {
+            problems.error(unit.span, "a share or a stall has no `unit`", "remove it");
+        }
         let keys: [(_, _, &[_]); 4] = [
             ("window", self.window.as_ref().map(|it| it.span), &[percentile, share, finished]),
             ("by", self.by.as_ref().map(|it| it.span), &[percentile, share]),
@@ -164,18 +168,17 @@ fn parse_failing(text: &Located<String>, problems: &mut Problems) -> Option<Vec<
 /// The selector of a histogram or summary, which users also name by its `_bucket` series.
 fn parse_family(text: &Located<String>, problems: &mut Problems) -> Option<Selector> {
     let mut selector = parse_selector(text, problems)?;
-    let NameMatch::Exact(name) = &mut selector.name else {
+    if let NameMatch::Exact(name) = &mut selector.name {
+        name.truncate(name.strip_suffix("_bucket").unwrap_or(name).len());
+    } else if selector.matchers.iter().all(|it| it.label != NAME_LABEL) {
         problems.error(
             text.span,
             "a percentile needs a metric's name",
             "put the name before the `{`",
         );
         return None;
-    };
-    name.truncate(name.strip_suffix("_bucket").unwrap_or(name).len());
-    if let Some(matcher) =
-        selector.matchers.iter().find(|it| matches!(it.label.as_str(), "le" | "quantile"))
-    {
+    }
+    if let Some(matcher) = selector.matchers.iter().find(|it| is_part_label(&it.label)) {
         let why = format!("`percentile` chooses the `{}` label by itself", matcher.label);
         problems.error(text.span, why, "remove that label from the selector");
     }

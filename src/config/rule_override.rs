@@ -9,7 +9,7 @@ use super::rule::{BoundsSpec, RuleSpec};
 use super::values::{Count, Delay, Quantile, Share, Window};
 use super::{Located, Problems, packs};
 use crate::model::text::{excerpt, nearest, quoted_list};
-use crate::model::{Complaint, Criticality, OnUnknown, OrderedMap, Probe};
+use crate::model::{Complaint, Criticality, OnUnknown, OrderedMap, Probe, Unit};
 use crate::rules::Bounds;
 
 /// By the name of the rule.
@@ -28,6 +28,7 @@ pub(super) struct OverrideSpec {
     window: Option<Located<Window>>,
     by: Option<Located<Vec<String>>>,
     min_samples: Option<Located<Count>>,
+    unit: Option<Located<Unit>>,
     #[serde(rename = "...")]
     bounds: BoundsSpec,
     outlier: Option<Located<OutlierSpec>>,
@@ -100,7 +101,7 @@ impl Located<OverrideSpec> {
             (rule.share, rule.finished) = (None, None);
         }
         if change.metric.is_some() || change.expr.is_some() {
-            (rule.metric, rule.expr) = (change.metric, change.expr);
+            (rule.metric, rule.expr, rule.unit) = (change.metric, change.expr, None);
         }
         if !is_empty(&change.bounds) {
             rule.bounds = change.bounds;
@@ -119,6 +120,7 @@ impl Located<OverrideSpec> {
         rule.window = change.window.or(rule.window.take());
         rule.by = change.by.or(rule.by.take());
         rule.min_samples = change.min_samples.or(rule.min_samples.take());
+        rule.unit = change.unit.or(rule.unit.take());
         rule.outlier = change.outlier.or(rule.outlier.take());
         rule.breach_for = change.breach_for.unwrap_or(rule.breach_for);
         rule.recover_for = change.recover_for.unwrap_or(rule.recover_for);

@@ -12,8 +12,8 @@ use super::loader::RuleFile;
 use super::main_file::MainFile;
 use super::values::{BodySize, Count, Delay, Factor, Listen, Period, Quantile, Share, Window};
 use super::yaml::OTHER_KEYS;
-use crate::model::Secret;
 use crate::model::quantity::Quantity;
+use crate::model::{Secret, Unit};
 use crate::rules::Operator;
 use crate::source::net::Endpoint;
 
@@ -114,6 +114,7 @@ scalars! {
     Listen: { "type": ["string"], "examples": ["127.0.0.1:8877"] },
     Operator: { "type": ["string"], "examples": ["LESS_THAN", "GREATER_THAN_EQUAL", "<="] },
     Period: { "type": ["string"], "description": "A duration with a unit, above zero.", "examples": ["5s"] },
+    Unit: { "type": "string", "examples": ["ms", "us", "s", "KiB", "percent"] },
     Quantile: { "type": ["string", "number"], "examples": [99, "p99", "TP99", 99.9] },
     Quantity: { "type": ["string", "number"], "examples": [100, "250ms", "90%", "2GiB"] },
     Secret: { "type": "string" },

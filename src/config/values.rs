@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer, de};
 
 use crate::model::quantity::{Dimension, Quantity, parse_duration};
 use crate::model::text::excerpt;
-use crate::model::{Complaint, MAX_WINDOW};
+use crate::model::{Complaint, MAX_WINDOW, Unit};
 use crate::rules::Operator;
 use crate::source::net::Endpoint;
 
@@ -41,7 +41,7 @@ macro_rules! deserialize_from_text {
 
 deserialize_from_text!(
     Quantity, Operator, Endpoint, Delay, Period, Window, Share, Factor, Quantile, Count, BodySize,
-    Listen
+    Listen, Unit
 );
 
 /// A duration that may be zero.

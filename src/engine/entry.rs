@@ -356,5 +356,6 @@ fn rule_note(limits: &Limits, finding: &Finding) -> String {
         let series = shorten(&worst.series.to_string(), 300);
         notes.push(format!("{breaching} of {all} series breach, the worst is {series}"));
     }
+    notes.extend(finding.caveat.clone());
     notes.join("; ")
 }

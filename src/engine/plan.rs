@@ -175,8 +175,7 @@ impl Plan {
         if self.keeps_everything {
             return Interest::everything();
         }
-        let gauge =
-            self.pending_gauge.clone().map(|selector| Want { selector, span: Duration::ZERO });
+        let gauge = self.pending_gauge.clone().map(Want::latest);
         self.rules.iter().flat_map(|rule| rule.measure.wants()).chain(gauge).collect()
     }
 

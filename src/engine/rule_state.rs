@@ -319,8 +319,11 @@ fn count(
     ejection: &Ejection,
     assessment: &mut Assessment,
 ) -> Option<Tally> {
+    if assessment.standing.as_ref().is_err_and(|it| it.cause.blames_exporter()) {
+        return None;
+    }
     let proof = Proof { needed: ejection.needed_evidence(), tolerate: limits.tolerate };
-    let against = |ceiling| rule.measure.tally(context, ceiling, proof);
+    let against = |ceiling| rule.measure.tally(context, &rule.limits, ceiling, proof);
     // Without a bound, as while it has no peers to give one, no request is bad.
     let ceiling = if limits.bounds.is_empty() { f64::INFINITY } else { limits.bounds.ceiling()? };
     let tally = against(ceiling)?;

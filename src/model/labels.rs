@@ -5,6 +5,8 @@ use std::fmt;
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::{Arc, LazyLock};
 
+use super::naming::spelled_alike;
+
 /// The label that holds the metric's name.
 pub(crate) const NAME_LABEL: &str = "__name__";
 
@@ -108,6 +110,18 @@ impl Labels {
 
     pub(crate) fn get(&self, name: &str) -> Option<&str> {
         self.iter().find_map(|(candidate, value)| (candidate == name).then_some(value))
+    }
+
+    /// As [`Self::get`], or else of the label that has dots for underscores, or the reverse.
+    pub(crate) fn get_alike(&self, name: &str) -> Option<&str> {
+        let mut alike = None;
+        for (candidate, value) in self.iter().filter(|(it, _)| spelled_alike(it, name)) {
+            if candidate == name {
+                return Some(value);
+            }
+            alike = Some(value);
+        }
+        alike
     }
 
     /// The metric's name; empty if there is none, as after arithmetic.

@@ -3,12 +3,15 @@
 mod complaint;
 mod interest;
 mod labels;
+pub(crate) mod naming;
 pub(crate) mod quantity;
 mod secret;
 mod selector;
+mod sparse_histogram;
 mod status;
 pub(crate) mod text;
 mod time;
+mod unit;
 mod visibility;
 
 pub(crate) use complaint::Complaint;
@@ -16,9 +19,11 @@ pub(crate) use interest::{Interest, Want};
 pub(crate) use labels::{Draft, Labels, NAME_LABEL};
 pub(crate) use secret::{Secret, SecretSource};
 pub(crate) use selector::{Matcher, NameMatch, Selector, Test};
+pub(crate) use sparse_histogram::{SparseBucket, SparseHistogram};
 pub(crate) use status::Role;
 pub use status::{Cause, Criticality, OnUnknown, Probe, Status};
 pub(crate) use time::{Now, Timestamp, format_timestamp};
+pub(crate) use unit::Unit;
 pub(crate) use visibility::Visibility;
 
 /// A map that iterates in insertion order, so that sums and ties come out the same on every run.

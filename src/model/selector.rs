@@ -4,6 +4,7 @@ use std::fmt;
 
 use regex::Regex;
 
+use super::naming::{spelled_alike, spelled_alike_in_any_case};
 use super::{Labels, NAME_LABEL};
 
 /// A Prometheus series selector.
@@ -19,10 +20,22 @@ pub(crate) struct Selector {
 pub(crate) enum NameMatch {
     /// Any name that the matchers allow.
     Any,
-    /// This name. With dots in it, also the spelling with underscores that exporters substitute.
+    /// This name, in which dots and underscores stand for each other.
     Exact(String),
     /// As `Exact`, in any letter case.
     AnyCase(String),
+    /// A name that `stem` and the matchers accept, and then one of `suffixes`.
+    Suffixed { stem: Box<NameMatch>, suffixes: Vec<&'static str> },
+}
+
+impl NameMatch {
+    fn written(&self) -> Option<&str> {
+        match self {
+            Self::Any => None,
+            Self::Exact(name) | Self::AnyCase(name) => Some(name),
+            Self::Suffixed { stem, .. } => stem.written(),
+        }
+    }
 }
 
 /// A test of one label. A label that a series lacks has the empty value.
@@ -52,27 +65,40 @@ impl Selector {
 
     /// The metric's name as the user wrote it, unless only matchers constrain it.
     pub(crate) fn written_name(&self) -> Option<&str> {
-        match &self.name {
-            NameMatch::Any => None,
-            NameMatch::Exact(name) | NameMatch::AnyCase(name) => Some(name),
-        }
+        self.name.written()
     }
 
     /// The same selector for a sibling series, such as a histogram's `_bucket`.
-    pub(crate) fn with_suffix(&self, suffix: &str) -> Self {
+    pub(crate) fn with_suffix(&self, suffix: &'static str) -> Self {
         let mut sibling = self.clone();
-        if let NameMatch::Exact(name) | NameMatch::AnyCase(name) = &mut sibling.name {
-            name.push_str(suffix);
+        match &mut sibling.name {
+            NameMatch::Exact(name) | NameMatch::AnyCase(name) => name.push_str(suffix),
+            _ if suffix.is_empty() => {}
+            _ => return self.with_any_suffix(&[suffix]),
         }
         sibling
     }
 
+    /// One selector for several siblings.
+    pub(crate) fn with_any_suffix(&self, suffixes: &[&'static str]) -> Self {
+        let (stem, suffixes) = (Box::new(self.name.clone()), suffixes.to_vec());
+        Self { name: NameMatch::Suffixed { stem, suffixes }, matchers: self.matchers.clone() }
+    }
+
     /// Whether a series of this name can match, whatever its other labels.
     pub(crate) fn matches_name(&self, name: &str) -> bool {
-        let named = match &self.name {
+        self.accepts_name(&self.name, name)
+    }
+
+    fn accepts_name(&self, accepted: &NameMatch, name: &str) -> bool {
+        let named = match accepted {
             NameMatch::Any => true,
-            NameMatch::Exact(written) => spelled_alike(written, name, u8::eq),
-            NameMatch::AnyCase(written) => spelled_alike(written, name, u8::eq_ignore_ascii_case),
+            NameMatch::Exact(written) => spelled_alike(written, name),
+            NameMatch::AnyCase(written) => spelled_alike_in_any_case(written, name),
+            NameMatch::Suffixed { stem, suffixes } => {
+                let mut stems = suffixes.iter().filter_map(|suffix| name.strip_suffix(suffix));
+                return stems.any(|name| self.accepts_name(stem, name));
+            }
         };
         named && self.matchers.iter().all(|it| it.label != NAME_LABEL || it.accepts(name))
     }
@@ -83,7 +109,7 @@ impl Selector {
 
     /// As [`Self::matches`], for a series whose name is known to match.
     pub(crate) fn matches_labels(&self, series: &Labels) -> bool {
-        self.matchers.iter().all(|matcher| matcher.passes(series))
+        self.matchers.iter().all(|matcher| matcher.label == NAME_LABEL || matcher.passes(series))
     }
 
     /// Whether a series that carries `shared`, among other labels, can match.
@@ -92,22 +118,16 @@ impl Selector {
     }
 }
 
-fn spelled_alike(written: &str, actual: &str, same: impl Fn(&u8, &u8) -> bool) -> bool {
-    written.len() == actual.len()
-        && std::iter::zip(written.bytes(), actual.bytes())
-            .all(|(written, actual)| same(&written, &actual) || (written, actual) == (b'.', b'_'))
-}
-
 impl Matcher {
     pub(crate) fn equals(label: &str, value: &str) -> Self {
         Self { label: label.to_owned(), test: Test::Equals(value.to_owned()), negated: false }
     }
 
     pub(crate) fn passes(&self, series: &Labels) -> bool {
-        self.accepts(series.get(&self.label).unwrap_or_default())
+        self.accepts(series.get_alike(&self.label).unwrap_or_default())
     }
 
-    fn accepts(&self, value: &str) -> bool {
+    pub(crate) fn accepts(&self, value: &str) -> bool {
         let passes = match &self.test {
             Test::Equals(expected) => expected == value || self.same_number(expected, value),
             Test::Matches { regex, .. } => regex.is_match(value),
@@ -160,11 +180,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_dot_also_matches_an_underscore_but_not_the_reverse() {
+    fn dots_and_underscores_stand_for_each_other() {
         assert!(Selector::named("http.requests").matches_name("http.requests"));
         assert!(Selector::named("http.requests").matches_name("http_requests"));
         assert!(!Selector::named("http.requests").matches_name("httpXrequests"));
-        assert!(!Selector::named("http_requests").matches_name("http.requests"));
+        assert!(Selector::named("http_requests").matches_name("http.requests"));
+        assert!(Matcher::equals("http_route", "/").passes(&Labels::new([("http.route", "/")])));
     }
 
     #[test]

@@ -96,6 +96,10 @@ pub enum Cause {
     AboveBuckets,
     /// Evaluation failed.
     Error,
+    /// The counters come from several processes in turn, so their increase cannot be known.
+    MixedCounters,
+    /// A histogram or a summary contradicts itself, and the percentile depends on that.
+    Inconsistent,
 }
 
 wire_names!(Cause {
@@ -107,6 +111,8 @@ wire_names!(Cause {
     NotANumber => "not_a_number",
     AboveBuckets => "above_buckets",
     Error => "error",
+    MixedCounters => "mixed_counters",
+    Inconsistent => "inconsistent",
 });
 
 impl Cause {
@@ -114,6 +120,11 @@ impl Cause {
     /// that has nothing to judge by.
     pub(crate) fn is_loss_of_sight(self) -> bool {
         matches!(self, Self::Pending | Self::Stale | Self::Error)
+    }
+
+    /// Whether the readings cannot be trusted, which waiting will not mend.
+    pub(crate) fn blames_exporter(self) -> bool {
+        matches!(self, Self::MixedCounters | Self::Inconsistent)
     }
 }
 

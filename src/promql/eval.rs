@@ -5,13 +5,14 @@ use std::time::Duration;
 use foldhash::{HashSet, HashSetExt};
 
 use super::error::EvalError;
+use super::native::{self, Histograms};
 use super::tree::{
     Aggregation, Expr, Grouping, Lookup, Operator, RangeFunction, Scalar, Side, ValueFunction,
     Vector,
 };
 use super::{Elements, Unwatched, histogram, matching, math, over_time};
 use crate::model::{Labels, NAME_LABEL, Now, OrderedMap};
-use crate::store::{Series, View};
+use crate::store::{Range, Series, View};
 
 type Evaluated<T> = Result<T, EvalError>;
 
@@ -58,7 +59,18 @@ impl Evaluation<'_> {
                 Ok(if is_absent { vec![(labels.clone(), 1.0)] } else { Vec::new() })
             }
             Vector::HistogramQuantile(quantile, input) => {
-                drop_names(histogram::quantiles(self.scalar(quantile)?, self.vector(input)?))
+                let quantile = self.scalar(quantile)?;
+                let of_buckets = drop_names(histogram::quantiles(quantile, self.vector(input)?))?;
+                let of_wholes = self.histograms(input)?.into_iter();
+                let mut all: OrderedMap<_, _> = of_wholes
+                    .map(|(labels, it)| (labels, histogram::sparse_quantile(quantile, &it)))
+                    .collect();
+                all.extend(of_buckets);
+                Ok(all.into_iter().collect())
+            }
+            Vector::OfHistogram(function, input) => {
+                let histograms = self.histograms(input)?.into_iter();
+                Ok(histograms.map(|(labels, it)| (labels, function.of(&it))).collect())
             }
             Vector::Aggregate(aggregation, grouping, input) => {
                 Ok(aggregate(*aggregation, grouping, self.to_aggregate(grouping, input)?))
@@ -83,16 +95,58 @@ impl Evaluation<'_> {
         length: Duration,
     ) -> Evaluated<Elements> {
         let function = function.bind(|parameter| self.scalar(parameter))?;
-        Ok(self.each(lookup, |series| {
-            let range = series.range(lookup.offset, length);
-            let apply = |range| over_time::apply(function, range, lookup.offset);
-            match self.unwatched {
-                _ if self.unwatched == Unwatched::Empty || range.is_watched() => apply(range),
-                _ if function == RangeFunction::Rate => apply(range.watched_part()),
-                Unwatched::Unbounded if function.adds_up() => apply(range).map(|_| f64::INFINITY),
-                _ => apply(range),
+        Ok(self.each(lookup, |series| self.of_range(function, series, lookup.offset, length)))
+    }
+
+    fn of_range(
+        &self,
+        function: RangeFunction<f64>,
+        series: &Series<'_>,
+        offset: Duration,
+        length: Duration,
+    ) -> Option<f64> {
+        let range = self.known_part(function, series.range(offset, length));
+        let value = over_time::apply(function, range, offset)?;
+        let is_unbounded =
+            self.unwatched == Unwatched::Unbounded && function.adds_up() && !range.is_watched();
+        Some(if is_unbounded { f64::INFINITY } else { value })
+    }
+
+    fn known_part<'a>(&self, function: RangeFunction<f64>, range: Range<'a>) -> Range<'a> {
+        let is_cut = self.unwatched != Unwatched::Empty && function == RangeFunction::Rate;
+        if is_cut && !range.is_watched() { range.watched_part() } else { range }
+    }
+
+    /// The whole histograms that `vector` gives, beside the floats of [`Self::vector`].
+    fn histograms(&self, vector: &Vector) -> Evaluated<Histograms> {
+        Ok(match vector {
+            _ if !native::keeps_histograms(vector) => Histograms::default(),
+            Vector::Instant(lookup) => native::select(
+                self.view,
+                lookup,
+                |series| native::instant(series, lookup.offset),
+                |series| series.instant(lookup.offset),
+            ),
+            Vector::OverTime(function, lookup, length) => {
+                let function = function.bind(|parameter| self.scalar(parameter))?;
+                let growth = |series: &Series<'_>| {
+                    let range = self.known_part(function, series.range(lookup.offset, *length));
+                    native::growth(function, series, range)
+                };
+                let of_float =
+                    |series: &Series<'_>| self.of_range(function, series, lookup.offset, *length);
+                native::select(self.view, lookup, growth, of_float)
             }
-        }))
+            Vector::Aggregate(aggregation, grouping, input) => {
+                native::aggregate(*aggregation, grouping, self.histograms(input)?)
+            }
+            Vector::WithScalar(operator, _, scalar, input) => {
+                let factor = operator.apply(1.0, self.scalar(scalar)?).unwrap_or(f64::NAN);
+                let histograms = self.histograms(input)?.into_iter();
+                histograms.map(|(labels, it)| (labels, it.scaled(factor))).collect()
+            }
+            _ => Histograms::default(),
+        })
     }
 
     /// `sum(rate(m[1m]))` need not copy each series' labels to drop a name that grouping drops too.
@@ -110,9 +164,9 @@ impl Evaluation<'_> {
         }
     }
 
-    /// One element for each selected series that has a `value`.
+    /// One element for each selected series of floats that has a `value`.
     fn each(&self, lookup: &Lookup, value: impl Fn(&Series<'_>) -> Option<f64>) -> Elements {
-        let selected = self.view.select(&lookup.selector);
+        let selected = self.view.select(&lookup.selector).filter(|it| !it.is_native_histogram());
         selected.filter_map(|series| value(&series).map(|it| (series.labels.clone(), it))).collect()
     }
 

@@ -1,9 +1,8 @@
-//! Quantiles of classic histograms.
+//! Quantiles of histograms that have a series for each bucket.
 
 use super::{Elements, math};
-use crate::model::{Labels, OrderedMap};
-
-const BOUND_LABEL: &str = "le";
+use crate::model::naming::{BOUND_LABEL, RANGE_LABEL};
+use crate::model::{Labels, OrderedMap, SparseBucket, SparseHistogram};
 
 /// Counts that differ by less than this share of their sum differ through rounding alone.
 const TOLERANCE: f64 = 1e-12;
@@ -15,16 +14,63 @@ pub(crate) struct Bucket {
     pub(crate) cumulative: f64,
 }
 
-/// The quantile of each histogram among `elements`. Those that are not buckets are passed over.
-pub(super) fn quantiles(quantile: f64, elements: Elements) -> Elements {
-    let mut histograms = OrderedMap::<Labels, Vec<Bucket>>::default();
-    for (labels, cumulative) in elements {
-        if let Some(Ok(upper_bound)) = labels.get(BOUND_LABEL).map(str::parse) {
-            let histogram = labels.filter(|label| label != BOUND_LABEL);
-            histograms.entry(histogram).or_default().push(Bucket { upper_bound, cumulative });
+/// The values of one histogram's series.
+#[derive(Default)]
+pub(super) struct ClassicParts {
+    cumulative: Vec<Bucket>,
+    /// VictoriaMetrics's kind of bucket.
+    ranges: Vec<SparseBucket>,
+    pub(super) sum: Option<f64>,
+    pub(super) count: Option<f64>,
+}
+
+impl ClassicParts {
+    /// Passes over a series that is no bucket.
+    pub(super) fn add_bucket(&mut self, series: &Labels, value: f64) {
+        match series.get(BOUND_LABEL).map(str::parse) {
+            Some(Ok(upper_bound)) => {
+                self.cumulative.push(Bucket { upper_bound, cumulative: value })
+            }
+            _ => self
+                .ranges
+                .extend(series.get(RANGE_LABEL).and_then(|it| SparseBucket::of_range(it, value))),
         }
     }
-    histograms.into_iter().map(|(labels, it)| (labels, bucket_quantile(quantile, it))).collect()
+
+    pub(super) fn into_histogram(mut self) -> SparseHistogram {
+        tidy(&mut self.cumulative);
+        let mut below = Bucket { upper_bound: f64::NEG_INFINITY, cumulative: 0.0 };
+        for bucket in self.cumulative {
+            let (lower, count) = (below.upper_bound, bucket.cumulative - below.cumulative);
+            self.ranges.push(SparseBucket { lower, upper: bucket.upper_bound, count });
+            below = bucket;
+        }
+        let has_buckets = !self.ranges.is_empty();
+        let mut histogram = SparseHistogram::of_buckets(self.ranges);
+        histogram.count = self.count.filter(|_| !has_buckets).unwrap_or(histogram.count);
+        histogram.sum = self.sum.unwrap_or(f64::NAN);
+        histogram
+    }
+}
+
+/// The quantile of each histogram among `elements`. Those that are not buckets are passed over.
+pub(super) fn quantiles(quantile: f64, elements: Elements) -> Elements {
+    let mut histograms = OrderedMap::<Labels, ClassicParts>::default();
+    for (labels, value) in elements {
+        let histogram = labels.filter(|label| label != BOUND_LABEL && label != RANGE_LABEL);
+        histograms.entry(histogram).or_default().add_bucket(&labels, value);
+    }
+    let quantile_of =
+        |parts: ClassicParts| match (parts.cumulative.is_empty(), parts.ranges.is_empty()) {
+            (true, true) => None,
+            (true, false) => Some(sparse_quantile(quantile, &parts.into_histogram())),
+            (false, _) => Some(bucket_quantile(quantile, parts.cumulative)),
+        };
+    histograms.into_iter().filter_map(|(labels, it)| Some((labels, quantile_of(it)?))).collect()
+}
+
+pub(super) fn sparse_quantile(quantile: f64, histogram: &SparseHistogram) -> f64 {
+    math::improper_quantile(quantile).unwrap_or_else(|| histogram.quantile(quantile))
 }
 
 /// What `histogram_quantile` gives for these buckets, which may come in any order.

@@ -28,6 +28,7 @@ fn keeps_instances_apart(vector: &Vector) -> bool {
         Vector::HistogramQuantile(scalar, input) | Vector::WithScalar(_, _, scalar, input) => {
             reads_no_series(scalar) && keeps_instances_apart(input)
         }
+        Vector::OfHistogram(_, input) => keeps_instances_apart(input),
         Vector::Aggregate(_, grouping, input) => {
             grouping.keeps(INSTANCE_LABEL) && keeps_instances_apart(input)
         }

@@ -6,15 +6,17 @@ use std::time::Duration;
 use promql_parser::label::MatchOp;
 use promql_parser::parser::{self as ast, LabelModifier, VectorMatchCardinality};
 
-use super::Query;
 use super::error::{MAX_DEPTH, QueryError};
 use super::pattern::Patterns;
 use super::tree::{
-    Arithmetic, Expr, Grouping, Lookup, Matching, Operator, RangeFunction, Scalar, Side, Vector,
+    Arithmetic, Expr, Grouping, Lookup, Matching, Operator, RangeFunction, Scalar, SetOperator,
+    Side, Vector,
 };
 use super::vocabulary::{
-    AGGREGATIONS, FUNCTIONS, Infix, OPERATORS, find, not_one_of, range_function, value_function,
+    AGGREGATIONS, FUNCTIONS, HISTOGRAM_FUNCTIONS, Infix, OPERATORS, find, not_one_of,
+    range_function, value_function,
 };
+use super::{Query, native};
 use crate::model::{Labels, MAX_WINDOW, Matcher, NAME_LABEL, NameMatch, Selector, Test, Want};
 
 type Lowered<T> = Result<T, QueryError>;
@@ -26,6 +28,8 @@ pub(super) fn query(parsed: &ast::Expr, patterns: &Patterns) -> Lowered<Query> {
         ranges: Vec::new(),
         expects_absence: false,
         reads_time: false,
+        has_factor: false,
+        exceptions: Vec::new(),
         depth: 0,
     };
     let root = lowering.expr(parsed)?;
@@ -35,6 +39,8 @@ pub(super) fn query(parsed: &ast::Expr, patterns: &Patterns) -> Lowered<Query> {
         ranges: lowering.ranges,
         expects_absence: lowering.expects_absence,
         reads_time: lowering.reads_time,
+        has_factor: lowering.has_factor,
+        exceptions: lowering.exceptions,
     })
 }
 
@@ -45,6 +51,8 @@ struct Lowering<'a> {
     ranges: Vec<Duration>,
     expects_absence: bool,
     reads_time: bool,
+    has_factor: bool,
+    exceptions: Vec<usize>,
     depth: usize,
 }
 
@@ -93,6 +101,16 @@ impl Lowering<'_> {
         }
     }
 
+    /// An argument that may be whole histograms, whose selector then wants all their series.
+    fn histograms(&mut self, parsed: &ast::Expr) -> Lowered<Box<Vector>> {
+        let first = self.wants.len();
+        let vector = self.vector(parsed)?;
+        for want in self.wants[first..].iter_mut().filter(|_| native::keeps_histograms(&vector)) {
+            want.selector = want.selector.with_any_suffix(&native::SUFFIXES);
+        }
+        Ok(vector)
+    }
+
     fn range(&mut self, mut parsed: &ast::Expr) -> Lowered<(Lookup, Duration)> {
         while let ast::Expr::Paren(inner) = parsed {
             parsed = &inner.expr;
@@ -118,7 +136,7 @@ impl Lowering<'_> {
             return Err(QueryError::too_far_back());
         }
         let selector = selector(parsed, self.patterns)?;
-        self.wants.push(Want { selector: selector.clone(), span });
+        self.wants.push(Want::over(selector.clone(), span));
         Ok(Lookup { selector, offset })
     }
 
@@ -133,7 +151,18 @@ impl Lowering<'_> {
     }
 
     fn binary(&mut self, parsed: &ast::BinaryExpr) -> Lowered<Expr> {
-        let operands = (self.expr(&parsed.lhs)?, self.expr(&parsed.rhs)?);
+        let (left, wants_on_left) = (self.expr(&parsed.lhs)?, self.wants.len());
+        let operands = (left, self.expr(&parsed.rhs)?);
+        let has_scalar = matches!(operands, (Expr::Scalar(_), _) | (_, Expr::Scalar(_)));
+        match find(&OPERATORS, &parsed.op.to_string()) {
+            Some(Infix::Combine(SetOperator::Unless)) => {
+                self.exceptions.extend(wants_on_left..self.wants.len());
+            }
+            Some(Infix::Compute(Arithmetic::Multiply | Arithmetic::Divide)) => {
+                self.has_factor |= has_scalar
+            }
+            _ => {}
+        }
         self.expects_absence |= parsed.op.is_set_operator();
         operation(parsed, operands)
     }
@@ -154,7 +183,17 @@ impl Lowering<'_> {
                 Vector::Absent(labels_when_absent(&input), input)
             }
             ("histogram_quantile", [quantile, input]) => {
-                Vector::HistogramQuantile(self.scalar(quantile)?, self.vector(input)?)
+                Vector::HistogramQuantile(self.scalar(quantile)?, self.histograms(input)?)
+            }
+            (name, [input]) if let Some(function) = find(&HISTOGRAM_FUNCTIONS, name) => {
+                let input = self.histograms(input)?;
+                if !native::keeps_histograms(&input) {
+                    return Err(QueryError::unsupported(
+                        format!("this argument of `{name}`"),
+                        "give it a histogram's name without `_bucket`, within no more than `rate` and `sum`",
+                    ));
+                }
+                Vector::OfHistogram(function, input)
             }
             ("predict_linear", [range, seconds]) => {
                 let (lookup, length) = self.range(range)?;
@@ -168,6 +207,10 @@ impl Lowering<'_> {
             }
             (name, [range]) if let Some(function) = range_function(name) => {
                 let (lookup, length) = self.range(range)?;
+                self.wants
+                    .last_mut()
+                    .into_iter()
+                    .for_each(|it| it.is_increase = function.is_increase());
                 Vector::OverTime(function, lookup, length)
             }
             (name, [input, parameters @ ..]) if FUNCTIONS.contains(&name) => {

@@ -10,6 +10,7 @@ mod locality;
 mod lower;
 mod matching;
 mod math;
+mod native;
 mod over_time;
 mod pattern;
 mod screen;
@@ -41,6 +42,9 @@ pub(crate) struct Query {
     ranges: Vec<Duration>,
     expects_absence: bool,
     reads_time: bool,
+    has_factor: bool,
+    /// The indices in `wants` of the selectors that only take results away, after `unless`.
+    exceptions: Vec<usize>,
 }
 
 impl Query {
@@ -52,6 +56,17 @@ impl Query {
     /// One for each selector, in written order.
     pub(crate) fn wants(&self) -> &[Want] {
         &self.wants
+    }
+
+    /// Those of [`Self::wants`] that are meant to match.
+    pub(crate) fn needs(&self) -> impl Iterator<Item = &Want> {
+        let wants = self.wants.iter().enumerate();
+        wants.filter(|(index, _)| !self.exceptions.contains(index)).map(|(_, want)| want)
+    }
+
+    /// Whether it multiplies or divides, as converting a unit takes.
+    pub(crate) fn has_factor(&self) -> bool {
+        self.has_factor
     }
 
     /// The length of each range selector, in written order.

@@ -37,9 +37,7 @@ pub(super) fn apply(
         RangeFunction::Increase | RangeFunction::Rate => {
             let resets = steps(range).filter(|(before, after)| after < before);
             let growth = resets.fold(last.value - first.value, |sum, (lost, _)| sum + lost);
-            let stretch = stretch(range, first, last, Some(growth));
-            let is_rate = function == RangeFunction::Rate;
-            growth * if is_rate { stretch / range.end.seconds_since(range.start) } else { stretch }
+            growth * growth_factor(function, range, (first, last), growth)
         }
         RangeFunction::Deriv => fit_line(range, first, first.at).slope,
         RangeFunction::PredictLinear(seconds) => {
@@ -47,6 +45,18 @@ pub(super) fn apply(
             line.slope * seconds + line.intercept
         }
     })
+}
+
+/// What `rate` or `increase` multiplies a counter's `growth` from `first` to `last` by.
+pub(super) fn growth_factor(
+    function: RangeFunction<f64>,
+    range: Range<'_>,
+    (first, last): (Point, Point),
+    growth: f64,
+) -> f64 {
+    let stretch = stretch(range, first, last, Some(growth));
+    let is_rate = function == RangeFunction::Rate;
+    if is_rate { stretch / range.end.seconds_since(range.start) } else { stretch }
 }
 
 /// Each value with the one after it.

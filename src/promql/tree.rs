@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::model::naming::spelled_alike;
 use crate::model::{Labels, NAME_LABEL, Selector};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -33,6 +34,7 @@ pub(super) enum Vector {
     Map(ValueFunction, Box<Vector>),
     Absent(Labels, Box<Vector>),
     HistogramQuantile(Scalar, Box<Vector>),
+    OfHistogram(HistogramFunction, Box<Vector>),
     Aggregate(Aggregation, Grouping, Box<Vector>),
     /// An operator between a vector and a scalar that stands on the given side.
     WithScalar(Operator, Side, Scalar, Box<Vector>),
@@ -63,6 +65,11 @@ pub(super) enum RangeFunction<P> {
 }
 
 impl<P> RangeFunction<P> {
+    /// Whether it takes its series for counters, and gives their growth.
+    pub(super) fn is_increase(&self) -> bool {
+        matches!(self, Self::Rate | Self::Irate | Self::Increase)
+    }
+
     /// Whether more points can only make the result larger.
     pub(super) fn adds_up(&self) -> bool {
         matches!(
@@ -92,6 +99,13 @@ impl<P> RangeFunction<P> {
             Self::Quantile(quantile) => RangeFunction::Quantile(evaluate(quantile)?),
         })
     }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum HistogramFunction {
+    Count,
+    Sum,
+    Average,
 }
 
 /// A function of each element's value.
@@ -168,8 +182,8 @@ pub(super) enum Grouping {
 impl Grouping {
     pub(super) fn keeps(&self, label: &str) -> bool {
         match self {
-            Self::Only(labels) => labels.iter().any(|listed| listed == label),
-            Self::Except(labels) => labels.iter().all(|listed| listed != label),
+            Self::Only(labels) => labels.iter().any(|listed| spelled_alike(listed, label)),
+            Self::Except(labels) => labels.iter().all(|listed| !spelled_alike(listed, label)),
         }
     }
 

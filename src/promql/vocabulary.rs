@@ -2,14 +2,16 @@
 
 use super::error::QueryError;
 use super::tree::{
-    Aggregation, Arithmetic, Comparison, RangeFunction, Scalar, SetOperator, ValueFunction,
+    Aggregation, Arithmetic, Comparison, HistogramFunction, RangeFunction, Scalar, SetOperator,
+    ValueFunction,
 };
 
 #[rustfmt::skip]
-pub(super) const FUNCTIONS: [&str; 27] = [
+pub(super) const FUNCTIONS: [&str; 30] = [
     "rate", "irate", "increase", "delta", "deriv", "predict_linear", "changes", "resets",
     "avg_over_time", "min_over_time", "max_over_time", "sum_over_time", "count_over_time",
-    "last_over_time", "quantile_over_time", "histogram_quantile",
+    "last_over_time", "quantile_over_time",
+    "histogram_quantile", "histogram_count", "histogram_sum", "histogram_avg",
     "abs", "ceil", "floor", "round", "clamp", "clamp_min", "clamp_max",
     "absent", "scalar", "vector", "time",
 ];
@@ -20,6 +22,12 @@ pub(super) const AGGREGATIONS: [(&str, Aggregation); 5] = [
     ("min", Aggregation::Min),
     ("max", Aggregation::Max),
     ("count", Aggregation::Count),
+];
+
+pub(super) const HISTOGRAM_FUNCTIONS: [(&str, HistogramFunction); 3] = [
+    ("histogram_count", HistogramFunction::Count),
+    ("histogram_sum", HistogramFunction::Sum),
+    ("histogram_avg", HistogramFunction::Average),
 ];
 
 #[derive(Clone, Copy)]

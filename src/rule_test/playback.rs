@@ -95,11 +95,7 @@ fn read(series: &Series<'_>, step: usize) -> Option<Result<Vec<Sample>, Failure>
             None | Some(Step::Gap) => continue,
             Some(Step::Stale) => {}
             Some(&Step::Value(value)) if labels.name() != UP => {
-                samples.push(Sample {
-                    series: Labels::clone(labels),
-                    value,
-                    kind: MetricKind::Untyped,
-                });
+                samples.push(Sample::new(Labels::clone(labels), value, MetricKind::Untyped));
             }
             Some(Step::Value(0.0)) => {
                 return Some(Err(Failure::new(Fault::Unreachable, "`up` is 0")));

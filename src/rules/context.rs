@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::reading::{Reading, Unknown};
+use crate::model::naming::spelled_alike;
 use crate::model::quantity::format_duration;
 use crate::model::{Cause, INSTANCE_LABEL, Labels, Now, Selector, Visibility, Want};
 use crate::store::{Series, SourceId, View};
@@ -29,8 +30,7 @@ impl Context<'_> {
     /// Why `selector` matches nothing, and neither do the `siblings` that could stand in for it.
     pub(super) fn explain_absence(&self, selector: &Selector, siblings: &[Selector]) -> Unknown {
         let selectors = [selector].into_iter().chain(siblings);
-        let wants: Vec<_> =
-            selectors.map(|it| Want { selector: it.clone(), span: Duration::ZERO }).collect();
+        let wants: Vec<_> = selectors.map(|it| Want::latest(it.clone())).collect();
         let visibilities = || self.view.visibilities(selector).map(|(_, visibility)| visibility);
         // The loss of a source that never had the metric hides nothing, unless no other is left.
         let is_hidden = || {
@@ -51,22 +51,40 @@ impl Context<'_> {
     pub(super) fn explain_no_result(&self, wants: &[Want]) -> Option<Unknown> {
         let absent = wants.iter().filter(|want| self.select(&want.selector).next().is_none());
         let reasons = absent.map(|want| self.explain_absence(&want.selector, &[]));
-        let is_young = |want: &&Want| {
-            !want.span.is_zero()
-                && self.select(&want.selector).all(|series| {
-                    series.instant(want.span).is_none() || series.lacks_previous_reading()
-                })
-        };
-        reasons.min_by_key(|unknown| unknown.cause == Cause::Missing).or_else(|| {
-            let Want { selector, .. } = wants.iter().find(is_young)?;
+        let lacks_readings = |lacks: fn(&Series<'_>, Duration) -> bool| {
+            let Want { selector, .. } =
+                wants.iter().filter(|it| !it.span.is_zero()).find(|want| {
+                    let mut series = self.select(&want.selector).peekable();
+                    series.peek().is_some() && series.all(|it| lacks(&it, want.span))
+                })?;
             Some(Unknown::new(Cause::Pending, format!("`{selector}` needs more readings")))
-        })
+        };
+        // Errors have no series until the first, so until a rate can be had, none is known to be missing.
+        let reason = reasons.min_by_key(|unknown| unknown.cause == Cause::Missing);
+        match reason {
+            Some(unknown) if unknown.cause != Cause::Missing => Some(unknown),
+            _ => lacks_readings(|series, _| series.lacks_previous_reading()).or(reason).or_else(
+                || {
+                    lacks_readings(|it, span| {
+                        it.instant(span).is_none() || it.lacks_previous_reading()
+                    })
+                },
+            ),
+        }
+    }
+
+    /// By how much a counter grew within `window`. `None` if that takes another reading.
+    pub(super) fn increase(&self, counter: &Series<'_>, window: Duration) -> Option<f64> {
+        match self.lone_reading {
+            true => counter.instant(Duration::ZERO).filter(|it| it.is_finite()),
+            false => counter.increase(window),
+        }
     }
 
     /// The `by` group that `series` is in.
     pub(super) fn group_of(&self, series: &Labels, by: &[String]) -> Labels {
         let names_scope = |name: &str| name == INSTANCE_LABEL && self.view.is_of_instance();
-        series.filter(|name| names_scope(name) || by.iter().any(|kept| kept == name))
+        series.filter(|name| names_scope(name) || by.iter().any(|kept| spelled_alike(kept, name)))
     }
 
     /// The reading to give if `observed` requests within `window` are too few to judge by.

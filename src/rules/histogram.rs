@@ -1,91 +1,53 @@
-//! Percentiles from the cumulative buckets of scraped histograms.
-
-use std::time::Duration;
+//! What histograms have observed, and the percentile of several together.
 
 use super::Reading;
-use super::counts::Intervals;
-use crate::model::{Cause, Timestamp};
+use crate::model::{Cause, SparseHistogram, Unit};
 use crate::promql::{Bucket, bucket_quantile};
-use crate::store::{Point, Series};
 
-/// What one histogram observed: its buckets by rising bound, the last of them `+Inf`.
+/// What one histogram observed.
 #[derive(Debug)]
+pub(super) enum Observed {
+    Cumulative(Counts),
+    Sparse(SparseHistogram),
+}
+
+/// Cumulative buckets by rising bound, the last of them `+Inf`.
+#[derive(Debug, Clone)]
 pub(super) struct Counts(Vec<Bucket>);
 
-/// By how much each of `counters` grew within `window`; `None` where that takes another reading.
-pub(super) fn increases(counters: &[Series<'_>], window: Duration) -> Vec<Option<f64>> {
-    let resets = resets(counters, window);
-    let increase = |counter| {
-        increments(counter, window, &resets).map(|(_, step)| step).reduce(|sum, step| sum + step)
-    };
-    counters.iter().map(increase).collect()
-}
-
-/// The readings at which any of `counters` had dropped, in order.
-///
-/// The counters belong to one process, so a drop in any of them resets them all. Taken one by one,
-/// a counter that has already passed its old value would hide the restart.
-fn resets(counters: &[Series<'_>], window: Duration) -> Vec<Timestamp> {
-    let drops = counters
-        .iter()
-        .flat_map(|it| steps(it, window))
-        .filter(|(before, after)| after.value < before.value);
-    let mut resets: Vec<Timestamp> = drops.map(|(_, after)| after.at).collect();
-    resets.sort_unstable();
-    resets
-}
-
-/// By how much `counter` grew up to each of its readings. It counts from zero where it dropped,
-/// and at `resets`.
-pub(super) fn increments<'a>(
-    counter: &Series<'a>,
-    window: Duration,
-    resets: &'a [Timestamp],
-) -> impl Iterator<Item = (Timestamp, f64)> + use<'a> {
-    steps(counter, window).map(|(before, after)| {
-        let is_reset = after.value < before.value || resets.binary_search(&after.at).is_ok();
-        (after.at, if is_reset { after.value } else { after.value - before.value })
-    })
-}
-
-/// Adds one histogram's observations to `intervals`, with those above `ceiling` as the bad ones.
-/// Within a bucket they are taken to be spread evenly, as for a percentile.
-pub(super) fn count_above(
-    ceiling: f64,
-    bounds: &[f64],
-    buckets: &[Series<'_>],
-    window: Duration,
-    intervals: &mut Intervals,
-) {
-    let indexed = || bounds.iter().copied().enumerate();
-    let Some(all) = bounds.iter().position(|bound| *bound == f64::INFINITY) else { return };
-    let lower = indexed().filter(|(_, bound)| *bound < ceiling).max_by(|a, b| a.1.total_cmp(&b.1));
-    let upper = indexed().filter(|(_, bound)| *bound >= ceiling).min_by(|a, b| a.1.total_cmp(&b.1));
-    // Each bucket, with its weight in the total and in the bad ones.
-    let mut terms = vec![(all, 1.0, 0.0)];
-    // Beyond the last bucket, nothing is known to exceed the ceiling.
-    if let Some((upper, high)) = upper.filter(|(_, bound)| bound.is_finite()) {
-        let low = lower.map_or(high.min(0.0), |(_, bound)| bound);
-        let within =
-            if high > low { ((ceiling - low) / (high - low)).clamp(0.0, 1.0) } else { 1.0 };
-        terms = vec![(all, 1.0, 1.0), (upper, 0.0, -within)];
-        terms.extend(lower.map(|(lower, _)| (lower, 0.0, within - 1.0)));
-    }
-    let resets = resets(buckets, window);
-    for (bucket, in_total, in_bad) in terms {
-        for (end, step) in increments(&buckets[bucket], window, &resets) {
-            intervals.add(end, step * in_total, step * in_bad);
+impl Observed {
+    pub(super) fn total(&self) -> f64 {
+        match self {
+            Self::Cumulative(counts) => counts.total(),
+            Self::Sparse(histogram) => histogram.count,
         }
     }
+
+    /// In base units, for one that is in `unit`.
+    pub(super) fn into_counts(self, unit: Option<Unit>) -> Counts {
+        let mut counts = match self {
+            Self::Cumulative(counts) => counts,
+            Self::Sparse(histogram) => Counts::of_sparse(&histogram),
+        };
+        if let Some(unit) = unit {
+            counts.0.iter_mut().for_each(|it| it.upper_bound = unit.to_base(it.upper_bound));
+        }
+        counts
+    }
 }
 
-/// Each of a counter's readings with the one after it.
-fn steps<'a>(
-    counter: &Series<'a>,
-    window: Duration,
-) -> impl Iterator<Item = (Point, Point)> + use<'a> {
-    let readings = counter.counter_readings(window).filter(|point| point.value.is_finite());
-    readings.clone().zip(readings.skip(1))
+/// The quantile of sparse `histograms` together, on their own scale within a bucket.
+pub(super) fn sparse_quantile<'a>(
+    quantile: f64,
+    histograms: impl Iterator<Item = &'a SparseHistogram> + Clone,
+) -> Reading {
+    let merged = SparseHistogram::merged(histograms);
+    match (merged.quantile(quantile), merged.buckets().last()) {
+        (value, Some(last)) if last.upper == f64::INFINITY && value >= last.lower => {
+            Reading::Exceeds(value)
+        }
+        (value, _) => Reading::of(value),
+    }
 }
 
 impl Counts {
@@ -93,6 +55,48 @@ impl Counts {
     pub(super) fn new(mut buckets: Vec<Bucket>) -> Option<Self> {
         buckets.sort_by(|a, b| a.upper_bound.total_cmp(&b.upper_bound));
         (buckets.last()?.upper_bound == f64::INFINITY).then_some(Self(buckets))
+    }
+
+    fn of_sparse(histogram: &SparseHistogram) -> Self {
+        let (mut buckets, mut cumulative) = (Vec::new(), 0.0);
+        for bucket in histogram.buckets() {
+            buckets.push(Bucket { upper_bound: bucket.lower, cumulative });
+            cumulative += bucket.count;
+            buckets.push(Bucket { upper_bound: bucket.upper, cumulative });
+        }
+        buckets.retain(|it| it.upper_bound.is_finite());
+        buckets.dedup_by(|next, kept| next.upper_bound == kept.upper_bound);
+        buckets.push(Bucket { upper_bound: f64::INFINITY, cumulative });
+        Self(buckets)
+    }
+
+    pub(super) fn buckets(&self) -> &[Bucket] {
+        &self.0
+    }
+
+    /// With `total` observations, and each bucket raised to the fullest below it.
+    pub(super) fn raised(&self, total: f64) -> Self {
+        let mut level = 0.0f64;
+        let raise = |bucket: &Bucket| {
+            level =
+                if bucket.upper_bound.is_finite() { level.max(bucket.cumulative) } else { total };
+            Bucket { cumulative: level.min(total), ..*bucket }
+        };
+        Self(self.0.iter().map(raise).collect())
+    }
+
+    /// With `total` observations, and each bucket lowered to the emptiest above it.
+    pub(super) fn lowered(&self, total: f64) -> Self {
+        let (mut lowered, mut level) = (self.clone(), total);
+        for bucket in lowered.0.iter_mut().rev() {
+            level = if bucket.upper_bound == f64::INFINITY {
+                total
+            } else {
+                level.min(bucket.cumulative)
+            };
+            bucket.cumulative = level;
+        }
+        lowered
     }
 
     pub(super) fn total(&self) -> f64 {

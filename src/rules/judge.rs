@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::reading::Measurement;
 use super::{Bounds, Observation, Outlier, Reading, Tally, Unknown};
 use crate::model::quantity::Dimension;
-use crate::model::{Cause, Labels, Status};
+use crate::model::{Cause, Labels, Status, Unit};
 
 /// How many series a finding lists, so that a report stays small whatever a rule matches.
 const LISTED_SERIES: usize = 10;
@@ -23,6 +23,8 @@ pub(crate) struct Limits {
     pub(crate) recover: Bounds,
     /// A further bound, which follows from the other instances' values.
     pub(crate) outlier: Option<Outlier>,
+    /// The unit that the rule states its metric to be in.
+    pub(crate) unit: Option<Unit>,
     /// The share of series that may breach.
     pub(crate) tolerate: f64,
     pub(crate) breach_for: Duration,
@@ -41,6 +43,7 @@ pub(crate) struct Assessment {
     series: Vec<SeriesFinding>,
     series_count: usize,
     breaching_count: usize,
+    caveat: Option<String>,
 }
 
 /// What the series that have a value add up to.
@@ -62,6 +65,8 @@ pub(crate) struct Finding {
     pub(crate) series: Vec<SeriesFinding>,
     pub(crate) series_count: usize,
     pub(crate) breaching_count: usize,
+    /// The first [`Observation::caveat`].
+    pub(crate) caveat: Option<String>,
     /// While `for` or `recover_for` runs, the time that is left.
     pub(crate) flips_in: Option<Duration>,
     /// The rule's limits with the bound that an instance's peers give it, if they give one.
@@ -105,6 +110,20 @@ impl Limits {
         dimensions.find(|dimension| *dimension != Dimension::Plain).unwrap_or(Dimension::Plain)
     }
 
+    /// The unit to convert a metric's values from: the stated one, or else the one that `told` gives.
+    /// Plain bounds are in the metric's own unit, and need none.
+    pub(crate) fn conversion(&self, told: impl FnOnce() -> Option<Unit>) -> Option<Unit> {
+        let dimension = Some(self.dimension()).filter(|it| *it != Dimension::Plain)?;
+        self.unit.or_else(told).filter(|unit| unit.dimension == dimension && !unit.is_base())
+    }
+
+    /// Whether the rule is UP for `value`, and for any below it that its peers may have.
+    pub(super) fn passes_all_up_to(&self, value: f64) -> bool {
+        let floor = |it: &Outlier| it.floor.as_ref().is_some_and(|floor| value <= floor.value);
+        [&self.bounds, &self.warn, &self.recover].iter().all(|it| it.admit(value))
+            && self.outlier.as_ref().is_none_or(floor)
+    }
+
     /// From 1 where a value begins to come near a bound, to 0 at the bound. "Near" begins at
     /// `warn`, or else a quarter of the threshold away.
     pub(crate) fn headroom(&self, value: f64) -> f64 {
@@ -124,8 +143,8 @@ impl Limits {
 
     /// Whether the two agree on what is DOWN.
     pub(crate) fn eject_alike(&self, other: &Self) -> bool {
-        (&self.bounds, &self.recover, &self.outlier, self.tolerate)
-            == (&other.bounds, &other.recover, &other.outlier, other.tolerate)
+        (&self.bounds, &self.recover, &self.outlier, self.unit, self.tolerate)
+            == (&other.bounds, &other.recover, &other.outlier, other.unit, other.tolerate)
     }
 
     fn status_of(&self, reading: &Reading, recovering: bool) -> Status {
@@ -148,7 +167,9 @@ impl Limits {
             Status::Down => 0,
             Status::Degraded => 1,
             Status::Up => 2,
-            _ => 3,
+            // Of the reasons for having no value, a fault of the exporter is the one to show.
+            _ if it.reading.cause().is_some_and(Cause::blames_exporter) => 3,
+            _ => 4,
         };
         let nearest = if self.bounds.is_empty() { &self.warn } else { &self.bounds };
         let margin = |it: &SeriesFinding| {
@@ -163,9 +184,10 @@ impl Limits {
             Ok(observations) => (observations, None),
             Err(unknown) => (Vec::new(), Some(unknown)),
         };
+        let caveat = observations.iter().find_map(|it| it.caveat.clone());
         let mut series: Vec<_> = observations
             .into_iter()
-            .map(|Observation { series, reading }| SeriesFinding {
+            .map(|Observation { series, reading, .. }| SeriesFinding {
                 status: self.status_of(&reading, is_down),
                 series,
                 reading,
@@ -198,6 +220,7 @@ impl Limits {
             series,
             series_count,
             breaching_count,
+            caveat,
         }
     }
 }
@@ -223,13 +246,14 @@ impl Assessment {
 
     /// `outcome` is the status after damping, or the reason that there is none.
     pub(crate) fn into_finding(self, outcome: Result<Status, Unknown>) -> Finding {
-        let Self { series, series_count, breaching_count, .. } = self;
+        let Self { series, series_count, breaching_count, caveat, .. } = self;
         Finding {
             status: *outcome.as_ref().unwrap_or(&Status::Unknown),
             unknown: outcome.err(),
             series,
             series_count,
             breaching_count,
+            caveat,
             flips_in: None,
             peer_limits: None,
             compared_value: None,

@@ -5,8 +5,10 @@ use std::time::Duration;
 
 use super::counts::{Proof, Tally};
 use super::reading::Measurement;
-use super::{Context, Observation, Percentile, Reading, Share, Stall, Unknown};
-use crate::model::{Cause, Labels, Matcher, Selector, Visibility, Want};
+use super::{Context, Limits, Observation, Percentile, Reading, Share, Stall, Unknown};
+use crate::model::{
+    Cause, INSTANCE_LABEL, Labels, Matcher, OrderedMap, Selector, Visibility, Want,
+};
 use crate::promql::{Query, Unwatched};
 use crate::source::{local, remote};
 use crate::store::Series;
@@ -42,40 +44,62 @@ impl Measure {
             Self::Stall(stall) => vec![vec![stall.in_flight.clone()], vec![stall.finished.clone()]],
             Self::Remote(_) => Vec::new(),
             Self::Expr { query, .. } => {
-                query.wants().iter().map(|want| vec![want.selector.clone()]).collect()
+                query.needs().map(|want| vec![want.selector.clone()]).collect()
             }
         }
     }
 
     pub(crate) fn wants(&self) -> Vec<Want> {
-        let span = match self {
-            Self::Latest(_) | Self::FirstSource(_) | Self::Remote(_) => Duration::ZERO,
-            Self::Percentile(Percentile { window, .. })
-            | Self::Share(Share { window, .. })
-            | Self::Stall(Stall { window, .. }) => *window,
-            Self::Expr { query, .. } => return query.wants().to_vec(),
-        };
-        self.needs().into_iter().flatten().map(|selector| Want { selector, span }).collect()
+        let needed = || self.needs().into_iter().flatten();
+        match self {
+            Self::Latest(_) | Self::FirstSource(_) | Self::Remote(_) => {
+                needed().map(Want::latest).collect()
+            }
+            Self::Percentile(it) => needed()
+                .chain(it.sums())
+                .map(|selector| Want::increase(selector, it.window))
+                .collect(),
+            Self::Share(it) => vec![Want::increase(it.selector.clone(), it.window)],
+            Self::Stall(it) => {
+                vec![
+                    Want::over(it.in_flight.clone(), it.window),
+                    Want::increase(it.finished.clone(), it.window),
+                ]
+            }
+            Self::Expr { query, .. } => query.wants().to_vec(),
+        }
     }
 
-    pub(super) fn measure(&self, context: &Context<'_>) -> Measurement {
+    /// The values are in the unit of `limits`.
+    pub(super) fn measure(&self, context: &Context<'_>, limits: &Limits) -> Measurement {
+        let convert = |mut observations: Vec<Observation>| {
+            let unit = limits.conversion(|| None);
+            observations.iter_mut().for_each(|it| it.reading = it.reading.clone().converted(unit));
+            observations
+        };
         match self {
-            Self::Latest(selector) => latest(selector, context),
-            Self::FirstSource(selector) => from_first_source(selector, context),
-            Self::Percentile(percentile) => percentile.measure(context),
+            Self::Latest(selector) => latest(selector, context, limits),
+            Self::FirstSource(selector) => from_first_source(selector, context, limits),
+            Self::Percentile(percentile) => percentile.measure(context, limits),
             Self::Share(share) => share.measure(context),
             Self::Stall(stall) => stall.measure(context),
-            Self::Expr { query, .. } => evaluate(query, context),
-            Self::Remote(query) => answer_to(query, context),
+            Self::Expr { query, .. } => evaluate(query, context).map(convert),
+            Self::Remote(query) => answer_to(query, context).map(convert),
         }
     }
 
     /// Counts the requests against `ceiling`, the highest healthy value. `None`
     /// if its source has no counts, as a summary has not.
-    pub(crate) fn tally(&self, context: &Context<'_>, ceiling: f64, proof: Proof) -> Option<Tally> {
+    pub(crate) fn tally(
+        &self,
+        context: &Context<'_>,
+        limits: &Limits,
+        ceiling: f64,
+        proof: Proof,
+    ) -> Option<Tally> {
         let (groups, allowed, slow_above, min_samples) = match self {
             Self::Percentile(it) => (
-                it.counts(context, ceiling)?,
+                it.counts(context, limits, ceiling)?,
                 1.0 - it.quantile,
                 Some(ceiling).filter(|it| it.is_finite()),
                 it.min_samples,
@@ -136,16 +160,17 @@ impl fmt::Display for Measure {
     }
 }
 
-fn observe<'a>(series: impl Iterator<Item = Series<'a>>) -> Vec<Observation> {
+fn observe<'a>(series: impl Iterator<Item = Series<'a>>, limits: &Limits) -> Vec<Observation> {
     let observe = |series: Series<'_>| {
         let reading = Reading::of(series.instant(Duration::ZERO)?);
-        Some(Observation { series: series.labels.clone(), reading })
+        let unit = limits.conversion(|| series.unit_beside_name());
+        Some(Observation::new(series.labels.clone(), reading.converted(unit)))
     };
-    series.filter_map(observe).collect()
+    series.filter(|it| !it.is_native_histogram()).filter_map(observe).collect()
 }
 
-fn latest(selector: &Selector, context: &Context<'_>) -> Measurement {
-    let observations = observe(context.select(selector));
+fn latest(selector: &Selector, context: &Context<'_>, limits: &Limits) -> Measurement {
+    let observations = observe(context.select(selector), limits);
     if observations.is_empty() {
         Err(context.explain_absence(selector, &[]))
     } else {
@@ -161,10 +186,10 @@ fn built_in_stand_in(selector: &Selector) -> Option<Selector> {
     })
 }
 
-fn from_first_source(selector: &Selector, context: &Context<'_>) -> Measurement {
+fn from_first_source(selector: &Selector, context: &Context<'_>, limits: &Limits) -> Measurement {
     for sources in context.precedence {
         let view = context.view.of_sources(sources);
-        let observations = observe(view.select(selector));
+        let observations = observe(view.select(selector), limits);
         if !observations.is_empty() {
             return Ok(observations);
         }
@@ -175,12 +200,12 @@ fn from_first_source(selector: &Selector, context: &Context<'_>) -> Measurement 
             return Err(context.explain_absence(selector, &[]));
         }
     }
-    let stand_in = built_in_stand_in(selector).and_then(|it| latest(&it, context).ok());
+    let stand_in = built_in_stand_in(selector).and_then(|it| latest(&it, context, limits).ok());
     stand_in.ok_or_else(|| context.explain_absence(selector, &[]))
 }
 
 fn observe_element((series, value): (Labels, f64)) -> Observation {
-    Observation { series, reading: Reading::of(value) }
+    Observation::new(series, Reading::of(value))
 }
 
 fn answer_to(query: &str, context: &Context<'_>) -> Measurement {
@@ -218,9 +243,35 @@ fn evaluate(query: &Query, context: &Context<'_>) -> Measurement {
     let unwatched = if context.is_brief { Unwatched::LeftOut } else { Unwatched::Empty };
     let result = query.evaluate(context.view, context.now, unwatched);
     let values = result.map_err(|error| Unknown::new(Cause::Error, error.to_string()))?;
+    let mixed = mixed_counters(query, context);
     if values.is_empty() {
         let no_result = || Unknown::new(Cause::Missing, "the expression has no result");
-        return Err(context.explain_no_result(query.wants()).unwrap_or_else(no_result));
+        let mixed = mixed.into_values().next();
+        return Err(mixed
+            .or_else(|| context.explain_no_result(query.wants()))
+            .unwrap_or_else(no_result));
     }
-    Ok(values.into_iter().map(observe_element).collect())
+    let observe = |(series, value): (Labels, f64)| {
+        let instance =
+            series.get(INSTANCE_LABEL).filter(|_| !mixed.is_empty() && query.is_per_instance());
+        match instance.map_or(mixed.values().next(), |it| mixed.get(it)) {
+            Some(unknown) => Observation::new(series, Reading::Unknown(unknown.clone())),
+            None => observe_element((series, value)),
+        }
+    };
+    Ok(values.into_iter().map(observe).collect())
+}
+
+/// By instance, why the increases that `query` reads cannot be known.
+fn mixed_counters(query: &Query, context: &Context<'_>) -> OrderedMap<String, Unknown> {
+    let mut mixed = OrderedMap::default();
+    for want in query.wants().iter().filter(|want| want.is_increase && context.view.has_breaks()) {
+        for series in context.select(&want.selector).filter(|it| it.is_mixed(want.span)) {
+            let instance = series.labels.get(INSTANCE_LABEL).unwrap_or_default();
+            mixed
+                .entry(instance.to_owned())
+                .or_insert_with(|| Unknown::mixed_counters(series.labels));
+        }
+    }
+    mixed
 }

@@ -6,6 +6,7 @@
 
 mod bound;
 mod context;
+mod contradiction;
 mod counts;
 mod damper;
 mod histogram;
@@ -16,8 +17,10 @@ mod percentile;
 mod reading;
 #[cfg(test)]
 mod recorded_tests;
+mod scraped_histogram;
 mod share;
 mod stall;
+mod summary;
 
 use std::time::Duration;
 
@@ -51,7 +54,7 @@ pub(crate) struct Rule {
 
 impl Rule {
     pub(crate) fn measure(&self, context: &Context<'_>) -> Measurement {
-        let mut observations = self.measure.measure(context)?;
+        let mut observations = self.measure.measure(context, &self.limits)?;
         if let Measure::Expr { query, .. } = &self.measure {
             self.withhold_early_verdicts(query, &mut observations, context);
         }

@@ -3,15 +3,16 @@
 use std::fmt;
 use std::time::Duration;
 
+use super::contradiction::{Stated, certain_quantile, exceeds};
 use super::counts::{GroupCounts, Intervals};
-use super::histogram::{Counts, count_above, increases, merged_quantile};
+use super::histogram::{Observed, merged_quantile, sparse_quantile};
 use super::reading::Measurement;
-use super::{Context, Observation, Reading, Unknown};
+use super::scraped_histogram::{FamilySelectors, ScrapedHistogram, identity};
+use super::{Context, Limits, Observation, Reading, Unknown, summary};
 use crate::model::quantity::format_duration;
-use crate::model::{Cause, Labels, NAME_LABEL, OrderedMap, Selector, Want};
-use crate::promql::Bucket;
+use crate::model::text::shorten;
+use crate::model::{Cause, Labels, OrderedMap, Selector, Unit, Want};
 use crate::source::inprocess::{Distribution, MAX_VALUE, quantile_of};
-use crate::store::Series;
 
 /// A percentile of recent observations.
 #[derive(Debug, Clone, PartialEq)]
@@ -28,7 +29,21 @@ pub(crate) struct Percentile {
     pub(crate) minus: Option<Selector>,
 }
 
+/// One scraped histogram of a group.
+struct Member<'a> {
+    labels: &'a Labels,
+    unit: Option<Unit>,
+    observed: Observed,
+    /// The increase of its `_count`.
+    count: Option<f64>,
+}
+
 impl Percentile {
+    /// Beside [`Self::needs`], the sums that tell whether a summary's quantiles are recent.
+    pub(super) fn sums(&self) -> impl Iterator<Item = Selector> {
+        [&self.selector].into_iter().chain(&self.minus).map(|family| family.with_suffix("_sum"))
+    }
+
     pub(super) fn needs(&self) -> Vec<Vec<Selector>> {
         let families = [&self.selector].into_iter().chain(&self.minus);
         families
@@ -36,12 +51,12 @@ impl Percentile {
             .collect()
     }
 
-    pub(super) fn measure(&self, context: &Context<'_>) -> Measurement {
-        let mut observations = self.of(&self.selector, context)?;
+    pub(super) fn measure(&self, context: &Context<'_>, limits: &Limits) -> Measurement {
+        let mut observations = self.of(&self.selector, context, limits)?;
         if let Some(minus) = &self.minus {
-            let subtrahends = self.of(minus, context)?;
+            let subtrahends = self.of(minus, context, limits)?;
             let mut by_group = OrderedMap::<_, &Reading>::default();
-            for Observation { series, reading } in &subtrahends {
+            for Observation { series, reading, .. } in &subtrahends {
                 // A summary gives several per group; the smallest leaves the worst overhead.
                 let smallest =
                     by_group.entry(context.group_of(series, &self.by)).or_insert(reading);
@@ -64,10 +79,10 @@ impl Percentile {
         Ok(observations)
     }
 
-    fn of(&self, family: &Selector, context: &Context<'_>) -> Measurement {
+    fn of(&self, family: &Selector, context: &Context<'_>, limits: &Limits) -> Measurement {
         // A name that is both recorded here and scraped gives both readings: the worse decides.
-        let mut observations = self.of_recorded(family, context);
-        match self.of_scraped(family, context) {
+        let mut observations = self.of_recorded(family, context, limits);
+        match self.of_scraped(family, context, limits) {
             Ok(scraped) => observations.extend(scraped),
             Err(absence) if observations.is_empty() => return Err(absence),
             Err(_) => {}
@@ -75,7 +90,12 @@ impl Percentile {
         Ok(observations)
     }
 
-    fn of_recorded(&self, family: &Selector, context: &Context<'_>) -> Vec<Observation> {
+    fn of_recorded(
+        &self,
+        family: &Selector,
+        context: &Context<'_>,
+        limits: &Limits,
+    ) -> Vec<Observation> {
         let mut groups = OrderedMap::<Labels, Vec<&Distribution>>::default();
         for (series, slices) in context.view.select_recorded(family, self.window) {
             groups
@@ -91,157 +111,142 @@ impl Percentile {
                     value => Reading::of(value),
                 }
             });
-            Observation { series, reading }
+            Observation::new(series, reading.converted(limits.conversion(|| None)))
         };
         groups.into_iter().map(observe).collect()
     }
 
-    fn of_scraped(&self, family: &Selector, context: &Context<'_>) -> Measurement {
+    fn of_scraped(&self, family: &Selector, context: &Context<'_>, limits: &Limits) -> Measurement {
+        let family = FamilySelectors::new(family);
+        let histograms = family.histograms(context, limits);
         // Buckets come first: unlike a summary's quantiles, they can be merged and windowed.
-        let observations = self.of_histograms(family, context);
-        if observations.is_empty() { self.of_summaries(family, context) } else { Ok(observations) }
+        if histograms.is_empty() {
+            return summary::measure(self, &family, context, limits);
+        }
+        let counts = context.select(&family.count);
+        let counts: OrderedMap<_, _> =
+            counts.map(|it| (identity(it.labels), context.increase(&it, self.window))).collect();
+        let mut groups = OrderedMap::<Labels, Vec<_>>::default();
+        for (labels, histogram) in &histograms {
+            let member =
+                self.member(labels, histogram, counts.get(labels).copied().flatten(), context);
+            groups.entry(context.group_of(labels, &self.by)).or_default().push(member);
+        }
+        Ok(groups
+            .into_iter()
+            .map(|(group, members)| self.of_group(group, members, context))
+            .collect())
     }
 
-    /// Each scraped histogram's buckets, with their upper bounds.
-    fn histograms<'a>(
-        buckets: &'a Selector,
-        context: &'a Context<'_>,
-    ) -> OrderedMap<Labels, (Vec<f64>, Vec<Series<'a>>)> {
-        let mut histograms = OrderedMap::<Labels, (Vec<f64>, Vec<Series<'_>>)>::default();
-        for series in context.select(buckets) {
-            if let Some(bound) = number_label(series.labels, "le") {
-                let (bounds, buckets) = histograms.entry(series.labels.with("le", "")).or_default();
-                bounds.push(bound);
-                buckets.push(series);
-            }
+    fn member<'a>(
+        &self,
+        labels: &'a Labels,
+        histogram: &ScrapedHistogram<'_>,
+        count: Option<f64>,
+        context: &Context<'_>,
+    ) -> Result<Member<'a>, Unknown> {
+        if histogram.series.is_mixed(self.window) {
+            return Err(Unknown::mixed_counters(histogram.series.labels));
         }
-        histograms
+        let observed = histogram.observed(self.window, context)?;
+        let count =
+            if histogram.series.is_native_histogram() { Some(observed.total()) } else { count };
+        Ok(Member { labels, unit: histogram.unit, observed, count })
+    }
+
+    fn of_group(
+        &self,
+        group: Labels,
+        members: Vec<Result<Member<'_>, Unknown>>,
+        context: &Context<'_>,
+    ) -> Observation {
+        let mut failures = members.iter().filter_map(|member| member.as_ref().err());
+        let is_all_failed = members.iter().all(Result::is_err);
+        if let Some(unknown) = failures.find(|it| is_all_failed || it.cause.blames_exporter()) {
+            return Observation::new(group, Reading::Unknown(unknown.clone()));
+        }
+        let members: Vec<_> = members.into_iter().flatten().collect();
+        let observed =
+            members.iter().map(|it| it.observed.total().max(it.count.unwrap_or_default()));
+        let plain = self.too_little(observed.sum(), context).or_else(|| self.of_sparse(&members));
+        if let Some(reading) = plain {
+            return Observation::new(group, reading);
+        }
+
+        let (labels, histograms): (Vec<_>, Vec<_>) = members
+            .into_iter()
+            .map(|it| {
+                (it.labels, Stated { counts: it.observed.into_counts(it.unit), count: it.count })
+            })
+            .unzip();
+        let contradiction = std::iter::zip(labels, &histograms).find_map(|(labels, histogram)| {
+            let why = histogram.contradiction()?;
+            Some(format!("the histogram {} {why}", shorten(&labels.to_string(), 120)))
+        });
+        let reading = match &contradiction {
+            Some(why) => certain_quantile(self.quantile, &histograms)
+                .unwrap_or_else(|| Reading::unknown(Cause::Inconsistent, why)),
+            None => {
+                let counts: Vec<_> = histograms.into_iter().map(|it| it.counts).collect();
+                merged_quantile(self.quantile, &counts)
+            }
+        };
+        Observation { series: group, reading, caveat: contradiction }
+    }
+
+    /// `None` unless all `members` are sparse, in one unit, and as full as their counts say.
+    fn of_sparse(&self, members: &[Member<'_>]) -> Option<Reading> {
+        let unit = members.first()?.unit;
+        let mut histograms = Vec::new();
+        for member in members {
+            let Observed::Sparse(histogram) = &member.observed else { return None };
+            let held: f64 = histogram.buckets().iter().map(|it| it.count).sum();
+            let count = member.count.unwrap_or(held);
+            if member.unit != unit || exceeds(count.max(held), count.min(held)) {
+                return None;
+            }
+            histograms.push(histogram);
+        }
+        Some(sparse_quantile(self.quantile, histograms.into_iter()).converted(unit))
     }
 
     /// The requests of each group, with those above `ceiling` as the bad ones. `None` for a
     /// difference of percentiles, which no count of requests decides.
-    pub(super) fn counts(&self, context: &Context<'_>, ceiling: f64) -> Option<Vec<GroupCounts>> {
+    pub(super) fn counts(
+        &self,
+        context: &Context<'_>,
+        limits: &Limits,
+        ceiling: f64,
+    ) -> Option<Vec<GroupCounts>> {
         if self.minus.is_some() {
             return None;
         }
         let mut groups = OrderedMap::<Labels, Intervals>::default();
+        let recorded_ceiling = limits.conversion(|| None).map_or(ceiling, |it| it.express(ceiling));
         for (series, slices) in context.view.select_recorded(&self.selector, self.window) {
             let intervals = groups.entry(context.group_of(series, &self.by)).or_default();
             for (end, slice) in slices {
                 let total = slice.records() as f64;
-                intervals.add(end, total, total * slice.share_above(ceiling));
+                intervals.add(end, total, total * slice.share_above(recorded_ceiling));
             }
             // An interval without records has no slice, and must still show that it had no bad one.
             context
                 .view
-                .read_at(&[Want { selector: self.selector.clone(), span: self.window }])
+                .read_at(&[Want::over(self.selector.clone(), self.window)])
                 .into_iter()
                 .for_each(|at| intervals.add(at, 0.0, 0.0));
         }
-        for (histogram, (bounds, buckets)) in
-            Self::histograms(&self.selector.with_suffix("_bucket"), context)
-        {
-            let intervals = groups.entry(context.group_of(&histogram, &self.by)).or_default();
-            count_above(ceiling, &bounds, &buckets, self.window, intervals);
+        let family = FamilySelectors::new(&self.selector);
+        for (labels, histogram) in family.histograms(context, limits) {
+            let intervals = groups.entry(context.group_of(&labels, &self.by)).or_default();
+            histogram.count_above(ceiling, self.window, intervals);
         }
         Some(groups.into_iter().map(|(group, intervals)| intervals.finish(&group)).collect())
-    }
-
-    fn of_histograms(&self, family: &Selector, context: &Context<'_>) -> Vec<Observation> {
-        let selector = family.with_suffix("_bucket");
-        let histograms = Self::histograms(&selector, context);
-
-        let mut groups = OrderedMap::<Labels, Vec<Result<Counts, Unknown>>>::default();
-        for (histogram, (bounds, buckets)) in &histograms {
-            let counted = std::iter::zip(bounds, self.growth(buckets, context));
-            let buckets: Vec<_> = counted
-                .filter_map(|(&upper_bound, growth)| {
-                    Some(Bucket { upper_bound, cumulative: growth? })
-                })
-                .collect();
-            let counts = if buckets.is_empty() {
-                Err(Unknown::needs_second_reading())
-            } else {
-                let incomplete =
-                    || Unknown::new(Cause::Error, "the histogram has no `+Inf` bucket");
-                Counts::new(buckets).ok_or_else(incomplete)
-            };
-            groups.entry(context.group_of(histogram, &self.by)).or_default().push(counts);
-        }
-        let observe =
-            |(series, members)| Observation { series, reading: self.of_group(members, context) };
-        groups.into_iter().map(observe).collect()
-    }
-
-    fn of_group(&self, members: Vec<Result<Counts, Unknown>>, context: &Context<'_>) -> Reading {
-        let first_failure = members.iter().find_map(|member| member.as_ref().err().cloned());
-        let histograms: Vec<_> = members.into_iter().flatten().collect();
-        if let Some(unknown) = first_failure.filter(|_| histograms.is_empty()) {
-            return Reading::Unknown(unknown);
-        }
-        self.too_little(histograms.iter().map(Counts::total).sum(), context)
-            .unwrap_or_else(|| merged_quantile(self.quantile, &histograms))
-    }
-
-    fn of_summaries(&self, family: &Selector, context: &Context<'_>) -> Measurement {
-        let identity =
-            |series: &Labels| series.filter(|name| name != NAME_LABEL && name != "quantile");
-        let count_selector = family.with_suffix("_count");
-        let counts: OrderedMap<_, _> = context
-            .select(&count_selector)
-            .map(|series| (identity(series.labels), series))
-            .collect();
-
-        let is_wanted = |series: &Series<'_>| {
-            number_label(series.labels, "quantile")
-                .is_some_and(|it| (it - self.quantile).abs() < 1e-9)
-        };
-        let observe = |series: Series<'_>| {
-            let value = series.instant(Duration::ZERO)?;
-            // Exporters keep printing a quantile, or 0, long after the last observation.
-            let idle = counts.get(&identity(series.labels)).and_then(|count| {
-                match self.growth(&[*count], context).pop().flatten() {
-                    Some(observed) => self.too_little(observed, context),
-                    None => Some(Reading::needs_second_reading()),
-                }
-            });
-            let reading = idle.unwrap_or_else(|| Reading::of(value));
-            Some(Observation { series: series.labels.clone(), reading })
-        };
-        let observations: Vec<_> =
-            context.select(family).filter(is_wanted).filter_map(observe).collect();
-        if !observations.is_empty() {
-            return Ok(observations);
-        }
-
-        let has_other_form = context
-            .select(family)
-            .chain(counts.into_values())
-            .any(|it| it.instant(Duration::ZERO).is_some());
-        if has_other_form {
-            let detail =
-                format!("`{family}` has neither buckets nor the quantile {}", self.quantile);
-            return Err(Unknown::new(Cause::Missing, detail));
-        }
-        Err(context.explain_absence(family, &[family.with_suffix("_bucket"), count_selector]))
-    }
-
-    fn growth(&self, counters: &[Series<'_>], context: &Context<'_>) -> Vec<Option<f64>> {
-        if !context.lone_reading {
-            return increases(counters, self.window);
-        }
-        let total =
-            |counter: &Series<'_>| counter.instant(Duration::ZERO).filter(|it| it.is_finite());
-        counters.iter().map(total).collect()
     }
 
     fn too_little(&self, observed: f64, context: &Context<'_>) -> Option<Reading> {
         context.too_little(observed, self.window, self.min_samples)
     }
-}
-
-fn number_label(series: &Labels, name: &str) -> Option<f64> {
-    series.get(name)?.parse().ok().filter(|number: &f64| !number.is_nan())
 }
 
 fn subtract(total: &Reading, part: &Reading) -> Reading {

@@ -1,6 +1,8 @@
 //! What measuring a rule yields.
 
-use crate::model::{Cause, Labels};
+use crate::model::naming::family_of;
+use crate::model::text::excerpt;
+use crate::model::{Cause, Labels, Unit};
 
 /// Why there is no value.
 #[derive(Debug, Clone, PartialEq)]
@@ -13,6 +15,15 @@ pub(crate) struct Unknown {
 impl Unknown {
     pub(super) fn needs_second_reading() -> Self {
         Self::new(Cause::Pending, "a window needs two readings")
+    }
+
+    pub(super) fn mixed_counters(series: &Labels) -> Self {
+        let detail = format!(
+            "`{}` comes from several processes in turn; have one page add them up (Python: multiprocess \
+             mode), or scrape each by itself",
+            excerpt(family_of(series.name()))
+        );
+        Self::new(Cause::MixedCounters, detail)
     }
 
     pub(crate) fn new(cause: Cause, detail: impl Into<String>) -> Self {
@@ -58,6 +69,15 @@ impl Reading {
         }
     }
 
+    /// In base units, for a reading that is in `unit`.
+    pub(super) fn converted(self, unit: Option<Unit>) -> Self {
+        match (self, unit) {
+            (Self::Exact(value), Some(unit)) => Self::Exact(unit.to_base(value)),
+            (Self::Exceeds(value), Some(unit)) => Self::Exceeds(unit.to_base(value)),
+            (reading, _) => reading,
+        }
+    }
+
     /// The value, or the least that it can be.
     pub(crate) fn number(&self) -> Option<f64> {
         match *self {
@@ -72,6 +92,14 @@ impl Reading {
 pub(crate) struct Observation {
     pub(crate) series: Labels,
     pub(crate) reading: Reading,
+    /// What is wrong with its series, whether or not the reading depends on that.
+    pub(crate) caveat: Option<String>,
+}
+
+impl Observation {
+    pub(super) fn new(series: Labels, reading: Reading) -> Self {
+        Self { series, reading, caveat: None }
+    }
 }
 
 /// At least one observation, or the reason that there is none.

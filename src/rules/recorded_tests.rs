@@ -69,7 +69,7 @@ impl Service {
             is_brief: false,
             lone_reading: false,
         };
-        match measure.measure(&context) {
+        match measure.measure(&context, &super::Limits::default()) {
             Ok(observations) => observations.into_iter().map(|it| it.reading).collect(),
             Err(unknown) => vec![Reading::Unknown(unknown)],
         }
@@ -200,10 +200,10 @@ fn a_second_reading_at_the_same_instant_loses_no_record() {
 #[test]
 fn histograms_count_against_the_stores_limit() {
     let mut service = Service::judged_by(&[&p99(|_| ())]);
-    // Each is kept with its `_count`.
-    (0..10).for_each(|route| service.record("latency", &route.to_string(), 1.0, 1));
+    // Each is kept with its `_count` and its `_sum`.
+    (0..6).for_each(|route| service.record("latency", &route.to_string(), 1.0, 1));
     service.run(1);
-    assert_eq!(service.store.len(), 20);
+    assert_eq!(service.store.len(), 18);
     service.record("latency", "one more", 1.0, 1);
     assert!(!service.collect());
 }

@@ -5,9 +5,8 @@ use std::time::Duration;
 
 use super::context::Context;
 use super::counts::{GroupCounts, Intervals};
-use super::histogram::increments;
 use super::reading::Measurement;
-use super::{Observation, Reading};
+use super::{Observation, Reading, Unknown};
 use crate::model::quantity::format_duration;
 use crate::model::{Labels, Matcher, OrderedMap, Selector};
 
@@ -25,19 +24,18 @@ pub(crate) struct Share {
 
 impl Share {
     pub(super) fn measure(&self, context: &Context<'_>) -> Measurement {
-        let mut groups = OrderedMap::<Labels, Option<(f64, f64)>>::default();
+        let mut groups = OrderedMap::<Labels, Result<(f64, f64), Unknown>>::default();
         for series in context.select(&self.selector) {
-            let increase = match context.lone_reading {
-                true => series.instant(Duration::ZERO).filter(|it| it.is_finite()),
-                false => increments(&series, self.window, &[])
-                    .map(|(_, step)| step)
-                    .reduce(|sum, step| sum + step),
-            };
-            let sums = groups.entry(context.group_of(series.labels, &self.by)).or_default();
-            if let Some(increase) = increase {
-                let (total, bad) = sums.get_or_insert_default();
-                *total += increase;
-                *bad += if self.is_failing(series.labels) { increase } else { 0.0 };
+            let group = groups.entry(context.group_of(series.labels, &self.by));
+            let sums = group.or_insert_with(|| Err(Unknown::needs_second_reading()));
+            if series.is_mixed(self.window) {
+                *sums = Err(Unknown::mixed_counters(series.labels));
+            } else if let Some(increase) = context.increase(&series, self.window)
+                && !sums.as_ref().is_err_and(|it| it.cause.blames_exporter())
+            {
+                let (total, bad) = sums.as_ref().copied().unwrap_or_default();
+                let failed = if self.is_failing(series.labels) { increase } else { 0.0 };
+                *sums = Ok((total + increase, bad + failed));
             }
         }
         if groups.is_empty() {
@@ -48,9 +46,8 @@ impl Share {
                 .too_little(total, self.window, self.min_samples)
                 .unwrap_or_else(|| Reading::of(bad / total))
         };
-        let observe = |(series, sums): (_, Option<_>)| Observation {
-            series,
-            reading: sums.map_or_else(Reading::needs_second_reading, read),
+        let observe = |(series, sums): (_, Result<_, _>)| {
+            Observation::new(series, sums.map_or_else(Reading::Unknown, read))
         };
         Ok(groups.into_iter().map(observe).collect())
     }
@@ -60,9 +57,13 @@ impl Share {
         for series in context.select(&self.selector) {
             let intervals = groups.entry(context.group_of(series.labels, &self.by)).or_default();
             let is_failing = self.is_failing(series.labels);
-            increments(&series, self.window, &[]).for_each(|(end, step)| {
-                intervals.add(end, step, if is_failing { step } else { 0.0 })
-            });
+            for step in series.steps(self.window) {
+                intervals.add(
+                    step.end.at,
+                    step.increase(),
+                    if is_failing { step.increase() } else { 0.0 },
+                );
+            }
         }
         groups.into_iter().map(|(group, intervals)| intervals.finish(&group)).collect()
     }

@@ -5,9 +5,8 @@ use std::fmt;
 use std::time::Duration;
 
 use super::context::Context;
-use super::histogram::increments;
 use super::reading::Measurement;
-use super::{Observation, Reading};
+use super::{Observation, Reading, Unknown};
 use crate::model::{Cause, INSTANCE_LABEL, Labels, OrderedMap, Selector, Timestamp};
 
 /// A stall lets at most one request finish for this many that pile up, as a probe's may.
@@ -56,14 +55,18 @@ impl Stall {
         if services.is_empty() {
             return Err(context.explain_absence(&self.in_flight, &[]));
         }
-        let mut counted = foldhash::HashSet::default();
+        // By service, those that have the counter, each with why it cannot be used.
+        let mut counted = foldhash::HashMap::default();
         for series in context.select(&self.finished) {
             let Some((index, _, loads)) = services.get_full_mut(&service(series.labels)) else {
                 continue;
             };
-            counted.insert(index);
-            for (end, step) in increments(&series, self.window, &[]) {
-                loads.entry(end).or_default().finished += step;
+            let mixed =
+                series.is_mixed(self.window).then(|| Unknown::mixed_counters(series.labels));
+            let known: &mut Option<_> = counted.entry(index).or_default();
+            *known = mixed.or(known.take());
+            for step in series.steps(self.window) {
+                loads.entry(step.end.at).or_default().finished += step.increase();
             }
         }
         let observe = |(index, (series, loads)): (usize, (Labels, BTreeMap<_, Load>))| {
@@ -72,14 +75,15 @@ impl Stall {
                 .filter_map(|(at, it)| Some((at, it.in_flight?, it.finished)))
                 .collect();
             // A misspelt counter must not make every rise in load a stall.
-            let reading = match counted.contains(&index) {
-                true => Reading::of(stuck(&loads)),
-                false => Reading::unknown(
+            let reading = match counted.remove(&index) {
+                Some(None) => Reading::of(stuck(&loads)),
+                Some(Some(unknown)) => Reading::Unknown(unknown),
+                None => Reading::unknown(
                     Cause::Missing,
                     format!("no series matches `{}`", self.finished),
                 ),
             };
-            Observation { series, reading }
+            Observation::new(series, reading)
         };
         Ok(services.into_iter().enumerate().map(observe).collect())
     }

@@ -1,9 +1,11 @@
 //! What one reading of a source delivers.
 
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use super::inprocess::Distribution;
-use crate::model::{Interest, Labels};
+use crate::model::naming::family_of;
+use crate::model::{Interest, Labels, SparseHistogram, Unit};
 
 /// The wanted samples of one complete reading. A wanted series that is absent has vanished.
 #[derive(Debug, Clone)]
@@ -16,16 +18,38 @@ pub(crate) struct Batch {
     pub(crate) recorded: Vec<(Labels, Distribution)>,
     /// How many samples the source offered, wanted or not.
     pub(crate) offered: usize,
+    /// At least the wanted names that it offered, even where no series of theirs was wanted.
+    pub(crate) names: NameSet,
+    pub(crate) units: DeclaredUnits,
+    /// When the reading began, in seconds since the Unix epoch, to hold start times against.
+    pub(crate) wall: Option<f64>,
+    /// The source shows each counter from its creation on, so a new family is no late one.
+    pub(crate) shows_all_counters: bool,
     pub(crate) flaws: Flaws,
 }
 
 impl Batch {
     /// A flawless batch of those `samples` that `interest` wants.
     pub(crate) fn of(interest: &Arc<Interest>, mut samples: Vec<Sample>) -> Self {
-        let offered = samples.len();
+        let (offered, mut names) = (samples.len(), NameSet::default());
+        samples.iter().for_each(|sample| names.insert(sample.series.name()));
         samples.retain(|sample| interest.wants(&sample.series));
-        let interest = Arc::clone(interest);
-        Self { interest, samples, recorded: Vec::new(), offered, flaws: Flaws::default() }
+        Self {
+            interest: Arc::clone(interest),
+            samples,
+            recorded: Vec::new(),
+            offered,
+            names,
+            units: DeclaredUnits::default(),
+            wall: None,
+            shows_all_counters: false,
+            flaws: Flaws::default(),
+        }
+    }
+
+    /// Each takes the memory of a series, so the limits on series count them.
+    pub(crate) fn native_buckets(&self) -> usize {
+        self.samples.iter().flat_map(|it| &it.histogram).map(|it| it.buckets().len()).sum()
     }
 }
 
@@ -35,6 +59,63 @@ pub(crate) struct Sample {
     pub(crate) series: Labels,
     pub(crate) value: f64,
     pub(crate) kind: MetricKind,
+    /// Present for a native histogram, whose count is the `value`.
+    pub(crate) histogram: Option<Arc<SparseHistogram>>,
+}
+
+impl Sample {
+    pub(crate) fn new(series: Labels, value: f64, kind: MetricKind) -> Self {
+        Self { series, value, kind, histogram: None }
+    }
+}
+
+/// Names of series, as hashes.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct NameSet(foldhash::HashSet<u64>);
+
+impl NameSet {
+    /// A name beyond these is taken not to have been offered.
+    const MAX_NAMES: usize = 100_000;
+
+    pub(crate) fn insert(&mut self, name: &str) {
+        if self.0.len() < Self::MAX_NAMES {
+            self.0.insert(Self::hash(name));
+        }
+    }
+
+    pub(crate) fn contains(&self, name: &str) -> bool {
+        self.0.contains(&Self::hash(name))
+    }
+
+    fn hash(name: &str) -> u64 {
+        foldhash::quality::FixedState::default().hash_one(name)
+    }
+}
+
+/// What `# UNIT` says of the wanted families whose names do not say it.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct DeclaredUnits(Vec<(Box<str>, Unit)>);
+
+impl DeclaredUnits {
+    const MAX_FAMILIES: usize = 1000;
+
+    pub(crate) fn declare(&mut self, family: &str, unit: Unit) {
+        if self.0.len() < Self::MAX_FAMILIES && self.of(family).is_none() {
+            self.0.push((family.into(), unit));
+        }
+    }
+
+    pub(crate) fn extend(&mut self, other: &Self) {
+        other.0.iter().for_each(|(family, unit)| self.declare(family, *unit));
+    }
+
+    /// For the series of this name.
+    pub(crate) fn of(&self, name: &str) -> Option<Unit> {
+        let mut declared = self.0.iter();
+        declared
+            .find(|(family, _)| **family == *name || **family == *family_of(name))
+            .map(|it| it.1)
+    }
 }
 
 /// The declared type of the family that a series belongs to.

@@ -13,6 +13,6 @@ pub(crate) mod remote;
 pub(crate) mod scrape;
 mod secret_file;
 
-pub(crate) use batch::{Batch, Flaws, MetricKind, Sample};
+pub(crate) use batch::{Batch, DeclaredUnits, Flaws, MetricKind, NameSet, Sample};
 pub(crate) use lane::{Lane, look_up};
 pub(crate) use secret_file::read_secret;

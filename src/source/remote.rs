@@ -46,7 +46,8 @@ impl Server {
             let request = client.request(http::Method::POST, &self.endpoint).await?;
             let request =
                 request.header(http::header::CONTENT_TYPE, "application/x-www-form-urlencoded");
-            let response = client.send(request.headers(self.headers.clone()).body(form)).await?;
+            let response =
+                client.send_query(request.headers(self.headers.clone()).body(form)).await?;
             Ok((
                 response.status(),
                 read_start(response, self.max_reply_bytes.saturating_add(1)).await?,

@@ -4,8 +4,14 @@
 //! reading, a loss or an expiry, so a rule needs measuring again only after one of these.
 
 mod answers;
+mod breaks;
+mod continuity;
+mod expired;
+mod fall;
 mod families;
+mod history;
 mod series;
+mod signs;
 mod source;
 mod view;
 
@@ -13,7 +19,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub(crate) use answers::Answers;
-pub(crate) use series::{Point, Range, Series};
+pub(crate) use history::Point;
+pub(crate) use series::{Baseline, Range, Series, Step};
 pub(crate) use source::SourceInfo;
 use source::SourceSeries;
 pub(crate) use view::{Gap, View};
@@ -125,7 +132,8 @@ impl Store {
             0 => 0,
             _ => (store.kept + added).saturating_sub(store.max_series),
         };
-        let may_overflow = excess(self, batch.samples.len() + batch.recorded.len()) > 0;
+        let offered = batch.samples.len() + batch.recorded.len() + batch.native_buckets();
+        let may_overflow = excess(self, offered) > 0;
         let Some(own) = self.sources.get(&id).filter(|_| may_overflow) else { return Ok(()) };
         let added = own.count_new(batch);
         if excess(self, added) == 0 {

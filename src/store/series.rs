@@ -1,85 +1,39 @@
-//! The recent history of one series.
+//! One series, as rules read it.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
-use crate::model::{Labels, Timestamp};
+use super::breaks::{Break, Breaks};
+use super::continuity::Continuity;
+use super::history::{History, Point};
+use super::signs::MEMORY_READINGS;
+use crate::model::{Labels, SparseHistogram, Timestamp, Unit};
+use crate::source::DeclaredUnits;
 
-/// A value and the time of the reading that gave it.
+/// How a counter went from one reading to the next.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Step {
+    pub(crate) baseline: Baseline,
+    pub(crate) end: Point,
+}
+
+/// What a counter's value at the end of a step is counted from.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Point {
-    pub(crate) at: Timestamp,
-    pub(crate) value: f64,
+pub(crate) enum Baseline {
+    Previous(Point),
+    /// It has restarted.
+    Zero,
+    /// It has dipped, or come from another process.
+    Unknown,
 }
 
-/// The points of a series that rules can still ask for.
-#[derive(Debug)]
-pub(super) struct History {
-    points: VecDeque<Point>,
-    /// The times of the readings from which the series had vanished: Prometheus's stale markers.
-    vanished: VecDeque<Timestamp>,
-    /// The time of a reading that showed the series not to exist yet.
-    absent_at: Option<Timestamp>,
-    /// Since when it is known what the series did, or that it did not exist.
-    pub(super) watched_since: Timestamp,
-    /// How far back rules read.
-    pub(super) span: Duration,
-}
-
-impl History {
-    pub(super) fn new(
-        span: Duration,
-        absent_at: Option<Timestamp>,
-        watched_since: Timestamp,
-    ) -> Self {
-        Self {
-            points: VecDeque::with_capacity(1),
-            vanished: VecDeque::new(),
-            absent_at,
-            watched_since,
-            span,
+impl Step {
+    /// What is known to have been counted in it.
+    pub(crate) fn increase(self) -> f64 {
+        match self.baseline {
+            Baseline::Previous(start) => self.end.value - start.value,
+            Baseline::Zero => self.end.value,
+            Baseline::Unknown => 0.0,
         }
-    }
-
-    pub(super) fn push(&mut self, point: Point) {
-        if self.span.is_zero() {
-            self.points.clear();
-        }
-        self.points.push_back(point);
-    }
-
-    /// Closes the reading taken `at`, and says whether the series is still worth keeping.
-    pub(super) fn settle(&mut self, at: Timestamp) -> bool {
-        let Some(last) = self.points.back().copied() else { return false };
-        let horizon = at - self.span;
-        if last.at < at {
-            if self.vanished.back().is_none_or(|&vanished| vanished < last.at) {
-                self.vanished.push_back(at);
-            }
-            if self.vanished.back().is_some_and(|&vanished| vanished <= horizon) {
-                return false;
-            }
-        }
-        // One point at or before the horizon stays: `offset` and increases start from it.
-        while self.points.get(1).is_some_and(|second| second.at <= horizon) {
-            self.points.pop_front();
-            self.absent_at = None;
-            self.watched_since = self.watched_since.max(horizon);
-        }
-        let oldest = self.points.front().map_or(at, |point| point.at);
-        while self.vanished.pop_front_if(|vanished| *vanished < oldest).is_some() {}
-        true
-    }
-
-    /// Whether the latest reading lacked the series.
-    pub(super) fn has_vanished(&self) -> bool {
-        self.vanished
-            .back()
-            .is_some_and(|vanished| self.points.back().is_none_or(|it| it.at < *vanished))
-    }
-
-    fn count_until(&self, time: Timestamp) -> usize {
-        self.points.partition_point(|point| point.at <= time)
     }
 }
 
@@ -88,6 +42,8 @@ impl History {
 pub(crate) struct Series<'a> {
     pub(crate) labels: &'a Labels,
     pub(super) history: &'a History,
+    pub(super) continuity: &'a Continuity,
+    pub(super) units: &'a DeclaredUnits,
     /// The source's latest reading, at which all windows end.
     pub(super) as_of: Timestamp,
     /// The time between readings.
@@ -128,19 +84,70 @@ impl<'a> Series<'a> {
         Range { start: end - length, end, history: self.history }
     }
 
+    pub(crate) fn is_native_histogram(&self) -> bool {
+        self.history.histograms.is_some()
+    }
+
+    /// A native histogram as of `time`.
+    pub(crate) fn histogram_at(&self, time: Timestamp) -> Option<&'a SparseHistogram> {
+        let index = self.history.count_until(time).checked_sub(1)?;
+        self.history.histograms.as_ref()?.get(index).map(|it| &**it)
+    }
+
+    /// As [`Self::instant`], for a native histogram.
+    pub(crate) fn instant_histogram(&self, offset: Duration) -> Option<&'a SparseHistogram> {
+        self.instant(offset).and_then(|_| self.histogram_at(self.as_of - offset))
+    }
+
+    /// Its unit, where its exporter tells that and its name does not.
+    pub(crate) fn unit_beside_name(&self) -> Option<Unit> {
+        Unit::beside_name(self.labels.name(), self.units.of(self.labels.name()))
+    }
+
+    /// Whether, lately or within the last `window`, the counter has come from several processes in turn.
+    pub(crate) fn is_mixed(&self, window: Duration) -> bool {
+        self.breaks().is_some_and(|it| {
+            it.is_mixed_after(
+                self.as_of - window.max(self.interval.saturating_mul(MEMORY_READINGS)),
+            )
+        })
+    }
+
+    /// By how much a counter grew within the last `window`. `None` if that takes another reading.
+    pub(crate) fn increase(&self, window: Duration) -> Option<f64> {
+        self.steps(window).map(Step::increase).reduce(|sum, step| sum + step)
+    }
+
+    /// A counter's steps within the last `window`, the oldest first.
+    pub(crate) fn steps(&self, window: Duration) -> impl Iterator<Item = Step> + use<'a> {
+        let breaks = self.breaks();
+        let mut readings = self.counter_readings(window).filter(|point| point.value.is_finite());
+        let mut previous = readings.next();
+        readings.filter_map(move |end| {
+            let start = previous.replace(end)?;
+            let baseline = match breaks.and_then(|it| it.between(start.at, end.at)) {
+                Some(Break::Gap) => Baseline::Unknown,
+                None if end.value >= start.value => Baseline::Previous(start),
+                Some(Break::Restart) | None => Baseline::Zero,
+            };
+            Some(Step { baseline, end })
+        })
+    }
+
+    fn breaks(&self) -> Option<&'a Breaks> {
+        if self.continuity.is_empty() { None } else { self.continuity.breaks(self.labels) }
+    }
+
     /// The readings of a counter from which its increase within the last `window` follows.
     ///
     /// They begin with the last reading before the window, unless that is too old to say anything
-    /// about it, or with a zero if the series was seen not to exist.
-    pub(crate) fn counter_readings(
-        &self,
-        window: Duration,
-    ) -> impl Iterator<Item = Point> + Clone + use<'a> {
+    /// about it, or with a zero if the series is known to be new.
+    fn counter_readings(&self, window: Duration) -> impl Iterator<Item = Point> + Clone + use<'a> {
         // A shorter window would be empty for part of every interval.
         let range = self.range(Duration::ZERO, window.max(self.interval));
         let before = match self.history.count_until(range.start).checked_sub(1) {
             Some(index) => self.history.points.get(index).copied(),
-            None => self.history.absent_at.map(|at| Point { at, value: 0.0 }),
+            None => self.history.zero_at.map(|at| Point { at, value: 0.0 }),
         };
         let before = before.filter(|point| range.start.since(point.at) <= self.fresh_for);
         let counts_from = self.counts_from;

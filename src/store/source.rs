@@ -3,11 +3,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::continuity::Continuity;
+use super::expired::ExpiredCounters;
 use super::families::Families;
-use super::series::{History, Point, Series};
-use crate::model::{Interest, Labels, Selector, Timestamp, Visibility, Want};
-use crate::source::Batch;
+use super::history::{History, SeriesRole};
+use super::series::Series;
+use super::signs::{Changes, ReadingTime};
+use crate::model::naming::{CREATED_SUFFIX, family_of, is_part_label};
+use crate::model::{Interest, Labels, NAME_LABEL, Selector, Timestamp, Visibility, Want};
 use crate::source::inprocess::{Distribution, Window};
+use crate::source::{Batch, DeclaredUnits, NameSet, Sample};
 
 /// What the store needs to know about a source.
 #[derive(Debug, Clone, PartialEq)]
@@ -44,10 +49,19 @@ pub(super) struct SourceSeries {
     asked: Arc<Interest>,
     /// `asked` is all that the rules read, which spares comparing it with each selector.
     is_fully_asked: bool,
+    /// Of `asked`.
+    longest_span: Duration,
     /// How many series the latest reading lacked, and only a window still reaches.
     pub(super) vanished: usize,
     families: Families<History>,
     histograms: Families<Window>,
+    pub(super) continuity: Continuity,
+    expired: ExpiredCounters,
+    /// The next four are of the latest reading.
+    names: NameSet,
+    units: DeclaredUnits,
+    wall: Option<f64>,
+    native_buckets: usize,
 }
 
 impl SourceSeries {
@@ -59,21 +73,29 @@ impl SourceSeries {
             read_since: None,
             asked: Arc::default(),
             is_fully_asked: false,
+            longest_span: Duration::ZERO,
             vanished: 0,
             families: Families::default(),
             histograms: Families::default(),
+            continuity: Continuity::default(),
+            expired: ExpiredCounters::default(),
+            names: NameSet::default(),
+            units: DeclaredUnits::default(),
+            wall: None,
+            native_buckets: 0,
         }
     }
 
     pub(super) fn len(&self) -> usize {
-        self.families.len() + self.histograms.len()
+        self.families.len() + self.histograms.len() + self.native_buckets
     }
 
     /// How many series `batch` would add.
     pub(super) fn count_new(&self, batch: &Batch) -> usize {
         let samples = batch.samples.iter().filter(|it| !self.families.contains(&it.series));
         let recorded = batch.recorded.iter().filter(|(it, _)| !self.histograms.contains(it));
-        samples.count() + recorded.count()
+        let buckets = batch.native_buckets().saturating_sub(self.native_buckets);
+        samples.count() + recorded.count() + buckets
     }
 
     /// How many of the kept series `batch` lacks.
@@ -94,25 +116,62 @@ impl SourceSeries {
             self.families.values_mut().for_each(|history| history.watched_since = at);
             at
         });
+        let (mut changes, mut new_series) = (Changes::default(), Vec::new());
         for sample in &batch.samples {
-            let (series, point) = (&sample.series, Point { at, value: sample.value });
+            let (series, value) = (&sample.series, sample.value);
             if let Some(history) = self.families.get_mut(series) {
-                history.push(point);
-            } else if let Some(span) = interest.span(series) {
-                let absent_at = previous.filter(|_| self.asked.wants(series));
-                let mut history =
-                    History::new(span, absent_at, absent_at.map_or(at, |_| read_since));
-                history.push(point);
+                match (history.push(sample, at), history.role) {
+                    (Some(before), SeriesRole::Counter) if value < before => {
+                        changes.fallen.push(series.clone());
+                    }
+                    (Some(before), SeriesRole::StartTime) if (value - before).abs() > 0.0 => {
+                        changes.starts.push((series.clone(), before, value));
+                    }
+                    _ => {}
+                }
+            } else if let Some(mut history) = History::new(sample, interest, at) {
+                // The reading before would have had the series, had it existed.
+                if history.has_window() && previous.is_some() && self.asked.wants(series) {
+                    history.watched_since = read_since;
+                    new_series.push(sample);
+                }
+                history.push(sample, at);
                 self.families.insert(series.clone(), history);
             }
+        }
+        let time = ReadingTime { at, interval: self.info.interval, previous_wall: self.wall };
+        for Sample { series, value, .. } in new_series {
+            let returns = self.expired.is_continued_by(series, *value);
+            let zero_at = previous.filter(|_| !returns && self.began_at_zero(series, batch, &time));
+            self.families.get_mut(series).into_iter().for_each(|it| it.zero_at = zero_at);
         }
         (self.visibility, self.is_dead) = (Visibility::Read { at }, false);
         if !Arc::ptr_eq(&self.asked, &batch.interest) {
             self.asked = Arc::clone(&batch.interest);
+            self.longest_span = self.asked.longest_span();
             self.is_fully_asked = *self.asked == *interest;
         }
         self.settle(at);
         self.families.forget_empty_names();
+        self.continuity.update(&self.families, &changes, time);
+        if !self.continuity.is_empty() {
+            self.continuity.forget_old(self.longest_span.saturating_add(self.info.fresh_for), time);
+        }
+        if (&self.names, &self.units) != (&batch.names, &batch.units) {
+            (self.names, self.units) = (batch.names.clone(), batch.units.clone());
+        }
+        (self.wall, self.native_buckets) = (batch.wall, batch.native_buckets());
+    }
+
+    /// Whether all that a new series holds was counted since the reading before. A new label set
+    /// begins so, but a family that comes late or returns brings its old totals.
+    fn began_at_zero(&self, series: &Labels, batch: &Batch, time: &ReadingTime) -> bool {
+        let name = format!("{}{CREATED_SUFFIX}", family_of(series.name()));
+        let created = batch.names.contains(&name).then(|| {
+            let created = series.filter(|label| !is_part_label(label)).with(NAME_LABEL, &name);
+            time.is_recent(self.families.get(&created)?.value_at(time.at)?)
+        });
+        created.flatten().unwrap_or(batch.shows_all_counters || self.names.contains(series.name()))
     }
 
     /// A histogram never vanishes from its source, so only [`Self::narrow_to`] lets go of one.
@@ -131,8 +190,14 @@ impl SourceSeries {
     /// Closes the reading taken `at`, and drops what no window reaches any more.
     fn settle(&mut self, at: Timestamp) {
         self.vanished = 0;
-        self.families.retain(|_, history| {
-            let is_kept = history.settle(at);
+        self.families.retain(|series, history| {
+            let is_kept = history.settle(at, self.longest_span);
+            if !is_kept && history.role == SeriesRole::Counter {
+                history
+                    .newest_first()
+                    .take(1)
+                    .for_each(|last| self.expired.add(series, last.value));
+            }
             self.vanished += usize::from(is_kept && history.has_vanished());
             is_kept
         });
@@ -182,8 +247,7 @@ impl SourceSeries {
     }
 
     pub(super) fn narrow_to(&mut self, interest: &Interest) {
-        self.families
-            .retain(|series, history| interest.span(series).map(|it| history.span = it).is_some());
+        self.families.retain(|series, history| history.follow_interest(series, interest));
         self.histograms
             .retain(|series, window| interest.span(series).map(|it| window.span = it).is_some());
         self.is_fully_asked = *self.asked == *interest;
@@ -213,7 +277,7 @@ impl SourceSeries {
     }
 
     /// Whether it may have values for `want` that cannot be seen now.
-    pub(super) fn may_hide(&self, Want { selector, span }: &Want) -> bool {
+    pub(super) fn may_hide(&self, Want { selector, span, .. }: &Want) -> bool {
         match self.visibility_of(selector) {
             _ if !self.info.can_offer(selector) || (self.info.is_replaced && self.is_dead) => false,
             Visibility::Unread => true,
@@ -235,6 +299,8 @@ impl SourceSeries {
             self.families.select(selector).map(move |(labels, history)| Series {
                 labels,
                 history,
+                continuity: &self.continuity,
+                units: &self.units,
                 as_of,
                 fresh_for,
                 interval,

@@ -113,6 +113,11 @@ impl<'a> View<'a> {
         offering.map(|(id, source)| (id, source.visibility_of(selector)))
     }
 
+    /// Whether any source's counters have lately fallen or restarted.
+    pub(crate) fn has_breaks(self) -> bool {
+        self.sources().any(|(_, source)| !source.continuity.is_empty())
+    }
+
     /// Whether a source has a metric of this name, or had one when it was lost.
     pub(crate) fn has_name(self, selector: &Selector) -> bool {
         self.sources().any(|(_, source)| source.has_name(selector))

@@ -22,6 +22,7 @@ mod fleet;
 mod formats;
 mod frameworks;
 mod gateway;
+mod kept_connections;
 #[cfg(target_os = "linux")]
 mod leaks;
 mod library;
@@ -32,6 +33,7 @@ mod probes;
 mod project;
 mod reload;
 mod scraping;
+mod services;
 mod setup;
 mod showing;
 mod smoketests;

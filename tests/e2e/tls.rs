@@ -41,6 +41,15 @@ fn an_untrusted_certificate_is_refused_unless_verification_is_off() {
 }
 
 #[test]
+fn a_version_1_certificate_is_scraped_only_with_verification_off() {
+    let (target, files) =
+        (Target::start_tls(Authority::new().version_1_server(), Reply::queue(5)), Sandbox::new());
+    Authority::new().write_root(&files);
+    assert_refused(&files.scrape(&target, &https("")), "certificate");
+    assert_eq!(files.scrape(&target, &https("insecure_skip_verify: true"))["status"], "UP");
+}
+
+#[test]
 fn server_name_is_what_the_certificate_must_bear() {
     let (target, files) = serve("api.test", None);
     assert_refused(&files.scrape(&target, &https("")), "not valid for name");

@@ -9,4 +9,6 @@ pub(super) struct Draft {
     pub(super) layout: Layout,
     pub(super) packs: Vec<Pack>,
     pub(super) proposals: Proposals,
+    /// Some histogram has its buckets only in the protobuf format.
+    pub(super) needs_native_histograms: bool,
 }

@@ -11,9 +11,12 @@ use crate::source::scrape::Location;
 /// Query parameters whose values are known not to be secrets.
 const PUBLIC_PARAMETERS: [&str; 3] = ["format", "module", "collect[]"];
 
-pub(super) fn render(location: &Location, Draft { layout, packs, .. }: &Draft) -> String {
+pub(super) fn render(
+    location: &Location,
+    Draft { layout, packs, needs_native_histograms, .. }: &Draft,
+) -> String {
     let has = |name| packs.iter().any(|pack| pack.name == name);
-    let keys = match location {
+    let mut keys = match location {
         Location::Http(endpoint) => match layout {
             Layout::Watcher { replicas } => keys_of(endpoint, replicas),
             _ => keys_of(endpoint, &[endpoint.authority()]),
@@ -29,6 +32,7 @@ pub(super) fn render(location: &Location, Draft { layout, packs, .. }: &Draft) -
             ]
         }
     };
+    keys.extend(needs_native_histograms.then(|| "scrape_native_histograms: true".to_owned()));
     // Under `ejection`, a fault shows after three scrapes.
     let timing = if layout.is_pool() { "1s" } else { "5s" };
     let head = format!(

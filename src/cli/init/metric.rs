@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::quoting::{matcher, selector};
-use super::threshold::Scale;
-use crate::model::Labels;
+use crate::cli::exporters::Exporter;
+use crate::cli::survey::Survey;
+use crate::model::naming::{BOUND_LABEL, QUANTILE_LABEL, RANGE_LABEL};
 use crate::model::quantity::Dimension;
+use crate::model::{Labels, Unit};
 use crate::source::{MetricKind, Sample};
 
 const MAX_METRIC_NAME_BYTES: usize = 150;
@@ -24,6 +26,8 @@ const FOREIGN_WORDS: &[&str] = &[
     "_sd_",
     "requests_active_seconds",
 ];
+/// Parts of the names of metrics that count bytes, or repeat the count of requests beside them.
+const SIZE_WORDS: &[&str] = &["_size", "_bytes"];
 const BACKLOG_ENDINGS: &[&str] = &[
     "in_flight",
     "inflight",
@@ -36,9 +40,6 @@ const BACKLOG_ENDINGS: &[&str] = &[
     "pending_requests",
     "requests_pending",
 ];
-/// Each with how many of it make a second.
-const TIME_UNITS: &[(&str, f64)] =
-    &[("seconds", 1.0), ("milliseconds", 1e3), ("millis", 1e3), ("ms", 1e3), ("microseconds", 1e6)];
 const STATUS_LABELS: &[&str] = &[
     "code",
     "status",
@@ -53,48 +54,46 @@ const STATUS_LABELS: &[&str] = &[
 const PATH_LABELS: &[&str] =
     &["handler", "path", "route", "uri", "url", "endpoint", "http_route", "http_target"];
 const HEALTH_PATHS: &str = "(.*/)?(actuator|health[yz]?|livez?|readyz?|metrics)(/.*)?";
+/// Labels, each with the values that mark a stream, which lasts as long as its client likes.
+const STREAMS: &[(&str, &str)] =
+    &[("protocol", "websocket|sse"), ("grpc_type", ".*stream"), ("long_running", "true")];
 
 /// The samples of one name.
+#[derive(Clone)]
 pub(super) struct Metric<'a> {
     pub(super) name: &'a str,
     /// In lower case, with underscores between its words.
     pub(super) words: String,
     kind: MetricKind,
+    is_native_histogram: bool,
+    /// None if the metric is known to come with the first request.
     series: Vec<&'a Labels>,
+    unit: Option<Unit>,
+    /// Present if that exporter is known to count customers' requests in it.
+    pub(super) exporter: Option<&'static Exporter>,
 }
 
-/// A histogram or summary of how long requests take.
-pub(super) struct Latency {
-    /// Its words without the unit.
-    pub(super) stem: String,
-    pub(super) selector: String,
-    /// One second in its unit.
-    pub(super) second: f64,
-    pub(super) scale: Scale,
-}
-
-/// The label that tells how a request ended.
-pub(super) enum StatusLabel<'a> {
-    Http(&'a str),
-    Grpc(&'a str),
-}
-
-impl StatusLabel<'_> {
-    /// Matches the requests that the server failed.
-    pub(super) fn failing(&self) -> String {
-        match self {
-            Self::Http(label) => matcher(label, "=~", "5.."),
-            Self::Grpc(label) => matcher(label, "=~", "Unknown|Internal|Unavailable|DataLoss"),
-        }
-    }
+/// How a metric tells how long requests take.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Timing {
+    /// With its largest finite bound in seconds, unless its buckets have no end or are not known.
+    Histogram {
+        last_bucket: Option<f64>,
+    },
+    Summary,
+    Mean,
 }
 
 /// In the order of their names.
-pub(super) fn metrics_of(samples: &[Sample]) -> Vec<Metric<'_>> {
+pub(super) fn metrics_of(survey: &Survey) -> Vec<Metric<'_>> {
     let mut metrics = BTreeMap::new();
-    for Sample { series, kind, .. } in samples {
+    for Sample { series, kind, histogram, .. } in &survey.samples {
         let name = series.name();
-        let new = || Metric { name, words: words_of(name), kind: *kind, series: Vec::new() };
+        let new = || Metric {
+            kind: *kind,
+            is_native_histogram: histogram.is_some(),
+            ..Metric::expected(name, survey.units.of(name))
+        };
         metrics.entry(name).or_insert_with(new).series.push(series);
     }
     metrics.into_values().filter(|it| it.name.len() <= MAX_METRIC_NAME_BYTES).collect()
@@ -104,42 +103,77 @@ fn words_of(name: &str) -> String {
     name.to_ascii_lowercase().replace(|char: char| !char.is_ascii_alphanumeric(), "_")
 }
 
-impl Metric<'_> {
-    pub(super) fn is_foreign(&self) -> bool {
-        FOREIGN_WORDS.iter().any(|word| self.words.contains(word))
+impl<'a> Metric<'a> {
+    /// Without series.
+    pub(super) fn expected(name: &'a str, declared: Option<Unit>) -> Self {
+        Self {
+            name,
+            words: words_of(name),
+            kind: MetricKind::Untyped,
+            is_native_histogram: false,
+            series: Vec::new(),
+            unit: Unit::beside_name(name, declared).or(Unit::in_name(name)),
+            exporter: None,
+        }
     }
 
-    pub(super) fn latency(&self) -> Option<Latency> {
-        let (family, has_buckets) = match self.name.strip_suffix("_bucket") {
-            Some(family) if self.kind != MetricKind::Gauge => (family, true),
-            _ => self.values("quantile").any(|it| it == "0.99").then_some((self.name, false))?,
-        };
-        let words = words_of(family);
-        let (stem, unit) = words.rsplit_once('_').filter(|_| self.is_about_serving())?;
-        let &(_, second) = TIME_UNITS.iter().find(|(name, _)| *name == unit)?;
-        let bounds = self.values("le").filter_map(|it| it.parse::<f64>().ok());
+    pub(super) fn is_exposed(&self) -> bool {
+        !self.series.is_empty()
+    }
+
+    pub(super) fn is_foreign(&self) -> bool {
+        self.exporter.is_none() && FOREIGN_WORDS.iter().any(|word| self.words.contains(word))
+    }
+
+    /// Its name without `_bucket`.
+    pub(super) fn family(&self) -> &'a str {
+        self.name.strip_suffix("_bucket").unwrap_or(self.name)
+    }
+
+    /// `None` unless it is a time.
+    pub(super) fn time_unit(&self) -> Option<Unit> {
+        self.unit.filter(|unit| unit.dimension == Dimension::Seconds)
+    }
+
+    /// `None` unless it tells how long requests take, in a way that a rule can judge.
+    pub(super) fn timing(&self) -> Option<Timing> {
+        let unit = self.time_unit().filter(|_| self.is_about_serving())?;
+        let bounds = self.values(BOUND_LABEL).filter_map(|it| it.parse::<f64>().ok());
         let last_bucket = bounds.filter(|it| it.is_finite() && *it > 0.0).max_by(f64::total_cmp);
-        if has_buckets && last_bucket.is_none() {
-            return None;
+        let has_buckets = self.name.ends_with("_bucket") && self.kind != MetricKind::Gauge;
+        let is_endless = self.is_native_histogram
+            || !self.is_exposed()
+            || self.values(RANGE_LABEL).next().is_some();
+        if is_endless || (has_buckets && last_bucket.is_some()) {
+            Some(Timing::Histogram { last_bucket: last_bucket.map(|it| unit.to_base(it)) })
+        } else if self.values(QUANTILE_LABEL).any(|it| it == "0.99") {
+            Some(Timing::Summary)
+        } else {
+            (self.exporter.is_some() && !has_buckets).then_some(Timing::Mean)
         }
-        let dimension = if second == 1.0 { Dimension::Seconds } else { Dimension::Plain };
-        Some(Latency {
-            stem: stem.to_owned(),
-            selector: selector(family, self.health_exclusion().as_slice()),
-            second,
-            scale: Scale { last_bucket, ..Scale::new(2.0 * second, dimension) },
-        })
     }
 
     /// Whether it counts requests under a name with this `ending`.
     pub(super) fn is_count(&self, ending: &str) -> bool {
-        self.words.ends_with(ending) && self.is_about_serving()
+        self.words.ends_with(ending)
+            && self.is_about_serving()
+            && !self.words.contains("_active_")
+            && !SIZE_WORDS.iter().any(|word| self.words.contains(word))
     }
 
-    pub(super) fn status_label(&self) -> Option<StatusLabel<'_>> {
-        let is_status = |it: &str| it.len() == 3 && it.starts_with(['1', '2', '3', '4', '5']);
-        let grpc = || self.label(&["grpc_code"], |_| true).map(StatusLabel::Grpc);
-        self.label(STATUS_LABELS, is_status).map(StatusLabel::Http).or_else(grpc)
+    /// The matcher for the requests that the server failed, if a label tells how requests ended.
+    pub(super) fn failing(&self) -> Option<String> {
+        let known = self.exporter.and_then(|it| it.failing).map(str::to_owned);
+        let grpc = || {
+            let label = self.label(&["grpc_code"], |_| true)?;
+            Some(matcher(label, "=~", "Unknown|Internal|Unavailable|DataLoss"))
+        };
+        known.or_else(|| Some(matcher(self.status_label()?, "=~", "5.."))).or_else(grpc)
+    }
+
+    /// The label with the HTTP status.
+    pub(super) fn status_label(&self) -> Option<&str> {
+        self.label(STATUS_LABELS, |it| it.len() == 3 && it.starts_with(['1', '2', '3', '4', '5']))
     }
 
     pub(super) fn is_backlog(&self) -> bool {
@@ -149,7 +183,7 @@ impl Metric<'_> {
     }
 
     fn is_about_serving(&self) -> bool {
-        SERVING_WORDS.iter().any(|word| self.words.contains(word))
+        self.exporter.is_some() || SERVING_WORDS.iter().any(|word| self.words.contains(word))
     }
 
     fn values(&self, label: &str) -> impl Iterator<Item = &str> {
@@ -163,10 +197,25 @@ impl Metric<'_> {
         found.map(|(name, _)| name)
     }
 
+    /// The matcher that leaves out health checks, if a label tells them apart.
     pub(super) fn health_exclusion(&self) -> Option<String> {
         if let Some(label) = self.label(&["grpc_service"], |_| true) {
             return Some(matcher(label, "!=", "grpc.health.v1.Health"));
         }
-        self.label(PATH_LABELS, |_| true).map(|label| matcher(label, "!~", HEALTH_PATHS))
+        let label =
+            self.exporter.map_or_else(|| self.label(PATH_LABELS, |_| true), |it| it.path_label);
+        label.map(|label| matcher(label, "!~", HEALTH_PATHS))
+    }
+
+    /// Selects customers' requests, and not health checks, scrapes or streams.
+    pub(super) fn selector(&self) -> String {
+        let streams =
+            STREAMS.iter().filter(|_| self.exporter.is_none()).filter_map(|(label, values)| {
+                Some(matcher(self.label(&[label], |_| true)?, "!~", values))
+            });
+        let known = self.exporter.and_then(|it| it.exclusion).map(str::to_owned);
+        let exclusions: Vec<_> =
+            self.health_exclusion().into_iter().chain(known).chain(streams).collect();
+        selector(self.family(), &exclusions)
     }
 }

@@ -10,22 +10,26 @@ mod pool_rules;
 mod proposal;
 mod quoting;
 mod render;
+mod signals;
 mod soft_rules;
 mod threshold;
 
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use draft::Draft;
 use layout::Layout;
 use observe::Observed;
 
 use super::args;
+use super::exporters::Exporter;
 use super::outcome::{Outcome, Reported};
 use super::problems::{accept, print_all, print_error, print_warning};
 use super::stdout::print;
-use super::survey::survey;
+use super::survey::{Survey, rescrape};
 use crate::config::{self, Config, MainSource, Problems, Request};
-use crate::source::Sample;
+use crate::model::Cause;
+use crate::model::naming::BOUND_LABEL;
 use crate::source::scrape::Location;
 
 pub(super) async fn run(args: args::Init) -> Outcome {
@@ -38,23 +42,27 @@ pub(super) async fn run(args: args::Init) -> Outcome {
         return Err(print_error("standard input can only be read once", fix));
     }
 
-    let Reading { request, location, samples } = read_best(args.targets).await?;
+    let Reading { request, location, survey } = read_best(args.targets).await?;
     // A pool's rules can wait for the metrics that come with the first request.
-    if samples.is_empty() && !layout.is_pool() {
+    if survey.samples.is_empty() && !layout.is_pool() {
         let fix = "name the URL that Prometheus would scrape";
         return Err(print_error(&format!("{location} has no metrics"), fix));
     }
-    let (packs, location) = (packs::recognise(&samples), &location);
+    let (packs, location) = (packs::recognise(&survey.samples), &location);
     let propose = if layout.is_pool() { pool_rules::propose } else { soft_rules::propose };
-    let draft = Draft { proposals: propose(&samples, &packs), packs, layout };
+    let needs_native_histograms = survey.samples.iter().any(|it| it.histogram.is_some());
+    let mut draft =
+        Draft { proposals: propose(&survey, &packs), packs, layout, needs_native_histograms };
 
     // The draft's own rules do the measuring, so that what is seen is what they will judge.
     let rules = render::rules(&draft, &Observed::default());
     let trial =
         accept(config::load(&Request { config: Some(MainSource::Text(rules)), ..request }))?;
+    let trial = if needs_native_histograms { with_native_histograms(trial) } else { trial };
+    draft.proposals.notes.extend(warn_of_workers(&trial, &survey).await);
     let observed = match args.observe {
         Some(length) => observe::watch(&trial, length.0).await?,
-        None => observe::glance(&trial, samples),
+        None => observe::glance(&trial, &survey),
     };
 
     let text = [
@@ -70,14 +78,30 @@ pub(super) async fn run(args: args::Init) -> Outcome {
 }
 
 fn request_for(targets: Vec<String>) -> Request {
-    Request { targets, targets_may_be_files: true, ..Request::default() }
+    args::request(None, args::RuleFiles::default(), targets)
+}
+
+fn with_native_histograms(mut config: Config) -> Config {
+    config.plan.jobs.iter_mut().for_each(|job| Arc::make_mut(job).native_histograms = true);
+    config
+}
+
+/// If several workers answer the scrapes in turn, says so, and gives the same as a comment.
+async fn warn_of_workers(config: &Config, survey: &Survey) -> Option<String> {
+    rescrape(config).await.iter().find(|entry| entry.cause() == Some(Cause::MixedCounters))?;
+    let why = "several processes answer in turn, each with its own counters, so rules on those stay UNKNOWN";
+    let known = Exporter::of(survey.samples.iter()).and_then(|it| it.fix(|it| it.workers_setting));
+    let fix =
+        known.unwrap_or_else(|| "have one page add them up, or scrape each by itself".to_owned());
+    print_warning(why, &fix);
+    Some(format!("WARNING: {why}:\n# {fix}."))
 }
 
 /// What one target exposes.
 struct Reading {
     request: Request,
     location: Location,
-    samples: Vec<Sample>,
+    survey: Survey,
 }
 
 /// Of the targets that answer, the one with the most series: it has had the most kinds of request.
@@ -89,14 +113,14 @@ async fn read_best(targets: Vec<String>) -> Result<Reading, Reported> {
         let mut targets = config.plan.jobs.iter().flat_map(|job| &job.targets);
         let location = targets.next().ok_or(Reported)?.location.clone();
         match read(&config, &location).await {
-            (samples, problems) if problems.error_count() == 0 => {
+            (survey, problems) if problems.error_count() == 0 => {
                 print_all(&problems);
-                readings.push(Reading { request, location, samples });
+                readings.push(Reading { request, location, survey });
             }
             (_, problems) => failures.push((location, problems)),
         }
     }
-    let Some(best) = readings.into_iter().rev().max_by_key(|it| it.samples.len()) else {
+    let Some(best) = readings.into_iter().rev().max_by_key(|it| it.survey.samples.len()) else {
         failures.iter().for_each(|(_, problems)| print_all(problems));
         return Err(Reported);
     };
@@ -107,13 +131,28 @@ async fn read_best(targets: Vec<String>) -> Result<Reading, Reported> {
     Ok(best)
 }
 
-async fn read(config: &Config, location: &Location) -> (Vec<Sample>, Problems) {
+async fn read(config: &Config, location: &Location) -> (Survey, Problems) {
     let mut problems = Problems::default();
-    let mut samples = survey(config, &mut problems).await;
+    let mut survey = Survey::take(config, &mut problems).await;
     // Many servers have no request metrics until they have answered a request.
     if matches!(location, Location::Http(_)) && problems.error_count() == 0 {
+        let mut config = config.clone();
+        if has_histogram_without_buckets(&survey) {
+            config = with_native_histograms(config);
+        }
         problems = Problems::default();
-        samples = survey(config, &mut problems).await;
+        survey = Survey::take(&config, &mut problems).await;
     }
-    (samples, problems)
+    (survey, problems)
+}
+
+/// In the text formats, a native histogram shows only its `+Inf` bucket.
+fn has_histogram_without_buckets(survey: &Survey) -> bool {
+    let mut has_finite = foldhash::HashMap::<&str, bool>::default();
+    for series in survey.samples.iter().map(|it| &it.series) {
+        if let Some(bound) = series.get(BOUND_LABEL) {
+            *has_finite.entry(series.name()).or_default() |= bound != "+Inf";
+        }
+    }
+    has_finite.into_values().any(|has_finite| !has_finite)
 }

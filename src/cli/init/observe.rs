@@ -8,13 +8,14 @@ use tokio::time::Instant;
 
 use crate::cli::outcome::Reported;
 use crate::cli::problems::print_error;
+use crate::cli::survey::Survey;
 use crate::config::Config;
 use crate::engine::{Engine, Input, Mode};
 use crate::model::quantity::format_duration;
 use crate::model::{Now, OrderedMap, Timestamp};
 use crate::runtime::evaluate_once;
+use crate::source::Batch;
 use crate::source::scrape::Scrape;
-use crate::source::{Batch, Sample};
 
 const BAR_WIDTH: usize = 30;
 const REDRAW_INTERVAL: Duration = Duration::from_millis(250);
@@ -48,9 +49,10 @@ impl Observed {
 }
 
 /// What one reading tells: gauges as they are, and percentiles since the target started.
-pub(super) fn glance(config: &Config, samples: Vec<Sample>) -> Observed {
+pub(super) fn glance(config: &Config, survey: &Survey) -> Observed {
     let (mut observed, at) = (Observed::default(), Timestamp::ORIGIN);
-    let result = Ok(Batch::of(&Arc::new(config.plan.interest()), samples));
+    let batch = Batch::of(&Arc::new(config.plan.interest()), survey.samples.clone());
+    let result = Ok(Batch { units: survey.units.clone(), ..batch });
     let engine = &mut Engine::new(config.plan.clone(), Mode::LoneReading, at);
     observed.record(engine, Scrape { at, took: Duration::ZERO, result });
     observed

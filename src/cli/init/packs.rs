@@ -5,17 +5,18 @@ use std::sync::Arc;
 use crate::config::packs::PREFIX;
 use crate::config::{self, Request};
 use crate::model::{Matcher, NAME_LABEL, Selector, Test};
+use crate::promql::parse_selector;
 use crate::rules::Rule;
 use crate::source::Sample;
 
-/// Each pack, the metric that gives it away, and what that says of the target.
+/// Each pack, a selector that gives it away, and what that says of the target.
 const SIGNS: [(&str, &str, &str); 5] = [
     ("node-exporter", "node_cpu_seconds_total", "node_exporter"),
     ("spring-boot", "jvm_threads_live_threads", "a JVM with Micrometer"),
     ("go", "go_goroutines", "the Go runtime"),
     (
         "opentelemetry",
-        "http.server.request.duration_seconds_count",
+        r#"{__name__=~"http.server.request.duration(_seconds)?_count"}"#,
         "OpenTelemetry's HTTP server metrics",
     ),
     ("requests", "healthgate_requests_in_flight", "the healthgate library"),
@@ -41,7 +42,7 @@ pub(super) fn recognise(samples: &[Sample]) -> Vec<Pack> {
     for (name, sign, subject) in SIGNS {
         // node_exporter's own runtime says nothing about the machine.
         let is_beside_the_point = name == "go" && packs.iter().any(|it| it.name == "node-exporter");
-        if is_beside_the_point || !is_exposed(&Selector::named(sign)) {
+        if is_beside_the_point || !parse_selector(sign).is_ok_and(|it| is_exposed(&it)) {
             continue;
         }
         let mut pack = Pack { name, subject, rules: Vec::new(), disabled: Vec::new() };

@@ -1,15 +1,16 @@
 //! The hard rules for a replica of a pool: one each for latency, errors and a stall.
 //!
-//! Many services expose no request metrics before their first request. A rule whose metric is not
-//! there gets the usual name, and is UNKNOWN until that appears.
+//! Many services expose no request metrics before their first request. Until then, a rule gets the
+//! usual name of its metric, and is UNKNOWN.
 
-use super::metric::{Latency, Metric, StatusLabel, metrics_of};
+use super::metric::{Metric, Timing};
 use super::packs::Pack;
-use super::proposal::{Breach, Proposal, Proposals};
-use super::quoting::{scalar, selector};
+use super::proposal::{Breach, DEFAULT_LATENCY, Proposal, Proposals};
+use super::quoting::scalar;
+use super::signals::Signals;
 use super::threshold::Scale;
+use crate::cli::survey::Survey;
 use crate::model::quantity::Dimension;
-use crate::source::Sample;
 
 /// A latency in seconds that no customer notices, however much faster the peers are.
 const LATENCY_FLOOR: f64 = 0.1;
@@ -19,31 +20,34 @@ const MAX_STUCK_REQUESTS: f64 = 5.0;
 const GUESSED: &str =
     "  # not exposed yet, so a guess: `healthgate check --live` tells after some requests";
 
-pub(super) fn propose(samples: &[Sample], packs: &[Pack]) -> Proposals {
-    let mut metrics = metrics_of(samples);
-    metrics.retain(|it| !it.is_foreign() || is_of_library(it) || is_active_timer(it));
-    // The plainest name is the likeliest to be about the service's own requests.
-    metrics
-        .sort_by_key(|it| (!it.words.contains("http") && !it.words.contains("rpc"), it.name.len()));
-    let finished = || metrics.iter().filter(|it| !it.words.contains("_active_"));
-    let counts = || {
-        let ending_in = |ending| finished().filter(move |it| it.is_count(ending));
-        ending_in("_total").chain(ending_in("_count"))
-    };
-    let with_status = counts().find(|it| it.status_label().is_some());
-    let timed = finished().find_map(|it| Some((it, it.latency()?)));
-    let is_count_of_timed = |count: &&Metric<'_>| {
-        let family = timed.as_ref().map(|(it, _)| it.name.trim_end_matches("_bucket"));
-        count.name.strip_suffix("_count").is_some_and(|it| Some(it) == family)
-    };
-    let counter = with_status.or_else(|| counts().find(is_count_of_timed));
-    let in_flight = metrics.iter().find(|it| it.is_backlog() || is_active_timer(it));
+pub(super) fn propose(survey: &Survey, packs: &[Pack]) -> Proposals {
+    let signals = Signals::find(survey, |it| !it.is_foreign() || is_of_library(it));
+    let (timed, with_status) = (signals.latencies.first(), signals.requests.first());
+    let count_of_timed = signals.metrics.iter().find(|it| {
+        timed.is_some_and(|(timed, _)| it.name.strip_suffix("_count") == Some(timed.family()))
+    });
+    let counter = with_status.or(count_of_timed);
+    let in_flight =
+        signals.in_flight.first().or(signals.metrics.iter().find(|it| is_active_timer(it)));
+    let kinds = [
+        ("latency", timed.is_some(), signals.advice(|it| it.latency), latency(timed)),
+        ("errors", with_status.is_some(), signals.advice(|it| it.requests), errors(with_status)),
+        (
+            "stalls",
+            in_flight.is_some(),
+            signals.advice(|it| it.in_flight),
+            stall(in_flight, counter),
+        ),
+    ];
 
     let mut proposals = Proposals::default();
-    for proposal in
-        [latency(timed.map(|(_, it)| it)), errors(with_status), stall(in_flight, counter)]
-    {
-        proposals.add(proposal, packs.iter().flat_map(Pack::rule_names));
+    for (subject, is_found, advice, proposal) in kinds {
+        let no_metric =
+            || signals.has_had_requests().then(|| "The target has no metric for it".to_owned());
+        match advice.or_else(no_metric).filter(|_| !is_found) {
+            Some(why) => proposals.note_lack(subject, &why),
+            None => proposals.add(proposal, packs.iter().flat_map(Pack::rule_names)),
+        }
     }
     proposals
 }
@@ -58,44 +62,46 @@ fn is_active_timer(metric: &Metric<'_>) -> bool {
     metric.name.starts_with("http_server_requests_active_seconds") && metric.name.ends_with("count")
 }
 
-fn line(key: &str, selector: Option<String>, usual_name: &str) -> String {
-    match selector {
-        Some(selector) => format!("{key}: {}", scalar(&selector)),
+fn line(key: &str, metric: Option<&Metric<'_>>, usual_name: &str) -> String {
+    match metric {
+        Some(metric) => format!("{key}: {}", scalar(&metric.selector())),
         None => format!("{key}: {usual_name}{GUESSED}"),
     }
 }
 
-fn counter_line(key: &str, counter: Option<&Metric<'_>>) -> String {
-    let exclusion = counter.and_then(Metric::health_exclusion);
-    line(key, counter.map(|it| selector(it.name, exclusion.as_slice())), "http_requests_total")
-}
-
-fn latency(latency: Option<Latency>) -> Proposal {
-    let (scale, second) = latency
-        .as_ref()
-        .map_or((Scale::new(2.0, Dimension::Seconds), 1.0), |it| (it.scale, it.second));
-    // A summary has only the quantiles that it was built with, and 0.99 is the one that was seen.
-    let is_summary = latency.is_some() && scale.last_bucket.is_none();
+fn latency(timed: Option<&(Metric<'_>, Timing)>) -> Proposal {
+    let name = "latency".to_owned();
+    let found =
+        timed.map(|(metric, timing)| Proposal::of_latency(name.clone(), metric, *timing, 95));
+    let (measure, scale) = match found {
+        // A mean stands still without requests, so an ejected replica could never clear it.
+        Some(mean) if timed.is_some_and(|(_, timing)| *timing == Timing::Mean) => return mean,
+        Some(found) => (found.measure, found.scale),
+        None => (
+            vec![
+                line("metric", None, "http_request_duration_seconds"),
+                "percentile: 95".to_owned(),
+            ],
+            Scale::new(DEFAULT_LATENCY, Dimension::Seconds),
+        ),
+    };
     Proposal {
-        name: "latency".to_owned(),
+        name,
         description: "Far slower than its peers. Where all are slow, they are only DEGRADED.",
-        measure: vec![
-            line("metric", latency.map(|it| it.selector), "http_request_duration_seconds"),
-            format!("percentile: {}", if is_summary { 99 } else { 95 }),
-        ],
+        measure,
         scale,
-        breach: Breach::EjectsOutlier { floor: scale.dimension.format(LATENCY_FLOOR * second) },
+        breach: Breach::EjectsOutlier { floor: Dimension::Seconds.format(LATENCY_FLOOR) },
     }
 }
 
 fn errors(counter: Option<&Metric<'_>>) -> Proposal {
-    let label = counter.and_then(Metric::status_label).unwrap_or(StatusLabel::Http("code"));
+    let failing = counter.and_then(Metric::failing).unwrap_or_else(|| r#"code=~"5..""#.to_owned());
     Proposal {
         name: "errors".to_owned(),
         description: "The share of requests that fail.",
         measure: vec![
-            counter_line("metric", counter),
-            format!("share: {}", scalar(&format!("{{{}}}", label.failing()))),
+            line("metric", counter, "http_requests_total"),
+            format!("share: {}", scalar(&format!("{{{failing}}}"))),
         ],
         scale: Scale::new(MAX_ERROR_SHARE, Dimension::Ratio),
         breach: Breach::Ejects,
@@ -107,8 +113,8 @@ fn stall(in_flight: Option<&Metric<'_>>, counter: Option<&Metric<'_>>) -> Propos
         name: "stall".to_owned(),
         description: "Requests pile up while none finishes.",
         measure: vec![
-            line("metric", in_flight.map(|it| selector(it.name, &[])), "http_requests_in_flight"),
-            counter_line("finished", counter),
+            line("metric", in_flight, "http_requests_in_flight"),
+            line("finished", counter, "http_requests_total"),
         ],
         scale: Scale { is_fixed: true, ..Scale::new(MAX_STUCK_REQUESTS, Dimension::Plain) },
         breach: Breach::Ejects,

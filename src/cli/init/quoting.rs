@@ -42,7 +42,7 @@ pub(super) fn scalar(text: &str) -> String {
     }
 }
 
-pub(super) fn without_variables(text: &str) -> String {
+fn without_variables(text: &str) -> String {
     text.replace("${", "$${")
 }
 

@@ -54,7 +54,7 @@ pub(super) fn heading(location: &Location, observed: &Observed) -> String {
 }
 
 /// Everything but the job.
-pub(super) fn rules(Draft { layout, packs, proposals }: &Draft, observed: &Observed) -> String {
+pub(super) fn rules(Draft { layout, packs, proposals, .. }: &Draft, observed: &Observed) -> String {
     let mut text = "# Built-in packs of rules.\nrule_files:\n".to_owned();
     for Pack { name, subject, .. } in packs {
         text += &format!("  - {PREFIX}{name}  # found {subject}\n");
@@ -79,6 +79,10 @@ pub(super) fn rules(Draft { layout, packs, proposals }: &Draft, observed: &Obser
         text += &format!("\n{heading}{}", rules.join("\n"));
     } else if packs.is_empty() {
         text += &format!("\n{NO_RULES}");
+    }
+    if !proposals.notes.is_empty() {
+        text.push('\n');
+        text.extend(proposals.notes.iter().map(|note| format!("# {note}\n")));
     }
     if proposals.left_out > 0 {
         text += &format!(

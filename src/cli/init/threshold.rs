@@ -48,8 +48,7 @@ impl Scale {
         };
         let ceiling = match self.dimension {
             Dimension::Ratio => Some(MAX_RATIO),
-            // Where requests already go beyond it, the last bucket would fail at once.
-            _ => self.last_bucket.filter(|last| peak.is_none_or(|peak| peak < *last)),
+            _ => self.last_bucket,
         };
         ceiling.map_or(wanted, |ceiling| wanted.min(ceiling))
     }
@@ -76,7 +75,7 @@ mod tests {
             (Some(0.3), false, "2s"),
             (Some(1.0), false, "5s"),
             (Some(4.0), true, "8s"),
-            (Some(8.0), true, "50s"),
+            (Some(8.0), true, "8s"),
         ] {
             assert_eq!(Dimension::Seconds.format(latency.choose(peak, was_watched)), threshold);
         }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::load::Load;
+use super::slow_spells::SlowSpells;
 use super::summary::{Standing, Summary};
 use crate::engine::entry::Entry;
 use crate::engine::reprieve::Reprieve;
@@ -21,6 +22,9 @@ const NEEDED_EVIDENCE: f64 = 6.9;
 const SURGE: f64 = 1.5;
 /// A replica that finishes this share of what a peer does keeps up with it.
 const KEEPING_UP: f64 = 0.8;
+
+/// A pool has a heavy tail if this part of the slow requests that it may have do occur.
+const HEAVY_TAIL: f64 = 0.2;
 
 /// The least share of slow requests that is an overload, as a multiple of the allowed share.
 const OVERLOAD_FACTOR: f64 = 5.0;
@@ -53,9 +57,24 @@ impl PoolView<'_> {
         self.peers.iter().filter_map(|peer| peer.needed_until).max()
     }
 
-    /// The longest of the peers' slow spells and `own`.
-    pub(super) fn longest_slow_spell(&self, own: Duration) -> Duration {
-        self.peers.iter().map(|peer| peer.longest_slow_spell).fold(own, Duration::max)
+    /// The longest of the peers' slow spells and this replica's `own`.
+    pub(super) fn longest_slow_spell(&self, own: &SlowSpells, now: Timestamp) -> Duration {
+        let guess = own.first_guess(now).filter(|_| self.has_heavy_tail());
+        let spells = self.peers.iter().map(|peer| peer.longest_slow_spell).chain(guess);
+        spells.fold(own.longest(now), Duration::max)
+    }
+
+    /// Whether the peers that pass their latency rules have some slow requests all the same.
+    fn has_heavy_tail(&self) -> bool {
+        let sound = self.serving().flat_map(|peer| &peer.entries).filter(|it| !it.is_breaching);
+        let tallies =
+            sound.filter_map(|it| it.tally.as_deref()).filter(|it| it.slow_above.is_some());
+        let counts = tallies.flat_map(|tally| {
+            let intervals = tally.groups.iter().flat_map(|group| &group.intervals);
+            intervals.map(|it| (it.total * tally.allowed, it.bad))
+        });
+        let (allowed, slow) = counts.fold((0.0, 0.0), add);
+        slow > allowed * HEAVY_TAIL
     }
 
     /// Whether the peers show that they do not have the fault of `entry`. It was found `since`, and

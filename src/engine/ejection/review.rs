@@ -59,7 +59,7 @@ impl Review<'_> {
                 || (readmission.is_on_trial() && shared_at.is_none())
                 || (is_new && entry.evidence.held().is_some());
             let is_needed = readmission.is_needed(now) && entry.tally().is_some();
-            let longest_spell = self.pool.longest_slow_spell(readmission.slow_spells.longest(now));
+            let longest_spell = self.pool.longest_slow_spell(&readmission.slow_spells, now);
             entry.reprieve = match self.pool.shared(entry.key()) {
                 Some(shared) => Some(shared),
                 None if !is_known

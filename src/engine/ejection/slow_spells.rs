@@ -12,8 +12,12 @@ use crate::rules::Measure;
 
 /// A fault must last this many times as long as the pool's longest spell.
 const MARGIN: u32 = 3;
+/// A slight fault adds up too little slow time in any window. It waits this many times as long.
+const MAX_WAIT: u32 = 5;
 /// Longer spells count as this long, so that a fault can outlast them within a minute's window.
 const MAX_SPELL: Duration = Duration::from_secs(12);
+/// For so long after a start, a pool with a heavy tail is taken to have spells of this length.
+const FIRST_GUESS: (Duration, Duration) = (Duration::from_secs(600), Duration::from_secs(3));
 const HALF_LIFE: Duration = Duration::from_secs(4 * 3600);
 
 /// All lengths are a [`Tally::slow_time`](crate::rules::Tally::slow_time).
@@ -22,6 +26,7 @@ pub(super) struct SlowSpells {
     /// The longest that has ended by itself, and when it ended.
     longest: Option<(Duration, Timestamp)>,
     current: Duration,
+    watched_since: Option<Timestamp>,
     /// The current spell has been taken for a fault, so it tells nothing of a healthy replica.
     is_fault: bool,
 }
@@ -29,6 +34,7 @@ pub(super) struct SlowSpells {
 impl SlowSpells {
     /// `slow_time` is zero between spells.
     pub(super) fn observe(&mut self, slow_time: Duration, now: Timestamp) {
+        self.watched_since.get_or_insert(now);
         if !slow_time.is_zero() {
             self.current = self.current.max(slow_time.min(MAX_SPELL));
             return;
@@ -42,6 +48,12 @@ impl SlowSpells {
 
     pub(super) fn mark_fault(&mut self) {
         self.is_fault = true;
+    }
+
+    /// What to expect of a pool with a heavy tail, until there has been time to see its spells.
+    pub(super) fn first_guess(&self, now: Timestamp) -> Option<Duration> {
+        let (lasts, spell) = FIRST_GUESS;
+        self.watched_since.is_none_or(|since| now.since(since) < lasts).then_some(spell)
     }
 
     pub(super) fn longest(&self, now: Timestamp) -> Duration {
@@ -70,5 +82,5 @@ pub(super) fn time_to_outlast(
         }
         _ => return None,
     };
-    (lasted < needed).then_some(needed)
+    (lasted < needed && down_for < needed * MAX_WAIT).then_some(needed)
 }

@@ -31,7 +31,7 @@ fn the_first_source_that_has_the_name_wins_even_while_it_fails() {
 fn threads_falls_back_to_the_watched_process() {
     let mut sim = Sim::of(TWO_JOBS);
     let series = Labels::new([("__name__", "process_threads"), ("job", "local")]);
-    let samples = vec![Sample { series, value: 7.0, kind: MetricKind::Gauge }];
+    let samples = vec![Sample::new(series, 7.0, MetricKind::Gauge)];
     let batch = Batch::of(&Arc::new(sim.engine.plan().interest()), samples);
     let at = sim.now().monotonic;
     sim.apply(Input::Collected { origin: crate::engine::Origin::Local, result: Ok(batch), at })

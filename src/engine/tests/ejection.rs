@@ -105,6 +105,14 @@ fn slowness_must_outlast_the_spells_that_any_replica_has_recovered_from() {
 }
 
 #[test]
+fn slight_slowness_is_ejected_however_long_the_pool_s_spells() {
+    let mut pool = Pool::under(&LATENCY.replace("below", "window: 10s, below"), 3);
+    pool.serve(2, &[0.0, 1.0, 0.0]).serve(20, &[0.0; 3]);
+    let weights = pool.weights_while(40, 0.2);
+    assert!(!weights[..25].contains(&0.0) && weights.contains(&0.0), "{weights:?}");
+}
+
+#[test]
 fn neither_an_ejection_nor_a_shared_fault_makes_the_next_ejection_later() {
     for slow in [[1.0, 0.0, 0.0], [1.0; 3]] {
         let mut pool = Pool::under(LATENCY, 3);

@@ -3,9 +3,11 @@
 mod checks;
 #[cfg(feature = "client")]
 mod closed_loop;
+mod counters;
 mod criteria;
 #[cfg(feature = "client")]
 mod discovery;
+mod distributions;
 mod ejection;
 mod fleets;
 mod forced;
@@ -13,6 +15,8 @@ mod gaps;
 mod increments;
 mod pauses;
 mod percentiles;
+#[cfg_attr(not(feature = "client"), allow(dead_code, reason = "the closed loop uses the rest"))]
+mod random;
 mod rates;
 mod reloads;
 mod restarts;
@@ -31,6 +35,7 @@ use super::{Engine, Entry, Input, Mode, Plan, Report};
 use crate::config::tests::config;
 use crate::model::{Cause, Now, Probe, Status};
 use crate::output::Histories;
+use crate::source::Batch;
 use crate::source::check::{CheckRun, Outcome};
 use crate::source::exposition::Reader;
 use crate::source::net::{Failure, Fault};
@@ -125,12 +130,21 @@ impl Sim {
 
     /// A scrape of the `index`-th target that has taken `took` and ends now.
     fn scraped(&self, index: usize, reply: Result<&str, Fault>, took: Duration) -> Input {
+        self.scraped_bytes(index, reply.map(str::as_bytes), took)
+    }
+
+    fn scrape_bytes(&mut self, body: &[u8]) -> &mut Self {
+        let input = self.wait(5).scraped_bytes(0, Ok(body), Duration::ZERO);
+        self.apply(input)
+    }
+
+    fn scraped_bytes(&self, index: usize, reply: Result<&[u8], Fault>, took: Duration) -> Input {
         let (job, target) = self.targets().swap_remove(index);
         let result = reply.map_err(|fault| Failure::new(fault, "it failed")).map(|text| {
             let mut reader = Reader::new(target.labels.clone(), job.honor_labels, job.limits);
             let mut body = reader.begin(&Arc::new(self.engine.plan().interest()), None);
-            body.feed(text.as_bytes()).unwrap();
-            body.finish().unwrap()
+            body.feed(text).unwrap();
+            Batch { wall: Some(self.now().wall.as_secs_f64()), ..body.finish().unwrap() }
         });
         Input::Scraped {
             job,

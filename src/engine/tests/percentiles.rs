@@ -63,23 +63,11 @@ fn a_percentile_beyond_the_last_bucket_is_down_only_if_that_already_breaches() {
 }
 
 #[test]
-fn a_histogram_that_appears_after_a_good_scrape_counts_from_zero() {
-    p99("below: 1").scrape("other 1").scrape(&h([0, 100, 0])).assert_value(0.991);
-}
-
-#[test]
 fn a_histogram_that_returns_after_an_outage_does_not_count_from_zero() {
     let mut sim = p99("below: 1, window: 10s");
     sim.scrape(&h([0, 100, 0]));
     (0..10).for_each(|_| _ = sim.fail(Fault::Unreachable));
     assert_eq!(sim.scrape(&h([0, 100, 0])).cause(), Some(Cause::Pending));
-}
-
-#[test]
-fn a_drop_in_one_bucket_resets_the_whole_histogram() {
-    // After the restart the upper buckets are already past their old counts.
-    let mut sim = Sim::rule("metric: h, percentile: 50, below: 1");
-    sim.scrape(&h([100, 0, 0])).scrape(&h([50, 150, 0])).assert_value(0.4);
 }
 
 #[test]

@@ -43,7 +43,7 @@ fn store(rows: &[Row<'_>], interest: Interest, now: Duration) -> Store {
     for at in (0..).map(|reading| INTERVAL * reading).take_while(|at| *at <= now) {
         let samples = rows.iter_mut().filter_map(|(series, values)| {
             let value = values.next().filter(|value| *value != "_")?.parse().unwrap();
-            Some(Sample { series: series.clone(), value, kind: MetricKind::Untyped })
+            Some(Sample::new(series.clone(), value, MetricKind::Untyped))
         });
         let batch = Batch::of(&interest, samples.collect());
         store.ingest(source, &batch, Now::virtual_at(at).monotonic).unwrap();

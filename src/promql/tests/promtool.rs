@@ -12,7 +12,9 @@ use regex::Regex;
 use serde_json::json;
 
 use super::*;
-use crate::promql::vocabulary::{AGGREGATIONS, FUNCTIONS, Infix, OPERATORS};
+use crate::promql::vocabulary::{
+    AGGREGATIONS, FUNCTIONS, HISTOGRAM_FUNCTIONS, Infix, OPERATORS, find,
+};
 
 const ROWS: &[Row<'static>] = &[
     (r#"m{case="steady",kind="counter"}"#, "500 510 520 530 540 550 560 570 580 590"),
@@ -305,5 +307,7 @@ fn the_comparison_has_a_case_with_a_result_for_all_that_is_supported() {
     }
     let supported =
         FUNCTIONS.into_iter().chain(AGGREGATIONS.map(|it| it.0)).chain(OPERATORS.map(|it| it.0));
+    // promtool 2 cannot load native histograms, so these are compared with a running Prometheus.
+    let supported = supported.filter(|name| find(&HISTOGRAM_FUNCTIONS, name).is_none());
     assert_eq!(compared.0, supported.map(String::from).collect());
 }

@@ -9,9 +9,10 @@ use super::identity::Identity;
 use super::line::Parser;
 use super::syntax::{self, Fault, Reading};
 use super::{Limits, Reader};
+use crate::model::naming::CREATED_SUFFIX;
 use crate::model::text::excerpt;
-use crate::model::{Interest, Labels};
-use crate::source::{Batch, Flaws, MetricKind, Sample};
+use crate::model::{Interest, Labels, SparseHistogram, Unit};
+use crate::source::{Batch, DeclaredUnits, Flaws, MetricKind, NameSet, Sample};
 
 /// So many lines are checked whether or not a rule reads them. That costs little, and is all of
 /// most bodies.
@@ -33,6 +34,9 @@ pub(super) struct Collector<'a> {
     parser: Parser,
     identity: Identity,
     samples: Vec<Sample>,
+    native_buckets: usize,
+    names: NameSet,
+    units: DeclaredUnits,
     offered: usize,
     offered_at_eof: Option<usize>,
     flaws: Flaws,
@@ -50,6 +54,9 @@ impl<'a> Collector<'a> {
             parser: Parser::default(),
             identity: Identity::new(target_labels, *honor_labels),
             samples: Vec::with_capacity(cache.len()),
+            native_buckets: 0,
+            names: NameSet::default(),
+            units: DeclaredUnits::default(),
             offered: 0,
             offered_at_eof: None,
             flaws: Flaws::default(),
@@ -81,12 +88,65 @@ impl<'a> Collector<'a> {
     pub(super) fn into_batch(mut self) -> Batch {
         self.cache.commit(self.samples.len());
         Batch {
-            recorded: Vec::new(),
-            interest: Arc::clone(&self.interest),
             samples: std::mem::take(&mut self.samples),
             offered: self.offered,
+            names: std::mem::take(&mut self.names),
+            units: std::mem::take(&mut self.units),
             flaws: std::mem::take(&mut self.flaws),
+            ..Batch::of(&self.interest, Vec::new())
         }
+    }
+
+    pub(super) fn limits(&self) -> &Limits {
+        &self.limits
+    }
+
+    /// Whether any series of the family that is declared with this name may be wanted.
+    pub(super) fn wants_family(&self, name: &str) -> bool {
+        let name = name.strip_suffix("_total").unwrap_or(name);
+        let mut suffixes = ["", "_bucket", "_count", "_sum", "_total", CREATED_SUFFIX].iter();
+        suffixes.any(|suffix| self.interest.wants_name(&format!("{name}{suffix}"), &self.shared))
+    }
+
+    pub(super) fn declare_unit(&mut self, family: &str, word: &[u8]) {
+        let unit = str::from_utf8(word).ok().and_then(Unit::parse);
+        if let Some(unit) =
+            unit.filter(|_| Unit::in_name(family).is_none() && self.wants_family(family))
+        {
+            self.units.declare(family, unit);
+        }
+    }
+
+    pub(super) fn note_flaw(&mut self, describe: impl FnOnce() -> String) {
+        self.flaws.note(describe);
+    }
+
+    /// How many samples have been kept.
+    pub(super) fn kept(&self) -> usize {
+        self.samples.len()
+    }
+
+    /// Makes the kept sample at `index`, if there is one, a native histogram.
+    pub(super) fn attach(
+        &mut self,
+        index: usize,
+        histogram: SparseHistogram,
+    ) -> Result<(), BodyError> {
+        if let Some(sample) = self.samples.get_mut(index) {
+            self.native_buckets += histogram.buckets().len();
+            sample.histogram = Some(Arc::new(histogram));
+        }
+        match self.limits.kept_series {
+            limit if self.samples.len() + self.native_buckets > limit => {
+                Err(BodyError::TooManySeries { limit })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Makes up for the next line, which is no sample of the body's.
+    pub(super) fn uncount(&mut self) {
+        self.offered = self.offered.saturating_sub(1);
     }
 
     #[inline(never)]
@@ -125,6 +185,14 @@ impl<'a> Collector<'a> {
     fn read_comment(&mut self, comment: &[u8]) -> Result<(), Fault> {
         match syntax::skip_blanks(comment) {
             [b'T', b'Y', b'P', b'E', b' ' | b'\t', rest @ ..] => self.family.declare(rest)?,
+            [b'U', b'N', b'I', b'T', b' ' | b'\t', rest @ ..] => {
+                // In Prometheus text this is a free comment, and so never malformed.
+                if let Ok((name, word)) = syntax::metric_name(rest)
+                    && let Ok(name) = str::from_utf8(&rest[name.range])
+                {
+                    self.declare_unit(name, syntax::skip_blanks(word));
+                }
+            }
             b"EOF" => self.offered_at_eof = Some(self.offered),
             _ => {}
         }
@@ -160,6 +228,9 @@ impl<'a> Collector<'a> {
         self.identity.normalise(kind)?;
         if run.is_none() {
             self.family.open_run(line.opening(), name, Run { kind, wanted });
+            if wanted {
+                self.names.insert(name);
+            }
         }
         if !wanted || self.cache.recall_unwanted(spelling, kind) {
             return Ok(Found::Unwanted);
@@ -178,7 +249,7 @@ impl<'a> Collector<'a> {
     }
 
     #[inline]
-    fn count(&mut self) -> Result<(), BodyError> {
+    pub(super) fn count(&mut self) -> Result<(), BodyError> {
         self.offered += 1;
         match self.limits.samples {
             Some(limit) if self.offered > limit => Err(BodyError::TooManySamples { limit }),
@@ -196,11 +267,11 @@ impl<'a> Collector<'a> {
     ) -> Result<(), BodyError> {
         let Some((series, entry, is_repeat)) = self.cache.visit(index) else { return Ok(()) };
         if !is_repeat {
-            if self.samples.len() == self.limits.kept_series {
+            if self.samples.len() + self.native_buckets >= self.limits.kept_series {
                 return Err(BodyError::TooManySeries { limit: self.limits.kept_series });
             }
             (entry.place, entry.timestamp) = (self.samples.len(), timestamp);
-            self.samples.push(Sample { series: series.clone(), value, kind });
+            self.samples.push(Sample::new(series.clone(), value, kind));
         } else if let (Some(newest), Some(time)) = (&mut entry.timestamp, timestamp) {
             if time >= *newest {
                 (*newest, self.samples[entry.place].value) = (time, value);

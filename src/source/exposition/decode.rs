@@ -1,11 +1,18 @@
-//! From a body's bytes to UTF-8 with lines that end in LF. The usual body passes through uncopied.
+//! From a body's bytes to UTF-8 with lines that end in LF, unless they are protobuf. The usual body
+//! passes through uncopied.
 
 use encoding_rs::{CoderResult, UTF_8};
 
 use super::error::{BodyError, Content};
 use super::sniff::{self, HEAD_BYTES};
 
-type Sink<'a> = dyn FnMut(&[u8]) -> Result<(), BodyError> + 'a;
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Format {
+    Text,
+    Protobuf,
+}
+
+type Sink<'a> = dyn FnMut(Format, &[u8]) -> Result<(), BodyError> + 'a;
 
 #[derive(Default)]
 pub(super) struct Decoder {
@@ -13,9 +20,15 @@ pub(super) struct Decoder {
     head: Vec<u8>,
     conversion: Option<Conversion>,
     suspicion: Option<Content>,
+    /// Its Content-Type says so, which counts where the first bytes do not tell.
+    is_called_protobuf: bool,
 }
 
 impl Decoder {
+    pub(super) fn new(is_called_protobuf: bool) -> Self {
+        Self { is_called_protobuf, ..Self::default() }
+    }
+
     pub(super) fn feed(&mut self, chunk: &[u8], sink: &mut Sink<'_>) -> Result<(), BodyError> {
         if let Some(conversion) = &mut self.conversion {
             return conversion.run(chunk, false, sink);
@@ -41,30 +54,38 @@ impl Decoder {
     }
 
     fn start(&mut self, sink: &mut Sink<'_>) -> Result<&mut Conversion, BodyError> {
-        let form = sniff::examine(&self.head).map_err(BodyError::NotMetrics)?;
-        self.suspicion = form.suspicion;
-        let conversion = self.conversion.insert(Conversion {
-            utf16: (form.encoding != UTF_8)
-                .then(|| form.encoding.new_decoder_without_bom_handling()),
-            line_ends: LineEnds { cr_ends_lines: form.cr_ends_lines, after_cr: false },
-        });
-        conversion.run(&self.head[form.bom_bytes..], false, sink)?;
+        let (conversion, bom_bytes) = match sniff::is_protobuf(&self.head)
+            || (self.is_called_protobuf && !sniff::is_text(&self.head))
+        {
+            true => (Conversion::Protobuf, 0),
+            false => {
+                let form = sniff::examine(&self.head).map_err(BodyError::NotMetrics)?;
+                self.suspicion = form.suspicion;
+                let utf16 = (form.encoding != UTF_8)
+                    .then(|| form.encoding.new_decoder_without_bom_handling());
+                let line_ends = LineEnds { cr_ends_lines: form.cr_ends_lines, after_cr: false };
+                (Conversion::Text { utf16, line_ends }, form.bom_bytes)
+            }
+        };
+        let conversion = self.conversion.insert(conversion);
+        conversion.run(&self.head[bom_bytes..], false, sink)?;
         Ok(conversion)
     }
 }
 
-struct Conversion {
-    utf16: Option<encoding_rs::Decoder>,
-    line_ends: LineEnds,
+enum Conversion {
+    Text { utf16: Option<encoding_rs::Decoder>, line_ends: LineEnds },
+    Protobuf,
 }
 
 impl Conversion {
     fn run(&mut self, mut bytes: &[u8], last: bool, sink: &mut Sink<'_>) -> Result<(), BodyError> {
-        let Some(utf16) = &mut self.utf16 else { return self.line_ends.run(bytes, sink) };
+        let Self::Text { utf16, line_ends } = self else { return sink(Format::Protobuf, bytes) };
+        let Some(utf16) = utf16 else { return line_ends.run(bytes, sink) };
         let mut text = [0; 4096];
         loop {
             let (result, read, written, _) = utf16.decode_to_utf8(bytes, &mut text, last);
-            self.line_ends.run(&text[..written], sink)?;
+            line_ends.run(&text[..written], sink)?;
             if result == CoderResult::InputEmpty {
                 return Ok(());
             }
@@ -81,7 +102,7 @@ struct LineEnds {
 impl LineEnds {
     fn run(&mut self, text: &[u8], sink: &mut Sink<'_>) -> Result<(), BodyError> {
         if !self.cr_ends_lines {
-            return sink(text);
+            return sink(Format::Text, text);
         }
         for mut piece in text.split_inclusive(|byte| *byte == b'\r') {
             if self.after_cr {
@@ -89,9 +110,9 @@ impl LineEnds {
             }
             let line = piece.strip_suffix(b"\r");
             self.after_cr = line.is_some();
-            sink(line.unwrap_or(piece))?;
+            sink(Format::Text, line.unwrap_or(piece))?;
             if self.after_cr {
-                sink(b"\n")?;
+                sink(Format::Text, b"\n")?;
             }
         }
         Ok(())

@@ -21,6 +21,15 @@ pub(crate) enum BodyError {
          and any proxy before it"
     )]
     NoEof,
+    #[error(
+        "the protobuf body is malformed or cut short; check the exporter and any proxy before it"
+    )]
+    Protobuf,
+    #[error(
+        "a metric in the protobuf body is larger than {limit} bytes, a fixed limit; give it fewer \
+         buckets or shorter labels"
+    )]
+    MetricTooLarge { limit: usize },
     #[error("the body looks like {0}")]
     NotMetrics(Content),
     #[error(
@@ -37,8 +46,6 @@ pub(crate) enum Content {
     Markup,
     #[error("JSON, not Prometheus text; check the address and `metrics_path`")]
     Json,
-    #[error("protobuf; have the exporter send Prometheus text or OpenMetrics")]
-    Protobuf,
     #[error("gzip data; decompress it, or have the server send `Content-Encoding: gzip`")]
     Gzip,
     #[error("UTF-32 text; save it as UTF-8")]

@@ -1,7 +1,7 @@
-//! A streaming reader of Prometheus text and OpenMetrics.
+//! A streaming reader of Prometheus text, OpenMetrics and Prometheus's protobuf format.
 //!
-//! One grammar covers both dialects. Bytes become UTF-8 in [`decode`], lines in [`lines`] and
-//! samples in [`collector`], which does as little for each line as it can:
+//! One grammar covers both text dialects. Bytes become UTF-8 in [`decode`], lines in [`lines`] or
+//! [`protobuf`], and samples in [`collector`], which does as little for each line as it can:
 //!
 //! | The line | Costs |
 //! |---|---|
@@ -23,6 +23,7 @@ mod lines;
 mod order;
 #[cfg(test)]
 mod properties;
+mod protobuf;
 mod scan;
 mod sniff;
 mod syntax;
@@ -34,9 +35,12 @@ use std::sync::Arc;
 
 use cache::Cache;
 use collector::Collector;
-use decode::Decoder;
+use decode::{Decoder, Format};
 pub(crate) use error::BodyError;
 use lines::Lines;
+#[cfg(test)]
+pub(crate) use protobuf::native_body;
+use protobuf::{FamilyReader, Frames};
 pub(crate) use uncached::visit_samples;
 
 use super::Batch;
@@ -80,22 +84,27 @@ impl Reader {
         Self { target_labels, honor_labels, limits, cache: Cache::default() }
     }
 
-    /// Starts a body. Its content decides how it is read; `content_type` only tells whether it
-    /// must end in `# EOF`.
+    /// Starts a body. Its content decides how it is read; `content_type` tells whether it must
+    /// end in `# EOF`, and that binary data is protobuf.
     pub(crate) fn begin(
         &mut self,
         interest: &Arc<Interest>,
         content_type: Option<&str>,
     ) -> Body<'_> {
         let media_type = content_type.and_then(|it| it.split(';').next()).unwrap_or_default();
+        let is_called = |name: &str| media_type.trim().eq_ignore_ascii_case(name);
         Body {
-            needs_eof: media_type.trim().eq_ignore_ascii_case("application/openmetrics-text"),
+            needs_eof: is_called("application/openmetrics-text"),
             limit: self.limits.body_bytes,
             received: 0,
             failure: None,
-            decoder: Decoder::default(),
-            lines: Lines::new(self.limits.line_bytes),
-            collector: Collector::new(self, interest),
+            decoder: Decoder::new(is_called("application/vnd.google.protobuf")),
+            stages: Stages {
+                lines: Lines::new(self.limits.line_bytes),
+                frames: Frames::new(self.limits.line_bytes),
+                family: FamilyReader::default(),
+                collector: Collector::new(self, interest),
+            },
         }
     }
 }
@@ -107,8 +116,31 @@ pub(crate) struct Body<'a> {
     received: u64,
     failure: Option<BodyError>,
     decoder: Decoder,
+    stages: Stages<'a>,
+}
+
+/// What comes after the decoder: `lines` for text, or `frames` and `family` for protobuf.
+struct Stages<'a> {
     lines: Lines,
+    frames: Frames,
+    family: FamilyReader,
     collector: Collector<'a>,
+}
+
+impl Stages<'_> {
+    fn feed(&mut self, format: Format, bytes: &[u8]) -> Result<(), BodyError> {
+        match format {
+            Format::Text => {
+                self.lines.feed(bytes, |line, number| self.collector.read(line, number))
+            }
+            Format::Protobuf => self.frames.feed(bytes, &mut self.family.sink(&mut self.collector)),
+        }
+    }
+
+    fn finish(&mut self) -> Result<(), BodyError> {
+        self.lines.finish(|line, number| self.collector.read(line, number))?;
+        self.frames.finish()
+    }
 }
 
 impl Body<'_> {
@@ -126,7 +158,7 @@ impl Body<'_> {
             return Err(failure);
         }
         self.read_end().map_err(|error| self.root_cause(error))?;
-        Ok(self.collector.into_batch())
+        Ok(self.stages.collector.into_batch())
     }
 
     fn read(&mut self, chunk: &[u8]) -> Result<(), BodyError> {
@@ -134,8 +166,7 @@ impl Body<'_> {
         let room = usize::try_from(self.limit - self.received).unwrap_or(usize::MAX);
         let allowed = &chunk[..chunk.len().min(room)];
         self.received += allowed.len() as u64;
-        let mut read = |line: &[u8], number| self.collector.read(line, number);
-        self.decoder.feed(allowed, &mut |text| self.lines.feed(text, &mut read))?;
+        self.decoder.feed(allowed, &mut |format, bytes| self.stages.feed(format, bytes))?;
         if allowed.len() < chunk.len() {
             return Err(BodyError::TooLarge { limit: self.limit });
         }
@@ -143,13 +174,13 @@ impl Body<'_> {
     }
 
     fn read_end(&mut self) -> Result<(), BodyError> {
-        let mut read = |line: &[u8], number| self.collector.read(line, number);
-        self.decoder.finish(&mut |text| self.lines.feed(text, &mut read))?;
-        self.lines.finish(read)?;
-        if let (0, Some(first)) = (self.collector.offered(), self.collector.first_flaw()) {
+        self.decoder.finish(&mut |format, bytes| self.stages.feed(format, bytes))?;
+        self.stages.finish()?;
+        let collector = &self.stages.collector;
+        if let (0, Some(first)) = (collector.offered(), collector.first_flaw()) {
             return Err(BodyError::NoSamples { first_flaw: first.to_owned() });
         }
-        if self.needs_eof && !self.collector.is_at_eof() {
+        if self.needs_eof && !collector.is_at_eof() {
             return Err(BodyError::NoEof);
         }
         Ok(())
@@ -158,7 +189,7 @@ impl Body<'_> {
     /// A page of JSON is better called that than a line that is too long.
     fn root_cause(&self, error: BodyError) -> BodyError {
         match self.decoder.suspicion() {
-            Some(content) if self.collector.offered() == 0 => BodyError::NotMetrics(content),
+            Some(content) if self.stages.collector.offered() == 0 => BodyError::NotMetrics(content),
             _ => error,
         }
     }

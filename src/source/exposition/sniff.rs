@@ -24,7 +24,6 @@ pub(super) fn examine(head: &[u8]) -> Result<Form, Content> {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return Err(Content::Utf32),
         [b'\t'..=b'~', 0, b'\t'..=b'~', 0, ..] => (UTF_16LE, 0),
         [0, b'\t'..=b'~', 0, b'\t'..=b'~', ..] => (UTF_16BE, 0),
-        _ if is_protobuf(head) => return Err(Content::Protobuf),
         _ => Encoding::for_bom(head).unwrap_or((UTF_8, 0)),
     };
     let (text, _) = encoding.decode_without_bom_handling(&head[bom_bytes..]);
@@ -44,14 +43,19 @@ pub(super) fn examine(head: &[u8]) -> Result<Form, Content> {
     Ok(Form { encoding, bom_bytes, cr_ends_lines, suspicion })
 }
 
-/// A length, then a `MetricFamily`: its name as field 1, then the tag of help, type or metric.
-fn is_protobuf(head: &[u8]) -> bool {
+/// A length, then a `MetricFamily`: its name as field 1, then the tag of its help or its type.
+pub(super) fn is_protobuf(head: &[u8]) -> bool {
     let length_bytes = 1 + head.iter().take(4).take_while(|byte| **byte >= 0x80).count();
     let Some([0x0a, name_bytes, rest @ ..]) = head.get(length_bytes..) else { return false };
     matches!(
         rest.split_at_checked(usize::from(*name_bytes)),
         Some((name, [0x12 | 0x18, ..])) if !name.is_empty() && name.iter().all(u8::is_ascii_graphic)
     )
+}
+
+/// Whether there is no control character but white space. Any protobuf body has some.
+pub(super) fn is_text(head: &[u8]) -> bool {
+    head.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace())
 }
 
 /// A page is refused at once, since its prose (`Error 404`) may read as a sample.

@@ -1,5 +1,4 @@
 use std::io::Write;
-use std::time::Duration;
 
 use super::error::Content;
 use super::*;
@@ -12,7 +11,7 @@ const CLEAN: &str = "# HELP h Größe \"in\n# TYPE h histogram\nh_bucket{le=\"1\
                      h_count 2\nbroken\n# TYPE g gauge\ng 0.5\n";
 
 pub(super) fn wanting(selectors: impl IntoIterator<Item = Selector>) -> Arc<Interest> {
-    let wants = selectors.into_iter().map(|selector| Want { selector, span: Duration::ZERO });
+    let wants = selectors.into_iter().map(Want::latest);
     Arc::new(wants.collect())
 }
 
@@ -243,7 +242,6 @@ fn other_content_is_refused_by_name_whatever_the_content_type() {
         (b"{\n  \"status\": \"UP\"\n}\n".to_vec(), Content::Json),
         (b"{}".to_vec(), Content::Json),
         (format!("[{}1]", "1,".repeat(1 << 20)).into_bytes(), Content::Json),
-        (b"\x13\n\x02up\x18\x01\x22\x0b\x12\x09\x09\0\0\0\0\0\0\xf0?".to_vec(), Content::Protobuf),
         (gzip.finish().unwrap(), Content::Gzip),
         (b"\xff\xfe\0\0m\0\0\0".to_vec(), Content::Utf32),
         ((0..=255).collect(), Content::Binary),

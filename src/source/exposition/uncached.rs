@@ -33,7 +33,7 @@ pub(crate) fn visit_samples<'a>(
         Ok(())
     };
     let (mut decoder, mut lines) = (Decoder::default(), Lines::new(Limits::default().line_bytes));
-    let mut split = |text: &[u8]| lines.feed(text, &mut read);
+    let mut split = |_, text: &[u8]| lines.feed(text, &mut read);
     chunks.into_iter().try_for_each(|chunk| decoder.feed(chunk, &mut split))?;
     decoder.finish(&mut split)?;
     lines.finish(read)?;

@@ -109,12 +109,13 @@ impl Readings {
         if self.overflows() || !self.batch.interest.wants_name(&name, &Labels::default()) {
             return;
         }
+        self.batch.names.insert(&name);
         let series = naming::with_job(&naming::series(&name, labels.iter().copied(), &[]));
         if !self.batch.interest.wants(&series) {
             return;
         }
         if self.kept.insert(series.clone()) {
-            self.batch.samples.push(Sample { series, value, kind });
+            self.batch.samples.push(Sample::new(series, value, kind));
         } else {
             let describe = || format!("`{}` was given twice", excerpt(&series.to_string()));
             self.batch.flaws.note(describe);

@@ -7,7 +7,12 @@ use rustix::fs::{StatVfs, StatVfsMountFlags, statvfs};
 use super::names;
 use super::reading::{Reading, Result, Unavailable, share};
 
-pub(super) fn read(disks: &[PathBuf], reading: &mut Reading) {
+/// `is_writable` tells that of the file system behind a read-only mount.
+pub(super) fn read(
+    disks: &[PathBuf],
+    is_writable: impl Fn(&Path) -> Option<bool>,
+    reading: &mut Reading,
+) {
     if disks.is_empty() {
         let why = "no disk is watched; list a path in `resources.disks`";
         reading.attempt(names::HOST_DISK, |_| Err(Unavailable(why.into())));
@@ -16,9 +21,15 @@ pub(super) fn read(disks: &[PathBuf], reading: &mut Reading) {
         // A network mount can hang, so one that no rule selects is left alone.
         if reading.wants_with(names::HOST_DISK, &[("path", &path.to_string_lossy())]) {
             reading.attempt(names::HOST_DISK, |reading| {
-                let stats = statvfs(path).map_err(|error| {
+                let mut stats = statvfs(path).map_err(|error| {
                     Unavailable::at(path, format_args!("{error}; check `resources.disks`"))
                 })?;
+                // A sandbox or a `:ro` volume mounts a disk read-only that others still fill.
+                if stats.f_flag.contains(StatVfsMountFlags::RDONLY)
+                    && is_writable(path) == Some(true)
+                {
+                    stats.f_flag.remove(StatVfsMountFlags::RDONLY);
+                }
                 report(path, &stats, reading)
             });
         }

@@ -79,7 +79,7 @@ impl Collector {
     pub(crate) fn collect(&mut self, interest: &Arc<Interest>, now: Timestamp) -> Batch {
         let mut reading = Reading::new(interest);
         self.system.read(&mut reading, now);
-        disk::read(&self.disks, &mut reading);
+        disk::read(&self.disks, |path| self.system.is_writable(path), &mut reading);
         let mut batch = reading.finish();
         if !std::mem::replace(&mut self.has_read, true) {
             // A rate takes two readings, so after the first it is pending and not missing.

@@ -11,6 +11,10 @@ impl System {
         Self
     }
 
+    pub(super) fn is_writable(&self, _: &std::path::Path) -> Option<bool> {
+        None
+    }
+
     pub(super) fn read(&mut self, reading: &mut Reading, _: Timestamp) {
         let why = Unavailable("only available on Linux; scrape an exporter instead".into());
         for family in names::FAMILIES.iter().filter(|family| **family != names::HOST_DISK) {

@@ -60,7 +60,7 @@ impl Reading {
 
     pub(super) fn put_with(&mut self, name: &str, labels: &[(&str, &str)], value: f64) {
         let kind = if name.ends_with("_total") { MetricKind::Counter } else { MetricKind::Gauge };
-        self.samples.push(Sample { series: series(name, labels), value, kind });
+        self.samples.push(Sample::new(series(name, labels), value, kind));
     }
 
     #[cfg(target_os = "linux")]

@@ -14,7 +14,7 @@ pub(super) fn wanting_with(name: &str, label: &str, value: &str) -> Arc<Interest
 }
 
 fn selecting(selectors: impl IntoIterator<Item = Selector>) -> Arc<Interest> {
-    let wants = selectors.into_iter().map(|selector| Want { selector, span: Duration::ZERO });
+    let wants = selectors.into_iter().map(Want::latest);
     Arc::new(wants.collect())
 }
 
@@ -146,8 +146,7 @@ fn a_rate_is_not_yet_vouched_for_by_the_first_reading() {
     use crate::model::{Selector, Want};
 
     let cpu = Selector::named("host_cpu_usage_ratio");
-    let interest =
-        Arc::new(Interest::from_iter([Want { selector: cpu.clone(), span: Duration::ZERO }]));
+    let interest = Arc::new(Interest::from_iter([Want::latest(cpu.clone())]));
     let mut collector = Collector::new(Resources::default());
     let covers = [0, 1].map(|second| {
         collector

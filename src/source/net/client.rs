@@ -9,6 +9,7 @@ use http::{HeaderValue, Method, StatusCode};
 use reqwest::{RequestBuilder, Response, dns, redirect};
 use rustix::io::Errno;
 
+use super::kept::KeptConnections;
 use super::tls::{self, Material};
 use super::{Auth, ClientSettings, Endpoint, Failure, Fault, Proxy};
 use crate::model::Secret;
@@ -26,13 +27,28 @@ struct Shared {
     settings: ClientSettings,
     /// For reading its files.
     lane: Lane,
-    /// The client, and the certificates that it was built from.
-    built: Mutex<Option<(Material, reqwest::Client)>>,
+    built: Mutex<Option<Built>>,
+    kept: KeptConnections,
+}
+
+#[derive(Debug)]
+struct Built {
+    /// The certificates that the clients were built from.
+    material: Material,
+    host: String,
+    pooled: reqwest::Client,
+    /// Opens a new connection each time. It is built for the first retry.
+    unpooled: Option<reqwest::Client>,
 }
 
 impl HttpClient {
     pub(crate) fn new(settings: ClientSettings) -> Self {
-        Self(Arc::new(Shared { settings, lane: Lane::new(1), built: Mutex::new(None) }))
+        Self(Arc::new(Shared {
+            settings,
+            lane: Lane::new(1),
+            built: Mutex::new(None),
+            kept: KeptConnections::default(),
+        }))
     }
 
     /// A client with the same settings, which shares this one's connections where it can.
@@ -40,8 +56,35 @@ impl HttpClient {
         if self.0.alias().is_some() { Self::new(self.0.settings.clone()) } else { self.clone() }
     }
 
+    /// A server may close a kept connection just as it is used again. An idempotent request is then
+    /// sent once more, on a new connection.
     pub(crate) async fn send(&self, request: RequestBuilder) -> Result<Response, Failure> {
-        request.send().await.map_err(|error| {
+        self.exchange(request, Method::is_idempotent).await
+    }
+
+    /// As [`Self::send`], for a request that changes nothing, whatever its method.
+    pub(crate) async fn send_query(&self, request: RequestBuilder) -> Result<Response, Failure> {
+        self.exchange(request, |_| true).await
+    }
+
+    async fn exchange(
+        &self,
+        request: RequestBuilder,
+        may_repeat: fn(&Method) -> bool,
+    ) -> Result<Response, Failure> {
+        let (client, request) = request.build_split();
+        let request = request?;
+        let server = KeptConnections::server_of(request.url());
+        let may_retry = self.0.kept.take(server) && may_repeat(request.method());
+        let copy = may_retry.then(|| request.try_clone()).flatten();
+        let mut outcome = client.execute(request).await;
+        outcome.iter().for_each(|response| self.0.kept.note_reply(server, response));
+        if let Some(copy) = copy.filter(|_| outcome.as_ref().is_err_and(is_closed_unanswered))
+            && let Some(client) = self.0.unpooled_client()
+        {
+            outcome = client.execute(copy).await;
+        }
+        outcome.map_err(|error| {
             match (Failure::from_ref(&error), &self.0.settings.proxy) {
                 // A dead proxy is no verdict on the peer, and would take every replica out at once.
                 (failure, Proxy::Via { except: None, .. })
@@ -115,19 +158,33 @@ impl Shared {
     fn client(&self, host: &str) -> Result<reqwest::Client, String> {
         let material = Material::read(&self.settings.tls)?;
         let mut built = self.built.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, client)) = built.as_ref().filter(|(known, _)| *known == material) {
-            return Ok(client.clone());
+        if let Some(built) = built.as_ref().filter(|it| it.material == material) {
+            return Ok(built.pooled.clone());
         }
-        let client = self.build(&material, host)?;
-        *built = Some((material, client.clone()));
-        Ok(client)
+        let pooled = self.build(&material, host, usize::MAX)?;
+        *built =
+            Some(Built { material, host: host.to_owned(), pooled: pooled.clone(), unpooled: None });
+        Ok(pooled)
     }
 
-    fn build(&self, material: &Material, host: &str) -> Result<reqwest::Client, String> {
+    fn unpooled_client(&self) -> Option<reqwest::Client> {
+        let mut built = self.built.lock().unwrap_or_else(PoisonError::into_inner);
+        let Built { material, host, unpooled, .. } = built.as_mut()?;
+        *unpooled = unpooled.take().or_else(|| self.build(material, host, 0).ok());
+        unpooled.clone()
+    }
+
+    fn build(
+        &self,
+        material: &Material,
+        host: &str,
+        kept_connections: usize,
+    ) -> Result<reqwest::Client, String> {
         let describe = |error: reqwest::Error| error.without_url().to_string();
         let builder = reqwest::Client::builder()
             .user_agent(USER_AGENT)
             .referer(false)
+            .pool_max_idle_per_host(kept_connections)
             .tls_backend_preconfigured(tls::client_config(&self.settings.tls, material)?)
             .redirect(match self.settings.follow_redirects {
                 true => redirect::Policy::custom(within_one_server),
@@ -226,6 +283,19 @@ impl Failure {
             }
         }
     }
+}
+
+/// Whether the server closed an open connection before any reply.
+fn is_closed_unanswered(error: &reqwest::Error) -> bool {
+    use io::ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
+    let is_closed = |cause: &(dyn Error + 'static)| {
+        let kind = cause.downcast_ref::<io::Error>().map(io::Error::kind);
+        matches!(kind, Some(BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof))
+            || cause
+                .downcast_ref::<hyper::Error>()
+                .is_some_and(|it| it.is_incomplete_message() || it.is_canceled())
+    };
+    !error.is_connect() && causes(error).any(is_closed)
 }
 
 /// `io::Error::source` skips the error that it wraps, and rustls's are wrapped so.

@@ -6,6 +6,8 @@ mod client;
 mod endpoint;
 mod failure;
 #[cfg(feature = "client")]
+mod kept;
+#[cfg(feature = "client")]
 mod peer_health;
 mod settings;
 #[cfg(any(feature = "client", feature = "server"))]

@@ -31,6 +31,8 @@ pub(crate) struct Job {
     pub(crate) fail_after: u32,
     pub(crate) role: Role,
     pub(crate) honor_labels: bool,
+    /// Protobuf is asked for, as only that format has native histograms.
+    pub(crate) native_histograms: bool,
     pub(crate) limits: Limits,
     pub(crate) client: ClientSettings,
 }
@@ -52,6 +54,7 @@ impl Job {
             fail_after: 2,
             role: Role::default(),
             honor_labels: false,
+            native_histograms: false,
             limits: Limits::default(),
             client: ClientSettings::default(),
         }
@@ -59,7 +62,9 @@ impl Job {
 
     /// Whether a scraper that was started for `self` serves `other` as well.
     pub(crate) fn scrapes_like(&self, other: &Self) -> bool {
-        let settings = |job: &Self| (job.interval, job.timeout, job.honor_labels, job.limits);
+        let settings = |job: &Self| {
+            (job.interval, job.timeout, job.honor_labels, job.native_histograms, job.limits)
+        };
         settings(self) == settings(other) && self.client == other.client
     }
 

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
 use flate2::write::MultiGzDecoder;
 use http::header::{ACCEPT, ACCEPT_ENCODING, CONNECTION, CONTENT_ENCODING, CONTENT_TYPE};
@@ -20,6 +20,8 @@ const ACCEPTED: &str = "application/openmetrics-text;version=1.0.0;escaping=allo
     application/openmetrics-text;version=0.0.1;q=0.5,\
     text/plain;version=1.0.0;escaping=allow-utf-8;q=0.4,text/plain;version=0.0.4;q=0.3,*/*;q=0.2";
 
+const PROTOBUF: &str = "application/vnd.google.protobuf;proto=io.prometheus.client.MetricFamily;encoding=delimited;q=0.7";
+
 const MANY_TARGETS: usize = 50;
 
 /// Scrapes one target. Scraping borrows it mutably, so there is never a second one in flight.
@@ -27,6 +29,7 @@ pub(crate) struct Scraper {
     location: Location,
     timeout: Duration,
     compression: bool,
+    native_histograms: bool,
     is_one_of_many: bool,
     client: HttpClient,
     reader: Reader,
@@ -39,6 +42,7 @@ impl Scraper {
             location: target.location.clone(),
             timeout: job.timeout,
             compression: job.client.compression,
+            native_histograms: job.native_histograms,
             is_one_of_many: job.targets.len() > MANY_TARGETS,
             client,
             reader,
@@ -48,7 +52,9 @@ impl Scraper {
     pub(crate) async fn scrape(&mut self, interest: &Arc<Interest>) -> Result<Batch, Failure> {
         match self.location.clone() {
             Location::Http(endpoint) => {
-                Failure::within(self.timeout, self.fetch(&endpoint, interest)).await
+                let wall = UNIX_EPOCH.elapsed().ok().map(|it| it.as_secs_f64());
+                let batch = Failure::within(self.timeout, self.fetch(&endpoint, interest)).await?;
+                Ok(Batch { wall, ..batch })
             }
             Location::File(path) => {
                 self.read(tokio::fs::File::open(path).await.map_err(unreadable)?, interest).await
@@ -63,8 +69,11 @@ impl Scraper {
         interest: &Arc<Interest>,
     ) -> Result<Batch, Failure> {
         let request = self.client.request(Method::GET, endpoint).await?;
+        let request = match self.native_histograms {
+            true => request.header(ACCEPT, format!("{PROTOBUF},{ACCEPTED}")),
+            false => request.header(ACCEPT, ACCEPTED),
+        };
         let request = request
-            .header(ACCEPT, ACCEPTED)
             .header(ACCEPT_ENCODING, if self.compression { "gzip" } else { "identity" })
             .header("x-prometheus-scrape-timeout-seconds", self.timeout.as_secs_f64().to_string());
         // An idle connection keeps its read buffer, of up to 400 KiB. Without TLS a new one is cheap.

@@ -145,10 +145,18 @@ pub(crate) struct Prometheus(Peer);
 
 impl Prometheus {
     pub(crate) fn start(target: SocketAddr) -> Self {
+        Self::with_flag(target, "")
+    }
+
+    pub(crate) fn with_native_histograms(target: SocketAddr) -> Self {
+        Self::with_flag(target, "--enable-feature=native-histograms")
+    }
+
+    fn with_flag(target: SocketAddr, flag: &str) -> Self {
         let (files, port) = (Sandbox::new(), Port::reserve());
         files.write("prometheus.yml", job(target, "scrape_interval: 500ms"));
         let arguments = format!(
-            "--config.file=prometheus.yml --storage.tsdb.path=data --web.listen-address={}",
+            "--config.file=prometheus.yml --storage.tsdb.path=data --web.listen-address={} {flag}",
             port.address
         );
         let peer = Peer::start(files, port, "prometheus", &arguments);
@@ -162,6 +170,70 @@ impl Prometheus {
         let reply = http::get(self.0.port.address, &format!("/api/v1/query?query={query}")).json();
         let series = reply["data"]["result"].as_array().unwrap_or_else(|| panic!("{reply}"));
         series.iter().map(|it| it["value"][1].as_str().unwrap().parse().unwrap()).collect()
+    }
+}
+
+/// One of the small real services in tests/services.
+pub(crate) struct Service {
+    pub(crate) name: &'static str,
+    peer: Peer,
+    metrics_port: Port,
+    _upstream: Option<Box<Service>>,
+}
+
+impl Service {
+    pub(crate) fn application(name: &'static str) -> Self {
+        Self::start(name, None)
+    }
+
+    /// In front of an application of its own.
+    pub(crate) fn proxy(name: &'static str) -> Self {
+        Self::start(name, Some(Box::new(Self::application("go"))))
+    }
+
+    fn start(name: &'static str, upstream: Option<Box<Self>>) -> Self {
+        let (port, metrics_port) = (Port::reserve(), Port::reserve());
+        let ports =
+            [&port, &metrics_port].into_iter().chain(upstream.as_ref().map(|it| &it.peer.port));
+        let ports: Vec<_> = ports.map(|it| it.address.port().to_string()).collect();
+        let program = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/services/run");
+        let peer =
+            Peer::start(Sandbox::new(), port, program, &format!("{name} {}", ports.join(" ")));
+        let service = Self { name, peer, metrics_port, _upstream: upstream };
+        eventually(|| TcpStream::connect(service.metrics_address()), Result::is_ok).unwrap();
+        service
+    }
+
+    pub(crate) fn metrics_address(&self) -> SocketAddr {
+        let has_own_port =
+            self.name.starts_with("otel") || ["envoy", "caddy", "haproxy"].contains(&self.name);
+        if has_own_port { self.metrics_port.address } else { self.peer.port.address }
+    }
+
+    pub(crate) fn metrics_url(&self) -> String {
+        let path = if self.name == "envoy" { "stats/prometheus" } else { "metrics" };
+        format!("http://{}/{path}", self.metrics_address())
+    }
+
+    pub(crate) fn get(&self, path: &str) -> u16 {
+        http::request(self.peer.port.address, ::http::Version::HTTP_11, "GET", path).status
+    }
+
+    /// Sends `count` requests in turn, each of which takes `millis` and is answered with `status`.
+    pub(crate) fn work(&self, count: usize, millis: u32, status: u16) {
+        (0..count).for_each(|_| {
+            assert_eq!(self.get(&format!("/work?ms={millis}&code={status}")), status)
+        });
+    }
+}
+
+/// Only a signal that gunicorn can handle ends its workers too.
+impl Drop for Service {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            self.peer.process.signal(Signal::TERM);
+            self.peer.process.wait();
+        }
     }
 }
 

@@ -4,9 +4,15 @@ use std::sync::Arc;
 
 use rcgen::{BasicConstraints, Certificate, CertificateParams, CertifiedIssuer, IsCa, KeyPair};
 use rustls::server::WebPkiClientVerifier;
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{RootCertStore, ServerConfig};
 
 use super::Sandbox;
+
+#[allow(deprecated, reason = "ring is the provider that the crate is built with")]
+fn provider() -> Arc<rustls::crypto::CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
+}
 
 pub(crate) struct Authority(CertifiedIssuer<'static, KeyPair>);
 
@@ -36,8 +42,7 @@ impl Authority {
 
     /// A server called `name`. With `clients`, it demands a certificate from that authority.
     pub(crate) fn server(&self, name: &str, clients: Option<&Self>) -> ServerConfig {
-        #[allow(deprecated, reason = "ring is the provider that the crate is built with")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let provider = provider();
         let verifier = clients.map_or_else(WebPkiClientVerifier::no_client_auth, |authority| {
             let mut roots = RootCertStore::empty();
             roots.add(authority.0.der().clone()).unwrap();
@@ -51,6 +56,19 @@ impl Authority {
             .with_safe_default_protocol_versions()
             .unwrap();
         builder.with_client_cert_verifier(verifier).with_single_cert(chain, key).unwrap()
+    }
+
+    /// A server whose certificate says that it is of X.509 version 1.
+    pub(crate) fn version_1_server(&self) -> ServerConfig {
+        let (certificate, key) = self.issue("127.0.0.1");
+        let mut der = certificate.der().to_vec();
+        let version = der.windows(5).position(|it| it == [0xa0, 3, 2, 1, 2]).unwrap() + 4;
+        der[version] = 0;
+        let key = provider().key_provider.load_private_key(key.serialize_der().try_into().unwrap());
+        let identity = SingleCertAndKey::from(CertifiedKey::new(vec![der.into()], key.unwrap()));
+        let builder =
+            ServerConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
+        builder.unwrap().with_no_client_auth().with_cert_resolver(Arc::new(identity))
     }
 
     fn issue(&self, name: &str) -> (Certificate, KeyPair) {

@@ -4,13 +4,12 @@
 //! `HEALTHGATE_POOLS` and `HEALTHGATE_HOURS` add the long part, as `.ci/simulate` does.
 
 mod gates;
-mod random;
 mod replica;
 mod run;
 mod workload;
 
+use super::random::Random;
 use gates::Kind;
-use random::Random;
 use run::Run;
 use workload::{Scenario, Workload};
 
@@ -85,7 +84,7 @@ fn pools_of_any_shape_fare_no_worse_with_gates() {
             with.bad, without.bad, with.false_ejections, with.back_after,
         );
         // Near full load, it takes an ejection to learn that the pool cannot spare a replica.
-        let allowance = if scenario == Scenario::Peak { 3.0 } else { 1.0 };
+        let allowance = if scenario == Scenario::Peak { 2.0 } else { 1.0 };
         harmed.extend((with.bad > without.bad + allowance).then_some(seed));
     }
     assert_eq!(harmed, [0; 0]);

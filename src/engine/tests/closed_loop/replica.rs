@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::fmt::Write;
 
-use super::random::Random;
 use super::workload::{FAULT_BEGINS, FAULT_ENDS, Scenario, Workload, is_faulty};
+use crate::engine::tests::random::Random;
 use crate::source::net::Fault;
 
 /// The default of Prometheus's clients, and two for slow services.

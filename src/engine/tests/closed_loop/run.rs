@@ -1,9 +1,9 @@
 //! Customers' requests, through a balancer that follows the gates, to the replicas.
 
 use super::gates::{Gates, Kind, TICKS_PER_SECOND};
-use super::random::Random;
 use super::replica::Replica;
 use super::workload::{FAULT_BEGINS, FAULT_ENDS, RUN_ENDS, Scenario, Workload};
+use crate::engine::tests::random::Random;
 
 /// The balancer asks every 500 ms.
 const TICKS_PER_CHECK: usize = TICKS_PER_SECOND / 2;

@@ -1,6 +1,6 @@
 //! A pool's size and traffic, and what goes wrong in it.
 
-use super::random::Random;
+use crate::engine::tests::random::Random;
 
 /// In seconds from the start.
 pub(super) const FAULT_BEGINS: f64 = 70.0;

@@ -73,7 +73,7 @@ impl Registry {
     /// Takes a reading. Each record is in exactly one, so every batch must reach the store.
     pub(crate) fn collect(&self, interest: &Arc<Interest>, now: Timestamp) -> Batch {
         let (mut samples, mut recorded, mut flaws) = (Vec::new(), Vec::new(), Flaws::default());
-        let mut put = |series, value, kind| samples.push(Sample { series, value, kind });
+        let mut put = |series, value, kind| samples.push(Sample::new(series, value, kind));
         let mut oddities = Oddities::default();
         for complaint in Refusal::ALL.into_iter().filter_map(|it| self.catalogue.complaint(it)) {
             flaws.note(|| complaint);
@@ -98,7 +98,7 @@ impl Registry {
         for (metric, series, value) in self.own_figures(&oddities) {
             put(naming::with_job(&series), value, metric.kind);
         }
-        Batch { recorded, flaws, ..Batch::of(interest, samples) }
+        Batch { recorded, flaws, shows_all_counters: true, ..Batch::of(interest, samples) }
     }
 
     fn request_series(&self) -> impl Iterator<Item = Series> {

@@ -54,7 +54,7 @@ fn rules_get_only_what_they_read_with_our_job_beside_the_services_own() {
         gauge!("a", "job" => "mail").set(1.0);
         histogram!("b").record(1.0);
     });
-    let want = Want { selector: Selector::named("a"), span: Duration::ZERO };
+    let want = Want::latest(Selector::named("a"));
     let batch = registry.collect(&Arc::new([want].into_iter().collect()), second(0));
     let series: Vec<_> = batch.samples.iter().map(|it| it.series.to_string()).collect();
     assert_eq!(series, [r#"a{exported_job="mail",job="in-process"}"#]);

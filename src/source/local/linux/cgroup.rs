@@ -6,6 +6,7 @@ use procfs::process::MountInfo;
 use procfs::{FromBufRead, ProcessCGroup, ProcessCGroups};
 
 use super::file::File;
+use super::mounts::unescape;
 use crate::model::text::excerpt;
 use crate::source::local::reading::{Result, Unavailable};
 
@@ -157,10 +158,4 @@ impl Mount {
         (below.components().all(|part| matches!(part, Component::Normal(_))) && dir.is_dir())
             .then(|| Cgroup { version, name: name.to_owned(), dir, mount: self.dir.clone() })
     }
-}
-
-/// Undoes the mount table's escapes. systemd's unit names often hold a backslash.
-fn unescape(path: &str) -> PathBuf {
-    let escapes = [("\\040", " "), ("\\011", "\t"), ("\\012", "\n"), ("\\134", "\\")];
-    escapes.iter().fold(path.to_owned(), |path, (code, char)| path.replace(code, char)).into()
 }

@@ -42,7 +42,25 @@ impl<'a> Host<'a> {
     }
 
     pub(super) fn memory_available(&self) -> Result<f64> {
-        self.memory("MemAvailable")
+        Ok((self.memory("MemAvailable")? + self.zfs_reclaimable()).min(self.memory_size()?))
+    }
+
+    /// ZFS gives its cache back down to `c_min`, but the kernel counts that cache as used.
+    fn zfs_reclaimable(&self) -> f64 {
+        let Ok(Some(stats)) = File::optional(self.proc.join("spl/kstat/zfs/arcstats")) else {
+            return 0.0;
+        };
+        // Each line has a name, a type and a value.
+        let value = |name: &str| {
+            let mut lines = stats.text.lines().map(str::split_whitespace);
+            lines
+                .find_map(|mut words| words.next().filter(|it| *it == name).and(words.nth(1)))?
+                .parse::<u64>()
+                .ok()
+        };
+        value("size")
+            .zip(value("c_min"))
+            .map_or(0.0, |(size, least)| size.saturating_sub(least) as f64)
     }
 
     /// Not through `procfs::Meminfo`, which fails when any of a dozen other lines is missing.

@@ -7,6 +7,7 @@ mod file;
 mod finder;
 mod host;
 mod meter;
+mod mounts;
 mod pid_file;
 mod process;
 
@@ -14,7 +15,7 @@ mod process;
 mod tests;
 
 use std::cell::LazyCell;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use cgroup::Locator;
 use container_cpu::ContainerCpu;
@@ -50,6 +51,11 @@ impl System {
             process: ProcessFigures::default(),
             container_cpu: ContainerCpu::default(),
         }
+    }
+
+    /// Whether the file system itself is, on which `path` lies.
+    pub(super) fn is_writable(&self, path: &Path) -> Option<bool> {
+        mounts::is_writable(&self.proc, path)
     }
 
     pub(super) fn read(&mut self, reading: &mut Reading, now: Timestamp) {

@@ -53,6 +53,33 @@ fn a_ratio_that_is_wanted_again_starts_afresh() {
 }
 
 #[test]
+fn the_cache_of_zfs_is_available_down_to_its_minimum() {
+    let mut machine = Machine::new();
+    machine.write("proc/meminfo", "MemTotal: 1000 kB\nMemAvailable: 40 kB\n");
+    machine.write(
+        "proc/spl/kstat/zfs/arcstats",
+        "name type data\nc_min 4 40960\nsize 4 512000\ndata_size 4 1\n",
+    );
+    assert_eq!(machine.value("host_memory_usage_ratio"), Some(0.5));
+}
+
+#[test]
+fn a_read_only_mount_of_a_writable_file_system_is_told_from_an_image() {
+    let machine = Machine::new();
+    let (proc, data) = (machine.path("proc"), machine.path("my data"));
+    std::fs::create_dir(&data).unwrap();
+    let point = data.canonicalize().unwrap().display().to_string().replace(' ', "\\040");
+    for (file_system, is_writable) in
+        [("ext4 /dev/sdb rw", true), ("squashfs /dev/loop0 ro", false)]
+    {
+        let table =
+            format!("1 0 8:1 / / rw - ext4 /dev/sda rw\n2 1 8:2 / {point} ro - {file_system}\n");
+        machine.write("proc/self/mountinfo", table);
+        assert_eq!(super::super::mounts::is_writable(&proc, &data), Some(is_writable));
+    }
+}
+
+#[test]
 fn memory_usage_comes_from_mem_available() {
     let mut machine = Machine::new();
     assert_eq!(machine.value("host_memory_usage_ratio"), Some(0.25));

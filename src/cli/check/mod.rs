@@ -1,0 +1,69 @@
+//! `healthgate check`: validating files, also against what the targets really expose.
+
+mod names;
+mod shape;
+
+use std::process::ExitCode;
+
+use shape::Shape;
+
+use super::args::{self, request};
+use super::outcome::Outcome;
+use super::problems::{print_all, print_error};
+use super::stdout::print;
+use super::survey::{Survey, rescrape};
+use crate::config::{self, Config, Problems, Severity, Span};
+use crate::model::text::counted;
+
+pub(super) async fn run(args: args::Check) -> Outcome {
+    if args.config.is_none() && args.rules.files.is_empty() {
+        return Err(print_error(
+            "there is nothing to check",
+            "name a config file, or a rule file with --rules",
+        ));
+    }
+    let mut loaded = config::load(&request(args.config, args.rules, args.targets));
+    if let Some(config) = loaded.config.as_ref().filter(|_| args.live) {
+        check_live(config, &loaded.subjects, &mut loaded.problems).await;
+    }
+
+    if let Some(config) = &loaded.config {
+        config::note_lone_rules(&config.plan, &loaded.subjects, &mut loaded.problems);
+    }
+
+    print_all(&loaded.problems);
+    let errors = loaded.problems.error_count();
+    let warnings = loaded.problems.lines(Severity::Warning).len();
+    let passes = errors == 0 && (warnings == 0 || !args.deny_warnings);
+    let tally = match &loaded.config {
+        Some(config) if passes => format!("OK: {}", config.plan),
+        _ => format!("FAILED: {}", counted(errors, "error")),
+    };
+    print(&if warnings == 0 {
+        format!("{tally}\n")
+    } else {
+        format!("{tally}, {}\n", counted(warnings, "warning"))
+    });
+    Ok(if passes { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+async fn check_live(config: &Config, subjects: &[Span], problems: &mut Problems) {
+    let survey = &Survey::take(config, problems).await;
+    if problems.error_count() > 0 {
+        return;
+    }
+    if let Some(gauge) =
+        config.plan.pending_gauge.as_ref().filter(|it| survey.matching(it).next().is_none())
+    {
+        problems.error(
+            Span::default(),
+            format!("`drain.pending`: `{gauge}` matches nothing"),
+            names::suggest(std::slice::from_ref(gauge), &survey.samples),
+        );
+    }
+    let rescraped = rescrape(config).await;
+    for (rule, &span) in std::iter::zip(&config.plan.rules, subjects) {
+        names::check(rule, span, survey, problems);
+        Shape { rule, span, survey, problems }.check(&rescraped);
+    }
+}
