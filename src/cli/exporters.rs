@@ -142,7 +142,7 @@ const EXPORTERS: &[Exporter] = &[
     Exporter {
         name: "prometheus-fastapi-instrumentator",
         sign: "http_request_duration_highr_seconds_count",
-        prefix: Some("http_re"),
+        prefix: Some("http_request_duration_"),
         latency: has("http_request_duration_seconds"),
         requests: has("http_requests_total"),
         in_flight: Offer {
@@ -199,6 +199,13 @@ impl Exporter {
             let sign = parse_selector(exporter.sign);
             sign.is_ok_and(|sign| samples.clone().any(|it| sign.matches(&it.series)))
         })
+    }
+
+    /// The metrics that it has for customers' requests.
+    pub(super) fn offers(&self) -> impl Iterator<Item = (&'static str, Offer)> {
+        [self.latency, self.requests, self.in_flight]
+            .into_iter()
+            .filter_map(|it| Some((it.metric?, it)))
     }
 
     /// `setting`, if this exporter has it, as a fix for the user.

@@ -64,6 +64,11 @@ impl Query {
         wants.filter(|(index, _)| !self.exceptions.contains(index)).map(|(_, want)| want)
     }
 
+    /// Whether its result is that of a `histogram_quantile`, as it stands.
+    pub(crate) fn is_quantile(&self) -> bool {
+        matches!(self.root, Expr::Vector(Vector::HistogramQuantile(..)))
+    }
+
     /// Whether it multiplies or divides, as converting a unit takes.
     pub(crate) fn has_factor(&self) -> bool {
         self.has_factor

@@ -1,32 +1,47 @@
 //! The counters that have been away for longer than any window, and may return with their totals.
 
-use std::collections::VecDeque;
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hash, Hasher};
 
-use crate::model::Labels;
+use foldhash::HashSet;
 
-/// Of more, the oldest are forgotten.
-const MAX_COUNTERS: usize = 256;
+use crate::model::naming::{family_of, is_part_label};
+use crate::model::{Labels, NAME_LABEL};
 
-/// The hash of each one's labels, and its last value.
+/// At least so many of the latest are remembered, and at most twice as many.
+const GENERATION: usize = 1000;
+
+/// Each counter, histogram or summary as one hash, so that all its series are treated alike.
 #[derive(Debug, Default)]
-pub(super) struct ExpiredCounters(VecDeque<(u64, f64)>);
+pub(super) struct ExpiredCounters {
+    latest: HashSet<u64>,
+    earlier: HashSet<u64>,
+}
 
 impl ExpiredCounters {
-    pub(super) fn add(&mut self, series: &Labels, value: f64) {
-        if self.0.len() == MAX_COUNTERS {
-            self.0.pop_front();
+    pub(super) fn add(&mut self, series: &Labels) {
+        if self.latest.len() == GENERATION {
+            self.earlier = std::mem::take(&mut self.latest);
         }
-        self.0.push_back((hash(series), value));
+        self.latest.insert(hash(series));
     }
 
-    /// Whether `series` was here before, and `value` may include what it had counted then.
-    pub(super) fn is_continued_by(&self, series: &Labels, value: f64) -> bool {
-        let series = hash(series);
-        self.0.iter().rfind(|(known, _)| *known == series).is_some_and(|(_, last)| value >= *last)
+    pub(super) fn contains(&self, series: &Labels) -> bool {
+        !(self.latest.is_empty() && self.earlier.is_empty())
+            && [&self.latest, &self.earlier].iter().any(|it| it.contains(&hash(series)))
+    }
+
+    pub(super) fn remove(&mut self, series: &Labels) {
+        if self.contains(series) {
+            self.latest.remove(&hash(series));
+            self.earlier.remove(&hash(series));
+        }
     }
 }
 
 fn hash(series: &Labels) -> u64 {
-    foldhash::fast::FixedState::default().hash_one(series)
+    let mut hasher = foldhash::quality::FixedState::default().build_hasher();
+    family_of(series.name()).hash(&mut hasher);
+    let shared = series.iter().filter(|(label, _)| *label != NAME_LABEL && !is_part_label(label));
+    shared.for_each(|pair| pair.hash(&mut hasher));
+    hasher.finish()
 }

@@ -12,7 +12,7 @@ use super::signs::{Changes, ReadingTime};
 use crate::model::naming::{CREATED_SUFFIX, family_of, is_part_label};
 use crate::model::{Interest, Labels, NAME_LABEL, Selector, Timestamp, Visibility, Want};
 use crate::source::inprocess::{Distribution, Window};
-use crate::source::{Batch, DeclaredUnits, NameSet, Sample};
+use crate::source::{Batch, DeclaredUnits, NameSet};
 
 /// What the store needs to know about a source.
 #[derive(Debug, Clone, PartialEq)]
@@ -133,18 +133,19 @@ impl SourceSeries {
                 // The reading before would have had the series, had it existed.
                 if history.has_window() && previous.is_some() && self.asked.wants(series) {
                     history.watched_since = read_since;
-                    new_series.push(sample);
+                    new_series.push(series);
                 }
                 history.push(sample, at);
                 self.families.insert(series.clone(), history);
             }
         }
         let time = ReadingTime { at, interval: self.info.interval, previous_wall: self.wall };
-        for Sample { series, value, .. } in new_series {
-            let returns = self.expired.is_continued_by(series, *value);
+        for &series in &new_series {
+            let returns = self.expired.contains(series);
             let zero_at = previous.filter(|_| !returns && self.began_at_zero(series, batch, &time));
             self.families.get_mut(series).into_iter().for_each(|it| it.zero_at = zero_at);
         }
+        new_series.iter().for_each(|series| self.expired.remove(series));
         (self.visibility, self.is_dead) = (Visibility::Read { at }, false);
         if !Arc::ptr_eq(&self.asked, &batch.interest) {
             self.asked = Arc::clone(&batch.interest);
@@ -193,10 +194,7 @@ impl SourceSeries {
         self.families.retain(|series, history| {
             let is_kept = history.settle(at, self.longest_span);
             if !is_kept && history.role == SeriesRole::Counter {
-                history
-                    .newest_first()
-                    .take(1)
-                    .for_each(|last| self.expired.add(series, last.value));
+                self.expired.add(series);
             }
             self.vanished += usize::from(is_kept && history.has_vanished());
             is_kept

@@ -2,8 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use crate::cli::exporters::Exporter;
 use crate::cli::survey::Survey;
 use crate::config::{Problems, Span};
+use crate::model::naming::family_of;
 use crate::model::text::{nearest, quoted_list};
 use crate::model::{Labels, NAME_LABEL, Selector};
 use crate::rules::{Measure, Rule};
@@ -15,6 +17,14 @@ pub(super) fn check(rule: &Rule, span: Span, survey: &Survey, problems: &mut Pro
         if alternatives.iter().all(|selector| survey.matching(selector).next().is_none()) {
             let (why, fix) =
                 (format!("`{written}` matches nothing"), suggest(&alternatives, &survey.samples));
+            if let Some(exporter) = awaits_request(written, survey) {
+                let fix = format!(
+                    "{} shows it only after the first request; check again then",
+                    exporter.name
+                );
+                problems.warn(span, why, fix);
+                continue;
+            }
             // An expression with `or` or `absent` reckons with that, as before a first error.
             match &rule.measure {
                 Measure::Expr { query, .. } if query.expects_absence() => {
@@ -24,6 +34,16 @@ pub(super) fn check(rule: &Rule, span: Span, survey: &Survey, problems: &mut Pro
             }
         }
     }
+}
+
+/// The exporter that is known to add the metric of `selector` with its first request.
+fn awaits_request(selector: &Selector, survey: &Survey) -> Option<&'static Exporter> {
+    let family = family_of(selector.written_name()?);
+    let exporter = Exporter::of(survey.samples.iter())?;
+    let is_offered =
+        exporter.offers().any(|(name, it)| it.advice.is_none() && family_of(name) == family);
+    let has_only_exclusions = selector.matchers.iter().all(|it| it.negated);
+    (is_offered && has_only_exclusions).then_some(exporter)
 }
 
 pub(super) fn suggest(alternatives: &[Selector], samples: &[Sample]) -> String {

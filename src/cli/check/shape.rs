@@ -7,8 +7,9 @@ use crate::engine::Entry;
 use crate::model::naming::{BOUND_LABEL, QUANTILE_LABEL, RANGE_LABEL};
 use crate::model::quantity::Dimension;
 use crate::model::text::quoted_list;
-use crate::model::{Cause, Complaint, Selector, Unit};
-use crate::rules::{Measure, Percentile, Reading, Rule, Share};
+use crate::model::{Cause, Complaint, Matcher, Selector, Unit, Want};
+use crate::promql::Query;
+use crate::rules::{Measure, Reading, Rule, Share};
 use crate::source::{MetricKind, Sample};
 
 /// Buckets that reach this far are hardly in seconds.
@@ -28,13 +29,14 @@ impl Shape<'_> {
         let (rule, survey) = (self.rule, self.survey);
         match &rule.measure {
             Measure::Percentile(it) => {
-                self.check_distribution(it, &it.selector);
-                it.minus.iter().for_each(|minus| self.check_distribution(it, minus));
+                self.check_distribution(Some(it.quantile), &it.selector);
+                it.minus.iter().for_each(|minus| self.check_distribution(Some(it.quantile), minus));
             }
             Measure::Share(share) => self.check_share(share),
             Measure::Stall(stall) => self.check_counter(&stall.finished),
             Measure::Latest(selector) => self.check_gauge(selector),
-            _ => {}
+            Measure::Expr { query, .. } => self.check_query(query),
+            Measure::FirstSource(_) | Measure::Remote(_) => {}
         }
         let exposed = |selector: &Selector| {
             let family = selector.with_any_suffix(&["", "_bucket"]);
@@ -78,7 +80,23 @@ impl Shape<'_> {
         true
     }
 
-    fn check_distribution(&mut self, percentile: &Percentile, family: &Selector) {
+    fn check_query(&mut self, query: &Query) {
+        for Want { selector, is_increase, .. } in query.needs() {
+            if *is_increase {
+                self.check_counter(selector);
+            }
+            let picks_buckets = selector.matchers.iter().any(|it| it.label == BOUND_LABEL);
+            if let Some(name) =
+                selector.written_name().filter(|_| query.is_quantile() && !picks_buckets)
+            {
+                let family = Selector::named(name.strip_suffix("_bucket").unwrap_or(name));
+                self.check_distribution(None, &Selector { name: family.name, ..selector.clone() });
+            }
+        }
+    }
+
+    /// `quantile` is the one that a summary would need. `None` where only buckets will do.
+    fn check_distribution(&mut self, quantile: Option<f64>, family: &Selector) {
         let survey = self.survey;
         let (buckets, count) = (family.with_suffix("_bucket"), family.with_suffix("_count"));
         let is_sparse =
@@ -104,16 +122,16 @@ impl Shape<'_> {
                 "has no bucket but `+Inf`".to_owned(),
                 "if it is a native histogram, add `scrape_native_histograms: true` to the job; else give it buckets".to_owned(),
             ),
-            None if quantiles.iter().any(|it| (it - percentile.quantile).abs() < 1e-9) => return,
-            None if !quantiles.is_empty() => {
+            None if quantile.is_some_and(|wanted| quantiles.iter().any(|it| (it - wanted).abs() < 1e-9)) => return,
+            None if let Some(quantile) = quantile.filter(|_| !quantiles.is_empty()) => {
                 let mut known: Vec<_> = quantiles.iter().map(|it| Dimension::Plain.format(it * 100.0)).collect();
                 known.sort();
                 known.dedup();
                 let known = quoted_list(known.iter().take(10).map(String::as_str));
-                (format!("is a summary without the quantile {}", percentile.quantile), format!("use one of its percentiles: {known}"))
+                (format!("is a summary without the quantile {quantile}"), format!("use one of its percentiles: {known}"))
             }
             None => (
-                "has neither buckets nor quantiles, so it gives no percentile".to_owned(),
+                "has no buckets, so it gives no percentile".to_owned(),
                 self.setting(|it| it.buckets_setting, "make it a histogram, or bound its mean in `expr`"),
             ),
         };
@@ -137,7 +155,9 @@ impl Shape<'_> {
                 "state its unit on the rule, such as `unit: ms`",
             );
         }
-        let last = limits.conversion(|| told).map_or(last, |unit| unit.to_base(last));
+        let last = limits
+            .conversion(|| told.filter(|_| !matches!(self.rule.measure, Measure::Expr { .. })))
+            .map_or(last, |unit| unit.to_base(last));
         let ceilings = [&limits.bounds, &limits.warn].map(|it| it.ceiling());
         if let Some(ceiling) = ceilings.into_iter().flatten().find(|ceiling| *ceiling > last) {
             let [ceiling, last] = [ceiling, last].map(|it| limits.dimension().format(it));
@@ -154,7 +174,9 @@ impl Shape<'_> {
         self.check_counter(&share.selector);
         let all = || self.survey.matching(&share.selector).map(|it| &it.series);
         let Some(example) = all().next() else { return };
-        for matcher in &share.failing {
+        // A label that is only asked to be there, as `error_type` is, comes with the first failure.
+        let asks_presence = |it: &Matcher| !it.accepts("") && it.accepts("0") && it.accepts("any");
+        for matcher in share.failing.iter().filter(|it| !asks_presence(it)) {
             let label = &matcher.label;
             let mut values = all().filter_map(|it| it.get_alike(label)).peekable();
             let why = if values.peek().is_none() {
@@ -178,7 +200,7 @@ impl Shape<'_> {
     fn check_counter(&mut self, selector: &Selector) {
         if self.survey.matching(selector).any(|it| it.kind == MetricKind::Gauge) {
             let why = format!("`{selector}` is a gauge, and the rule reads it as a counter");
-            self.problems.warn(self.span, why, "name a counter, or use `expr`");
+            self.problems.warn(self.span, why, "name a counter, or bound the gauge itself");
         }
     }
 

@@ -51,8 +51,17 @@ const STATUS_LABELS: &[&str] = &[
     "http_status_code",
     "http_response_status_code",
 ];
-const PATH_LABELS: &[&str] =
-    &["handler", "path", "route", "uri", "url", "endpoint", "http_route", "http_target"];
+const PATH_LABELS: &[&str] = &[
+    "handler",
+    "path",
+    "route",
+    "uri",
+    "url",
+    "url_rule",
+    "endpoint",
+    "http_route",
+    "http_target",
+];
 const HEALTH_PATHS: &str = "(.*/)?(actuator|health[yz]?|livez?|readyz?|metrics)(/.*)?";
 /// Labels, each with the values that mark a stream, which lasts as long as its client likes.
 const STREAMS: &[(&str, &str)] =
@@ -202,8 +211,9 @@ impl<'a> Metric<'a> {
         if let Some(label) = self.label(&["grpc_service"], |_| true) {
             return Some(matcher(label, "!=", "grpc.health.v1.Health"));
         }
+        let seen = self.label(PATH_LABELS, |_| true);
         let label =
-            self.exporter.map_or_else(|| self.label(PATH_LABELS, |_| true), |it| it.path_label);
+            self.exporter.map_or(seen, |it| it.path_label.map(|usual| seen.unwrap_or(usual)));
         label.map(|label| matcher(label, "!~", HEALTH_PATHS))
     }
 

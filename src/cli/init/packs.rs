@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use crate::config::packs::PREFIX;
 use crate::config::{self, Request};
+use crate::model::naming::BOUND_LABEL;
 use crate::model::{Matcher, NAME_LABEL, Selector, Test};
 use crate::promql::parse_selector;
-use crate::rules::Rule;
+use crate::rules::{Measure, Rule};
 use crate::source::Sample;
 
 /// Each pack, a selector that gives it away, and what that says of the target.
@@ -28,9 +29,15 @@ pub(super) struct Pack {
     pub(super) rules: Vec<Arc<Rule>>,
     /// The names of the other rules, each with a selector that it lacks.
     pub(super) disabled: Vec<(String, Selector)>,
+    /// By the name of each percentile rule, the largest finite bound of its histogram.
+    last_buckets: Vec<(String, f64)>,
 }
 
 impl Pack {
+    pub(super) fn last_bucket(&self, rule: &Rule) -> Option<f64> {
+        self.last_buckets.iter().find(|(name, _)| *name == rule.name).map(|(_, bound)| *bound)
+    }
+
     pub(super) fn rule_names(&self) -> impl Iterator<Item = &String> {
         self.rules.iter().map(|rule| &rule.name).chain(self.disabled.iter().map(|(name, _)| name))
     }
@@ -45,10 +52,17 @@ pub(super) fn recognise(samples: &[Sample]) -> Vec<Pack> {
         if is_beside_the_point || !parse_selector(sign).is_ok_and(|it| is_exposed(&it)) {
             continue;
         }
-        let mut pack = Pack { name, subject, rules: Vec::new(), disabled: Vec::new() };
+        let mut pack = Pack {
+            name,
+            subject,
+            rules: Vec::new(),
+            disabled: Vec::new(),
+            last_buckets: Vec::new(),
+        };
         let request = Request::from_text(format!("rule_files: ['{PREFIX}{name}']"));
         let config = config::load(&request).config;
         for rule in config.into_iter().flat_map(|config| config.plan.rules) {
+            pack.last_buckets.extend(last_bucket(&rule, samples).map(|it| (rule.name.clone(), it)));
             let needs = rule.measure.needs().into_iter();
             let mut needs = needs.map(|any| any.into_iter().map(lasting_part).collect::<Vec<_>>());
             match needs.find(|any| !any.iter().any(is_exposed)).and_then(|it| it.into_iter().next())
@@ -60,6 +74,14 @@ pub(super) fn recognise(samples: &[Sample]) -> Vec<Pack> {
         packs.push(pack);
     }
     packs
+}
+
+fn last_bucket(rule: &Rule, samples: &[Sample]) -> Option<f64> {
+    let Measure::Percentile(percentile) = &rule.measure else { return None };
+    let buckets = percentile.selector.with_suffix("_bucket");
+    let series = samples.iter().map(|it| &it.series).filter(|it| buckets.matches_name(it.name()));
+    let bounds = series.filter_map(|it| it.get(BOUND_LABEL)?.parse::<f64>().ok());
+    bounds.filter(|it| it.is_finite() && *it > 0.0).reduce(f64::max)
 }
 
 /// Without the matchers that may only be met later, as `status=~"5.."` is after the first error.

@@ -67,7 +67,9 @@ pub(super) fn rules(Draft { layout, packs, proposals, .. }: &Draft, observed: &O
                  rule_overrides:\n";
     }
     for pack in packs {
-        text.extend(pack.rules.iter().map(|rule| pack_rule(rule, observed)));
+        text.extend(
+            pack.rules.iter().map(|rule| pack_rule(rule, pack.last_bucket(rule), observed)),
+        );
         for (name, absent) in &pack.disabled {
             text += &format!("  {name}: {{disabled: true}}  # until the target has {absent}\n");
         }
@@ -94,11 +96,11 @@ pub(super) fn rules(Draft { layout, packs, proposals, .. }: &Draft, observed: &O
 }
 
 /// An override where the rule needs one, and otherwise its own bound as a comment.
-fn pack_rule(rule: &Rule, observed: &Observed) -> String {
+fn pack_rule(rule: &Rule, last_bucket: Option<f64>, observed: &Observed) -> String {
     let (name, peak) = (&rule.name, observed.peaks.get(&rule.name).copied());
     let seen = seen(peak.map(|peak| rule.limits.dimension().format(peak)), observed);
     if let Some(scale) = Scale::of_rule(rule) {
-        let threshold = scale.choose(peak, observed.length.is_some());
+        let threshold = Scale { last_bucket, ..scale }.choose(peak, observed.length.is_some());
         let [threshold, default] = [threshold, scale.default].map(|it| scale.dimension.format(it));
         if threshold != default {
             let notes = remark([seen, Some(format!("the pack has {default}"))]);
@@ -121,9 +123,11 @@ fn own_rule(
     observed: &Observed,
 ) -> String {
     let peak = observed.peaks.get(name).copied();
-    // A quiet spell must not tighten a bound that ejects.
-    let threshold =
-        scale.choose(peak, observed.length.is_some() && !matches!(breach, Breach::Ejects));
+    let threshold = match (breach, observed.length) {
+        // Totals since the start may tell of one old incident, and a quiet spell of nothing.
+        (Breach::Ejects, length) => scale.choose(peak.filter(|_| length.is_some()), false),
+        (_, length) => scale.choose(peak, length.is_some()),
+    };
     let buckets = scale.last_bucket.filter(|last| threshold >= *last).map(|last| {
         format!("the histogram ends at {}, so give it larger buckets", scale.dimension.format(last))
     });

@@ -20,8 +20,12 @@ impl<'a> Signals<'a> {
     /// Among the metrics that a known exporter names, and those others of which `is_eligible`.
     pub(super) fn find(survey: &'a Survey, is_eligible: impl Fn(&Metric<'_>) -> bool) -> Self {
         let (metrics, exporter) = (metrics_of(survey), Exporter::of(survey.samples.iter()));
-        let prefix = exporter.and_then(|it| it.prefix);
-        let is_claimed = |it: &Metric<'_>| prefix.is_some_and(|prefix| it.name.starts_with(prefix));
+        let is_claimed = |metric: &Metric<'_>| {
+            exporter.is_some_and(|it| {
+                it.prefix.is_some_and(|prefix| metric.name.starts_with(prefix))
+                    || it.offers().any(|(name, _)| name == metric.name)
+            })
+        };
         let mut others: Vec<_> =
             metrics.iter().filter(|it| !is_claimed(it) && is_eligible(it)).collect();
         // The plainest name is the likeliest to be about the service's own requests.

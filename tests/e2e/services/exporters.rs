@@ -21,6 +21,7 @@ fn read_rightly(service: &Service, in_flight: Option<&str>) {
     let (check, pool) = init(&format!("--peer {}", peer.address));
     assert_eq!((check.code, check.stderr.as_str()), (0, ""), "{pool}");
     assert_omits(&pool, &["a guess"]);
+    assert_mentions(&pool, &["below: 2%"]);
     assert_mentions(&pool, &[in_flight.unwrap_or("# No rule on stalls.")]);
 
     let daemon = files.serve(&pool);

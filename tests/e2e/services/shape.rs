@@ -38,6 +38,25 @@ fn check_live_reports_a_rule_that_cannot_work_and_names_the_fix() {
             "is a gauge",
         ),
         ("wait_ms 25", "metric: '{__name__=~\"wait.*\"}', below: 250ms", 0, "`unit: ms`"),
+        (
+            UP_TO_1,
+            "expr: 'histogram_quantile(0.9, rate(h_bucket[1m]))', below: 20s",
+            0,
+            "can never fire",
+        ),
+        (
+            "h_bucket{le=\"1\"} 5",
+            "expr: 'histogram_quantile(0.9, h_bucket)', below: 1",
+            1,
+            "no `+Inf`",
+        ),
+        (
+            "flask_exporter_info 1",
+            "metric: flask_http_request_duration_seconds, percentile: 99, below: 1",
+            0,
+            "first request",
+        ),
+        ("n_total 5", "metric: n_total, share: '{error_type!=\"\"}', below: 5%", 0, ""),
         (UP_TO_1, P99, 0, ""),
         (&declared, P99, 0, ""),
         (&declared, "expr: 'histogram_quantile(0.9, h_bucket) / 1000', below: 1s", 0, ""),
@@ -87,6 +106,13 @@ fn init_leaves_out_streams_and_keeps_its_bound_inside_the_buckets() {
         init(&traefik),
         &["traefik_entrypoint_requests_total", "traefik_open_connections"],
     );
+}
+
+#[test]
+fn init_keeps_a_pack_s_bound_inside_the_buckets_too() {
+    let page =
+        format!("{UP_TO_1}\nh_count 50").replace("h_", "http_server_request_duration_seconds_");
+    assert_mentions(init(&page), &["\n  otel-http-latency: {below: 1s}"]);
 }
 
 #[test]
