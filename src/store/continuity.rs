@@ -107,8 +107,12 @@ impl FamilyState {
             Start::Recent if !signs.falls.is_empty() => self.breaks.add(time.at, Break::Restart),
             // Counters that have not fallen may be another program's, which an exporter passes on.
             Start::Recent | Start::Partial => self.breaks.add(time.at, Break::Gap),
-            // A restart looks like this where the target's clock is behind.
-            Start::Younger if loss == Loss::FellDeep => self.breaks.add(time.at, Break::Gap),
+            // A restart looks like this where the target's clock is behind. Only the older
+            // process's return tells a second worker from that.
+            Start::Younger if loss == Loss::FellDeep => {
+                self.breaks.add(time.at, Break::Gap);
+                self.dipped_at = Some(time.at);
+            }
             Start::Older if loss > Loss::Vanished => self.mix(time.at),
             Start::Younger | Start::Older => self.switch(has_lost_counts, time),
         }

@@ -168,6 +168,15 @@ fn restarts_under_a_clock_that_is_behind_are_no_workers() {
 }
 
 #[test]
+fn a_younger_worker_with_few_requests_is_no_restart_once_the_older_answers_again() {
+    let mut sim = Sim::rule(P99);
+    for (slow, start) in [(900, -100.0), (3, -99.9), (900, -100.0)] {
+        sim.scrape(&(latencies(0, slow) + &started(start)));
+    }
+    assert_eq!(sim.cause(), Some(Cause::MixedCounters));
+}
+
+#[test]
 fn behind_a_gateway_one_instance_s_counters_spoil_no_other_s() {
     let job = ONE_JOB.replace("static", "honor_labels: true, static");
     let mut sim =
@@ -228,7 +237,7 @@ fn play_target(seed: u64) {
     ));
     let mut workers: Vec<_> = (0..if has_workers { 4 } else { 1 })
         .map(|index| {
-            let old = random.between(5000.0, 20_000.0).round();
+            let old = random.between(5000.0, if index == 0 { 500_000.0 } else { 20_000.0 }).round();
             let (good, bad) = if share == 1.0 { (old, 0.0) } else { (0.0, old) };
             Worker { started: wall(&sim) - 1000.0 + f64::from(index) / 10.0, good, bad }
         })
