@@ -1,7 +1,7 @@
 //! Failure scenarios under real HAProxy and Envoy: their own checks beside healthgate.
 //!
 //! Run `PATH=$(.ci/install-peers) cargo bench --bench balancers -- [OPTION | NAME]...`, or
-//! pass `--help`. It needs Linux and two cores, and the whole table takes about 10 minutes.
+//! pass `--help`. It needs Linux and two cores, and the whole table takes about 20 minutes.
 //!
 //! A cell of the table is one row in one scenario, with its own replicas and load.
 
