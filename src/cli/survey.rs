@@ -7,7 +7,8 @@ use tokio::time::Instant;
 
 use crate::config::{Config, Problems, Span};
 use crate::engine::{Engine, Entry, Input, Mode};
-use crate::model::{Now, Selector, Timestamp};
+use crate::model::naming::UP;
+use crate::model::{Labels, NAME_LABEL, Now, Selector, Timestamp};
 use crate::runtime::evaluate_once;
 use crate::source::scrape::{Job, Location, Scrape};
 use crate::source::{Batch, DeclaredUnits, Sample};
@@ -23,6 +24,8 @@ const RESCRAPE_PAUSE: Duration = Duration::from_millis(20);
 pub(super) struct Survey {
     pub(super) samples: Vec<Sample>,
     pub(super) units: DeclaredUnits,
+    /// One for each target. No target exposes them, so they are not among `samples`.
+    pub(super) up_series: Vec<Labels>,
     /// The rules' verdicts on that reading.
     pub(super) entries: Vec<Entry>,
 }
@@ -63,7 +66,9 @@ impl Survey {
                 );
             }
         }
-        Self { entries: snapshot.report.entries().to_vec(), ..survey }
+        let targets = snapshot.report.jobs().flat_map(|job| &job.targets);
+        let up_series = targets.map(|it| it.target.labels.with(NAME_LABEL, UP)).collect();
+        Self { entries: snapshot.report.entries().to_vec(), up_series, ..survey }
     }
 
     fn add(&mut self, batch: &Batch) {

@@ -1,13 +1,31 @@
 //! Prometheus's HTTP client keys, wherever healthgate sends requests.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use http::{HeaderName, HeaderValue};
 use serde::Deserialize;
 
 use super::{Located, Problems, Span};
+use crate::model::text::excerpt;
 use crate::model::{Secret, SecretSource};
-use crate::source::net::{Auth, ClientSettings, Endpoint, Proxy, TlsSettings};
+use crate::source::net::{Auth, ClientSettings, Endpoint, Proxy, TlsSettings, TlsVersion};
 use crate::source::read_secret;
+
+/// Those that other keys set, or that carry the request. Prometheus refuses them too.
+const RESERVED_HEADERS: &[&str] = &[
+    "accept-encoding",
+    "authorization",
+    "connection",
+    "content-encoding",
+    "content-length",
+    "content-type",
+    "host",
+    "keep-alive",
+    "proxy-authorization",
+    "user-agent",
+    "x-prometheus-scrape-timeout-seconds",
+];
 
 #[derive(Debug, Clone, Default, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
@@ -19,10 +37,22 @@ pub(crate) struct ClientSpec {
     tls_config: Option<Located<TlsSpec>>,
     follow_redirects: Option<bool>,
     enable_compression: Option<bool>,
+    enable_http2: Option<Located<bool>>,
+    #[serde(default)]
+    http_headers: BTreeMap<String, Located<HeaderSpec>>,
     proxy_url: Option<Located<Endpoint>>,
     no_proxy: Option<String>,
     #[serde(default)]
     proxy_from_environment: bool,
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[serde(default)]
+struct HeaderSpec {
+    values: Vec<Secret>,
+    secrets: Vec<Secret>,
+    files: Vec<Located<PathBuf>>,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -55,6 +85,8 @@ pub(super) struct TlsSpec {
     server_name: Option<String>,
     #[serde(default)]
     insecure_skip_verify: bool,
+    min_version: Option<TlsVersion>,
+    max_version: Option<TlsVersion>,
 }
 
 #[derive(Debug, Clone, Copy, Default, Deserialize)]
@@ -136,14 +168,54 @@ impl ClientSpec {
                 "remove it",
             );
         }
+        let http2 = self.enable_http2.clone().filter(|it| it.value);
+        secrets.problems.note_ignored([(
+            "enable_http2",
+            &http2,
+            "requests are sent over HTTP/1.1",
+        )]);
         let defaults = ClientSettings::default();
         ClientSettings {
+            headers: self.headers(secrets),
             auth: self.auth(span, secrets),
             tls: self.tls_config.as_ref().map_or(defaults.tls, |tls| tls.build(secrets)),
             proxy,
             follow_redirects: self.follow_redirects.unwrap_or(defaults.follow_redirects),
             compression: self.enable_compression.unwrap_or(defaults.compression),
         }
+    }
+
+    fn headers(&self, secrets: &mut Secrets<'_>) -> Vec<(HeaderName, SecretSource)> {
+        let mut headers = Vec::new();
+        for (written, spec) in &self.http_headers {
+            let inline = || spec.values.iter().chain(&spec.secrets);
+            let is_valid = inline().all(|it| HeaderValue::try_from(it.expose()).is_ok());
+            let (why, fix) = match HeaderName::try_from(written) {
+                Ok(name) if RESERVED_HEADERS.contains(&name.as_str()) => (
+                    "is set by healthgate",
+                    "remove it; credentials go in `authorization` or `basic_auth`",
+                ),
+                Ok(name) if is_valid => {
+                    let files = spec
+                        .files
+                        .iter()
+                        .filter_map(|it| secrets.rotating("file", &None, &Some(it.clone())));
+                    let values = inline().cloned().map(SecretSource::Inline).chain(files);
+                    headers.extend(values.map(|value| (name.clone(), value)));
+                    continue;
+                }
+                _ => (
+                    "is not valid",
+                    "remove line breaks from its values and secrets, and spaces from its name",
+                ),
+            };
+            secrets.problems.error(
+                spec.span,
+                format!("the header `{}` {why}", excerpt(written)),
+                fix,
+            );
+        }
+        headers
     }
 
     fn auth(&self, span: Span, secrets: &mut Secrets<'_>) -> Option<Auth> {
@@ -214,6 +286,8 @@ impl Located<TlsSpec> {
             identity: identity.flatten(),
             server_name: self.server_name.clone(),
             insecure_skip_verify: self.insecure_skip_verify,
+            min_version: self.min_version,
+            max_version: self.max_version,
         };
         #[cfg(feature = "client")]
         {

@@ -20,7 +20,7 @@ pub(super) struct Criterion {
     operator: Operator,
 }
 
-/// The key `criterias` in one of our files. [`find_lists`] reads it, wherever it stands.
+/// The key `criterias` or `groups` in one of our files. Each is found and decoded by itself.
 #[derive(Debug, Default, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct Elsewhere(
@@ -70,6 +70,7 @@ pub(super) fn build_rules(criteria: Vec<Criterion>, problems: &mut Problems) -> 
                     hold: None,
                     name: selector.written_name().unwrap_or_default().to_owned(),
                     measure: Measure::FirstSource(selector),
+                    alert: None,
                     limits: Limits::default(),
                     role: Role::default(),
                     description: None,

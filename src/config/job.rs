@@ -9,15 +9,16 @@ use serde::Deserialize;
 use super::client::{ClientSpec, Scheme, Secrets};
 use super::discovery::{DiscoverySpecs, DnsSpec, EurekaSpec, FileSpec, HttpSpec};
 use super::name::check_name;
+use super::prometheus_file::GlobalSpec;
 use super::relabel::RelabelSpec;
 use super::rule::build_probes;
-use super::values::{BodySize, Count, Period};
+use super::scrape_settings::ScrapeSettings;
+use super::values::Count;
 use super::{Located, Problems, Span};
-use crate::model::quantity::format_duration;
 use crate::model::text::excerpt;
 use crate::model::{Complaint, Criticality, Labels, OrderedMap, Probe, Secret};
 use crate::source::discovery::{Discovery, Group, Kept, Template};
-use crate::source::scrape::{Job, Location, Target};
+use crate::source::scrape::{Job, Location, Protocol, Target};
 use crate::source::{inprocess, local};
 
 const DEFAULT_PATH: &str = "/metrics";
@@ -29,8 +30,6 @@ pub(super) const COMMAND_LINE_JOB: &str = "target";
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct JobSpec {
     pub(super) job_name: Located<String>,
-    scrape_interval: Option<Period>,
-    scrape_timeout: Option<Located<Period>>,
     metrics_path: Option<Located<String>>,
     #[serde(default)]
     scheme: Scheme,
@@ -38,13 +37,9 @@ pub(super) struct JobSpec {
     params: BTreeMap<String, Vec<String>>,
     #[serde(default)]
     honor_labels: bool,
-    #[serde(default)]
-    scrape_native_histograms: bool,
-    // Prometheus needs these two for what is always done here.
-    #[serde(default, rename = "always_scrape_classic_histograms")]
-    _keeps_classic_buckets: bool,
-    #[serde(default, rename = "convert_classic_histograms_to_nhcb")]
-    _reads_classic_as_native: bool,
+    honor_timestamps: Option<Located<bool>>,
+    track_timestamps_staleness: Option<Located<bool>>,
+    fallback_scrape_protocol: Option<Located<Protocol>>,
     #[serde(default)]
     static_configs: Vec<TargetGroup>,
     #[serde(default)]
@@ -57,14 +52,13 @@ pub(super) struct JobSpec {
     eureka_sd_configs: Vec<Located<EurekaSpec>>,
     #[serde(default)]
     relabel_configs: Vec<Located<RelabelSpec>>,
-    body_size_limit: Option<BodySize>,
     #[serde(default)]
-    sample_limit: usize,
+    metric_relabel_configs: Vec<Located<RelabelSpec>>,
     criticality: Option<Criticality>,
     fail_after: Option<Count>,
     probes: Option<Located<Vec<Probe>>>,
     #[serde(rename = "...")]
-    client: ClientSpec,
+    settings: ScrapeSettings<ClientSpec>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -76,7 +70,7 @@ struct TargetGroup {
 }
 
 impl Located<JobSpec> {
-    pub(super) fn build(&self, base: &Path, problems: &mut Problems) -> Job {
+    pub(super) fn build(&self, global: &GlobalSpec, base: &Path, problems: &mut Problems) -> Job {
         let name = &self.job_name;
         problems.accept(name.span, check_name(name));
         if [local::JOB, inprocess::JOB].contains(&name.as_str()) {
@@ -89,28 +83,19 @@ impl Located<JobSpec> {
         problems.needs_client(name.span, "scraping");
 
         let mut job = Job::new(name);
-        job.interval = self.scrape_interval.map_or(job.interval, |interval| interval.0);
-        job.timeout = self.scrape_timeout.as_ref().map_or(job.interval, |timeout| timeout.0);
-        if let Some(timeout) =
-            self.scrape_timeout.as_ref().filter(|_| job.timeout > job.interval && !self.is_damaged)
-        {
-            let why = format!(
-                "`scrape_timeout` is longer than `scrape_interval`, {}",
-                format_duration(job.interval)
-            );
-            problems.error(timeout.span, why, "shorten the timeout, or lengthen the interval");
+        self.settings.apply(global, &mut job);
+        if !self.is_damaged {
+            self.settings.check_timeout(Some(job.interval), problems);
         }
+        self.note_ignored_keys(problems);
         job.fail_after = self.fail_after.map_or(job.fail_after, |count| count.0);
         job.role.criticality = self.criticality.unwrap_or(job.role.criticality);
         job.role.probes =
             build_probes(self.probes.as_ref(), false, problems).unwrap_or(job.role.probes);
         job.honor_labels = self.honor_labels;
-        job.native_histograms = self.scrape_native_histograms;
-        // To Prometheus, 0 is no limit. Here it is the default.
-        job.limits.samples = Some(self.sample_limit).filter(|limit| *limit > 0);
-        let body_bytes = self.body_size_limit.map(|size| size.0).filter(|size| *size > 0);
-        job.limits.body_bytes = body_bytes.unwrap_or(job.limits.body_bytes);
-        job.client = self.client.build(self.span, &mut Secrets { base, problems });
+        job.metric_relabelling =
+            self.metric_relabel_configs.iter().filter_map(|spec| spec.build(problems)).collect();
+        job.client = self.settings.rest.build(self.span, &mut Secrets { base, problems });
 
         let errors = problems.error_count();
         let template = Arc::new(self.template(problems));
@@ -125,6 +110,22 @@ impl Located<JobSpec> {
             self.refuse_as_empty(problems);
         }
         job
+    }
+
+    fn note_ignored_keys(&self, problems: &mut Problems) {
+        self.settings.note_ignored_keys(problems);
+        let if_on = |key: &Option<Located<bool>>| key.clone().filter(|it| it.value);
+        let reason = "a sample's time is that of its scrape";
+        problems.note_ignored([
+            ("honor_timestamps", &if_on(&self.honor_timestamps), reason),
+            ("track_timestamps_staleness", &if_on(&self.track_timestamps_staleness), reason),
+        ]);
+        let reason = "the content of a body decides how it is read";
+        problems.note_ignored([(
+            "fallback_scrape_protocol",
+            &self.fallback_scrape_protocol,
+            reason,
+        )]);
     }
 
     fn template(&self, problems: &mut Problems) -> Template {

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use super::lint_units::scale_mismatch;
 use super::{Problems, Span};
 use crate::model::quantity::{Dimension, format_duration};
+use crate::model::text::shorten;
 use crate::model::{Complaint, Criticality, Labels, Probe, Selector};
-use crate::rules::{Measure, Rule};
+use crate::promql::{Filter, Query, Threshold, top_filter};
+use crate::rules::{Measure, Operator, Rule};
 use crate::source::local;
 use crate::source::scrape::Job;
 
@@ -14,7 +16,11 @@ pub(super) fn lint(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Pr
     let subject = match &rule.measure {
         Measure::Latest(selector) | Measure::FirstSource(selector) => Some(selector),
         Measure::Expr { query, .. } => query.bare_selector(),
-        Measure::Percentile(_) | Measure::Share(_) | Measure::Stall(_) | Measure::Remote(_) => None,
+        Measure::Percentile(_)
+        | Measure::Share(_)
+        | Measure::Stall(_)
+        | Measure::Remote(_)
+        | Measure::Unsupported { .. } => None,
     };
     if let Some(name) = subject.and_then(Selector::written_name).filter(|it| it.ends_with("_total"))
     {
@@ -36,8 +42,37 @@ pub(super) fn lint(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Pr
     if let Some(Complaint { why, fix }) = scale_mismatch(rule, |_| None, |_| None) {
         problems.warn(span, why, fix);
     }
+    lint_filter(rule, span, problems);
     lint_ranges(rule, span, jobs, problems);
     lint_liveness(rule, span, problems);
+}
+
+/// An alert's expression has results while something is wrong. A rule needs a value at all times.
+fn lint_filter(rule: &Rule, span: Span, problems: &mut Problems) {
+    let filter = match &rule.measure {
+        _ if rule.alert.is_some() => None,
+        Measure::Expr { query, written } => top_filter(query, written),
+        Measure::Remote(written) => {
+            Query::parse(written).ok().and_then(|it| top_filter(&it, written))
+        }
+        _ => None,
+    };
+    let (expr, bound) = match filter {
+        Some(Filter::Threshold(Threshold { subject, dropped, number })) => {
+            let Ok(healthy) = dropped.parse::<Operator>() else { return };
+            (subject, format!("{}: {number}", healthy.key()))
+        }
+        Some(Filter::Comparison { with_bool }) => (with_bool, "equals: 0".to_owned()),
+        Some(Filter::Combined { whole }) => {
+            (format!("count({whole}) or vector(0)"), "equals: 0".to_owned())
+        }
+        None => return,
+    };
+    problems.warn(
+        span,
+        "this comparison only drops series, and the bound judges those that remain",
+        format!("if it says what is wrong, write `expr: {}` with `{bound}`", shorten(&expr, 300)),
+    );
 }
 
 /// Parts of names that tell of requests.

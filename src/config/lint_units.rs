@@ -42,7 +42,11 @@ pub(crate) fn scale_mismatch<'a>(
             };
             selectors.filter(|it| name_of(it).is_some_and(is_time)).find_map(|it| of(it, false))
         }
-        Measure::Expr { .. } | Measure::Share(_) | Measure::Stall(_) | Measure::Remote(_) => None,
+        Measure::Expr { .. }
+        | Measure::Share(_)
+        | Measure::Stall(_)
+        | Measure::Remote(_)
+        | Measure::Unsupported { .. } => None,
     }
 }
 

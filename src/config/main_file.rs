@@ -8,11 +8,13 @@ use serde::Deserialize;
 
 use super::action::ActionSpec;
 use super::client::Secrets;
+use super::criteria::Elsewhere;
 use super::ejection::EjectionSpec;
 use super::eureka::EurekaSpec;
 use super::fleet::{FleetSpec, PrometheusSpec};
 use super::http::{AuthSpec, HttpSpec};
 use super::job::JobSpec;
+use super::prometheus_file::{GlobalSpec, ServerSections};
 use super::routing::{AgentSpec, DrainSpec, GrpcSpec};
 use super::rule::RuleSpec;
 use super::rule_override::OverrideSpecs;
@@ -38,7 +40,8 @@ pub(super) struct MainFile {
     pub(super) rule_files: Vec<Located<String>>,
     pub(super) rules: Vec<Located<RuleSpec>>,
     pub(super) rule_overrides: OverrideSpecs,
-    criterias: super::criteria::Elsewhere,
+    criterias: Elsewhere,
+    groups: Elsewhere,
     pub(super) checks: Vec<Located<CheckSpec>>,
     pub(super) warmup: Option<Located<WarmupSpec>>,
     pub(super) http: HttpSpec,
@@ -54,6 +57,9 @@ pub(super) struct MainFile {
     pub(super) actions: Vec<Located<ActionSpec>>,
     pub(super) resources: ResourcesSpec,
     pub(super) limits: LimitsSpec,
+    pub(super) global: GlobalSpec,
+    #[serde(rename = "...")]
+    server_sections: ServerSections,
 }
 
 #[derive(Debug, Deserialize)]
@@ -102,6 +108,13 @@ impl MainFile {
             latch_ready: self.http.latch_ready,
             ..defaults
         }
+    }
+
+    /// Reports on the sections that come from a prometheus.yml.
+    pub(super) fn check_prometheus_sections(&self, problems: &mut Problems) {
+        self.global.check_timeout(None, problems);
+        self.global.note_ignored_global_keys(problems);
+        self.server_sections.note_ignored_keys(problems);
     }
 
     pub(super) fn warmup(&self, plan: &Plan, problems: &mut Problems) -> Option<Warmup> {

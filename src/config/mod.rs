@@ -1,6 +1,7 @@
 //! Reads configuration and rule files into validated settings, or into a list of problems.
 
 mod action;
+mod alert;
 mod check;
 mod check_kind;
 mod client;
@@ -11,6 +12,7 @@ mod eureka;
 mod files;
 mod fleet;
 mod http;
+mod ignored;
 mod job;
 mod lint;
 mod lint_units;
@@ -20,14 +22,17 @@ mod name;
 pub(crate) mod packs;
 mod peers;
 mod problem;
+mod prometheus_file;
 mod relabel;
 mod request;
 mod routing;
 mod rule;
+mod rule_groups;
 mod rule_measure;
 mod rule_override;
 #[cfg(feature = "cli")]
 pub(crate) mod schema;
+mod scrape_settings;
 pub(crate) mod series_notation;
 mod settings;
 mod target_file;

@@ -1,4 +1,4 @@
-//! One of a job's `relabel_configs`, as it is written.
+//! One of a job's `relabel_configs` or `metric_relabel_configs`, as it is written.
 
 use std::num::NonZeroU64;
 
@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::{Located, Problems};
 use crate::model::Complaint;
 use crate::promql::compile_pattern;
-use crate::source::discovery::{Action, Pattern, Relabel};
+use crate::source::relabel::{Action, Pattern, Relabel};
 
 const DEFAULT_SEPARATOR: &str = ";";
 const DEFAULT_REGEX: &str = "(.*)";

@@ -8,7 +8,7 @@ use super::values::{Count, Delay, Quantile, Share, Window};
 use super::{Located, Problems, Span};
 use crate::model::quantity::{Dimension, Quantity};
 use crate::model::{Complaint, Criticality, OnUnknown, Probe, Role, Selector, Unit};
-use crate::promql::{self, QueryError};
+use crate::promql::{self, QueryError, Recordings};
 use crate::rules::{Bound, Bounds, Limits, Operator, Rule};
 
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -43,6 +43,9 @@ pub(crate) struct RuleSpec {
     pub(crate) probes: Option<Located<Vec<Probe>>>,
     pub(crate) description: Option<String>,
     pub(crate) runbook: Option<String>,
+    /// It comes from a Prometheus rule file, so `expr` says what is wrong.
+    #[serde(skip)]
+    pub(crate) is_alert: bool,
 }
 
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -74,17 +77,22 @@ impl From<QueryError> for Complaint {
 
 impl Located<RuleSpec> {
     /// The rule, unless something is wrong with it.
-    pub(crate) fn build(&self, problems: &mut Problems) -> Option<Rule> {
+    pub(crate) fn build(&self, recordings: &Recordings, problems: &mut Problems) -> Option<Rule> {
         let errors = problems.error_count();
         problems.accept(self.name.span, check_name(&self.name));
-        let measure = self.measure(problems);
+        self.refuse_stray_keys(problems);
+        let (alert, measure, bounds) = match self.alert_parts(recordings, problems) {
+            Some(parts) => (Some(parts.alert), Some(parts.measure), parts.bounds),
+            None => (None, self.measure(recordings, problems), self.bounds.clone()),
+        };
         let probes = build_probes(self.probes.as_ref(), false, problems);
         // With a key left out, the bounds that remain may only seem wrong.
-        let limits = (!self.is_damaged).then(|| self.limits(problems))?;
+        let limits = (!self.is_damaged).then(|| self.limits(&bounds, alert.is_some(), problems))?;
         let defaults = Role::default();
         let rule = Rule {
             name: self.name.value.clone(),
             measure: measure?,
+            alert,
             limits,
             role: Role {
                 probes: probes.unwrap_or(defaults.probes),
@@ -103,7 +111,7 @@ impl Located<RuleSpec> {
         self.metric.as_ref().or(self.expr.as_ref()).map_or(self.span, |subject| subject.span)
     }
 
-    fn limits(&self, problems: &mut Problems) -> Limits {
+    fn limits(&self, bounds: &BoundsSpec, is_alert: bool, problems: &mut Problems) -> Limits {
         let errors = problems.error_count();
         let mut nested = |spec: &Option<Located<BoundsSpec>>| {
             let Some(spec) = spec else { return (Bounds::default(), self.span) };
@@ -114,7 +122,7 @@ impl Located<RuleSpec> {
         };
         let ((warn, warn_span), (recover, recover_span)) =
             (nested(&self.warn), nested(&self.recover));
-        let bounds = problems.accept(self.span, self.bounds.build()).unwrap_or_default();
+        let bounds = problems.accept(self.span, bounds.build()).unwrap_or_default();
 
         let outlier =
             self.outlier.as_ref().and_then(|spec| problems.accept(spec.span, spec.build()));
@@ -123,7 +131,7 @@ impl Located<RuleSpec> {
             let edges: Vec<_> =
                 [&bounds, &warn, &recover].into_iter().flat_map(Bounds::edge_values).collect();
             let healthy = || edges.iter().copied().filter(|value| bounds.admit(*value));
-            if bounds.is_empty() && warn.is_empty() && outlier.is_none() {
+            if bounds.is_empty() && warn.is_empty() && outlier.is_none() && !is_alert {
                 problems.accept::<()>(self.span, Err(no_bound()));
             } else if !recover.is_empty() && !healthy().any(|value| recover.admit(value)) {
                 let why = format!(
@@ -152,6 +160,9 @@ impl Located<RuleSpec> {
             tolerate: self.tolerate.0,
             breach_for,
             recover_for,
+            damps_each_series: is_alert
+                && self.tolerate.0 == 0.0
+                && !(breach_for.is_zero() && recover_for.is_zero()),
         };
         if let Some(unit) = &self.unit
             && ![Dimension::Plain, unit.dimension].contains(&limits.dimension())
@@ -165,6 +176,10 @@ impl Located<RuleSpec> {
 }
 
 impl BoundsSpec {
+    pub(super) fn is_empty(&self) -> bool {
+        self.build().as_ref().is_ok_and(Bounds::is_empty)
+    }
+
     pub(super) fn build(&self) -> Result<Bounds, Complaint> {
         if self.operator.is_some() != self.threshold.is_some() {
             return Err(Complaint::new(

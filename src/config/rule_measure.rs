@@ -8,15 +8,18 @@ use super::yaml::Located;
 use crate::model::naming::is_part_label;
 use crate::model::text::excerpt;
 use crate::model::{Complaint, Matcher, NAME_LABEL, NameMatch, Selector};
-use crate::promql::{self, Query};
+use crate::promql::{self, Query, Recordings};
 use crate::rules::{Measure, Percentile, Share, Stall};
 
 const DEFAULT_WINDOW: Duration = Duration::from_secs(60);
 const DEFAULT_MIN_SAMPLES: u32 = 10;
 
 impl Located<RuleSpec> {
-    pub(super) fn measure(&self, problems: &mut Problems) -> Option<Measure> {
-        self.refuse_stray_keys(problems);
+    pub(super) fn measure(
+        &self,
+        recordings: &Recordings,
+        problems: &mut Problems,
+    ) -> Option<Measure> {
         let remote = self.source.as_ref().filter(|source| source.value == SourceSpec::Prometheus);
         match (&self.metric, &self.expr, &self.percentile) {
             // Not parsed here: the server may know more than we do, as VictoriaMetrics does.
@@ -52,7 +55,10 @@ impl Located<RuleSpec> {
                     window: self.window_keys().0,
                 }))
             }
-            (Some(metric), None, None) => parse_selector(metric, problems).map(Measure::Latest),
+            (Some(metric), None, None) => match parse_selector(metric, problems)? {
+                selector if recordings.of(&selector).is_empty() => Some(Measure::Latest(selector)),
+                _ => parse_expr(metric, recordings, problems),
+            },
             (Some(metric), None, Some(quantile)) => {
                 let selector = parse_family(metric, problems);
                 let minus = self.minus.as_ref().map(|minus| parse_family(minus, problems));
@@ -66,11 +72,7 @@ impl Located<RuleSpec> {
                     minus: minus.flatten(),
                 }))
             }
-            (None, Some(expr), None) => {
-                let query =
-                    problems.accept(expr.span, Query::parse(expr).map_err(Complaint::from))?;
-                Some(Measure::Expr { query, written: expr.trim().to_owned() })
-            }
+            (None, Some(expr), None) => parse_expr(expr, recordings, problems),
             (None, Some(_), Some(quantile)) => {
                 let fix = "use `metric` with `percentile`, or `histogram_quantile` within `expr`";
                 problems.error(quantile.span, "`percentile` does not apply to `expr`", fix);
@@ -99,7 +101,7 @@ impl Located<RuleSpec> {
         (window, self.by.clone().unwrap_or_default().value, min_samples.into())
     }
 
-    fn refuse_stray_keys(&self, problems: &mut Problems) {
+    pub(super) fn refuse_stray_keys(&self, problems: &mut Problems) {
         if self.is_damaged {
             return;
         }
@@ -144,6 +146,18 @@ impl Located<RuleSpec> {
             }
         }
     }
+}
+
+fn parse_expr(
+    text: &Located<String>,
+    recordings: &Recordings,
+    problems: &mut Problems,
+) -> Option<Measure> {
+    let query = Query::parse_with(text, recordings).map_err(Complaint::from);
+    Some(Measure::Expr {
+        query: problems.accept(text.span, query)?,
+        written: text.trim().to_owned(),
+    })
 }
 
 /// The label matchers of `share`.

@@ -5,12 +5,11 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 use super::fleet::OutlierSpec;
-use super::rule::{BoundsSpec, RuleSpec};
+use super::rule::{BoundsSpec, RuleSpec, SourceSpec};
 use super::values::{Count, Delay, Quantile, Share, Window};
 use super::{Located, Problems, packs};
 use crate::model::text::{excerpt, nearest, quoted_list};
 use crate::model::{Complaint, Criticality, OnUnknown, OrderedMap, Probe, Unit};
-use crate::rules::Bounds;
 
 /// By the name of the rule.
 pub(super) type OverrideSpecs = BTreeMap<String, Located<OverrideSpec>>;
@@ -22,6 +21,7 @@ pub(super) struct OverrideSpec {
     disabled: Option<bool>,
     metric: Option<Located<String>>,
     expr: Option<Located<String>>,
+    source: Option<Located<SourceSpec>>,
     percentile: Option<Located<Quantile>>,
     share: Option<Located<String>>,
     finished: Option<Located<String>>,
@@ -48,33 +48,55 @@ pub(super) struct OverrideSpec {
 
 /// The rules as `overrides` leave them, without those that end up disabled.
 pub(super) fn apply(
-    rules: Vec<Located<RuleSpec>>,
+    mut rules: Vec<Located<RuleSpec>>,
     overrides: &[OverrideSpecs],
     problems: &mut Problems,
 ) -> Vec<Located<RuleSpec>> {
     // After an error, a rule that seems not to exist may be in what could not be read.
     let knows_all_rules = problems.error_count() == 0;
-    let mut indices = OrderedMap::<String, Vec<usize>>::default();
-    for (index, rule) in rules.iter().enumerate() {
-        indices.entry(rule.name.value.clone()).or_default().push(index);
-    }
+    let indices = number_alerts(&mut rules);
     let mut rules: Vec<_> = rules.into_iter().map(|rule| (rule, false)).collect();
     for (name, change) in overrides.iter().flatten() {
         match indices.get(name).map(Vec::as_slice) {
-            Some(&[index]) => {
-                let (rule, is_disabled) = &mut rules[index];
-                *is_disabled = change.disabled.unwrap_or(*is_disabled);
-                change.apply_to(rule);
+            // Two rules of one name stay, so that they are refused as that.
+            Some(named) if named.iter().filter(|it| !rules[**it].0.is_alert).count() > 1 => {}
+            Some(named) => {
+                for index in named {
+                    let (rule, is_disabled) = &mut rules[*index];
+                    *is_disabled = change.disabled.unwrap_or(*is_disabled);
+                    change.apply_to(rule);
+                }
             }
             None if knows_all_rules && !problems.is_full() => {
                 let Complaint { why, fix } = no_such_rule(name, indices.keys().map(String::as_str));
                 problems.error(change.span, why, fix);
             }
-            // Two rules of one name stay, so that they are refused as that.
-            _ => {}
+            None => {}
         }
     }
     rules.into_iter().filter(|(_, is_disabled)| !is_disabled).map(|(rule, _)| rule).collect()
+}
+
+/// Renames each alert whose name is taken to `NAME#2`, and so on. Gives the rules that an override
+/// of each name is for: `NAME` is for all of them, and `NAME#1` for the first.
+fn number_alerts(rules: &mut [Located<RuleSpec>]) -> OrderedMap<String, Vec<usize>> {
+    let mut indices = OrderedMap::<String, Vec<usize>>::default();
+    let (alerts, others): (Vec<_>, Vec<_>) = (0..rules.len()).partition(|it| rules[*it].is_alert);
+    for index in others.into_iter().chain(alerts) {
+        indices.entry(rules[index].name.value.clone()).or_default().push(index);
+    }
+    let mut numbered = Vec::new();
+    for (name, named) in indices.iter().filter(|(_, named)| named.len() > 1) {
+        for (number, &index) in std::iter::zip(1.., named) {
+            let own_name = format!("{name}#{number}");
+            if number > 1 && rules[index].is_alert {
+                rules[index].value.name.value.clone_from(&own_name);
+            }
+            numbered.push((own_name, index));
+        }
+    }
+    numbered.into_iter().for_each(|(name, index)| indices.entry(name).or_default().push(index));
+    indices
 }
 
 pub(super) fn no_such_rule<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Complaint {
@@ -103,7 +125,7 @@ impl Located<OverrideSpec> {
         if change.metric.is_some() || change.expr.is_some() {
             (rule.metric, rule.expr, rule.unit) = (change.metric, change.expr, None);
         }
-        if !is_empty(&change.bounds) {
+        if !change.bounds.is_empty() {
             rule.bounds = change.bounds;
             // Beneath a raised bound, the old `recover` could hold the rule DOWN for ever.
             rule.recover = None;
@@ -111,9 +133,10 @@ impl Located<OverrideSpec> {
         }
         for (own, new) in [(&mut rule.warn, change.warn), (&mut rule.recover, change.recover)] {
             if let Some(new) = new {
-                *own = Some(new).filter(|new| !is_empty(new));
+                *own = Some(new).filter(|new| !new.is_empty());
             }
         }
+        rule.source = change.source.or(rule.source.take());
         rule.percentile = change.percentile.or(rule.percentile.take());
         rule.share = change.share.or(rule.share.take());
         rule.finished = change.finished.or(rule.finished.take());
@@ -132,10 +155,6 @@ impl Located<OverrideSpec> {
         rule.description = change.description.or(rule.description.take());
         rule.runbook = change.runbook.or(rule.runbook.take());
     }
-}
-
-fn is_empty(bounds: &BoundsSpec) -> bool {
-    bounds.build().as_ref().is_ok_and(Bounds::is_empty)
 }
 
 /// Whether `warn` passes some of the values that `bounds` pass, and not all.

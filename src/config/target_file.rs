@@ -15,7 +15,7 @@ use crate::source::discovery::Group;
 struct GroupSpec {
     targets: Vec<String>,
     #[serde(default)]
-    labels: BTreeMap<String, String>,
+    labels: BTreeMap<String, Option<String>>,
 }
 
 fn has_extension(path: &Path, wanted: &str) -> bool {
@@ -43,8 +43,7 @@ pub(super) fn parse(path: &Path, bytes: &[u8]) -> Result<Vec<Group>, Complaint> 
         let line = place.map_or(1, |place| place.line);
         return Err(Complaint::new(format!("line {line}: {why}"), fix));
     }
-    let finish = |it: GroupSpec| Group { labels: Group::pack(&it.labels), targets: it.targets };
-    Ok(groups.into_iter().map(finish).collect())
+    Ok(groups.into_iter().map(|it| Group::new(it.targets, &it.labels)).collect())
 }
 
 fn read_yaml(
@@ -63,7 +62,11 @@ fn read_yaml(
         let why = "the file ends after `targets:`, as if half written";
         problems.error(key.span, why, "write `targets: []` for none");
     }
-    escape_variables(root);
+    if let Value::List(groups) = &mut root.value {
+        groups.iter_mut().for_each(drop_empty_labels);
+    }
+    // Whoever writes a list of targets gets no view of our environment.
+    yaml::escape_variables(root);
     yaml::decode(root, Environment { variable: &|_| None, is_lossy }, problems)
 }
 
@@ -75,12 +78,8 @@ fn only_root(roots: &mut [Node]) -> Result<&mut Node, Complaint> {
     }
 }
 
-/// Whoever writes a list of targets gets no view of our environment.
-fn escape_variables(node: &mut Node) {
-    match &mut node.value {
-        Value::Scalar(text) => *text = text.replace("${", "$${"),
-        Value::List(items) => items.iter_mut().for_each(escape_variables),
-        Value::Map(entries) => entries.iter_mut().for_each(|(_, value)| escape_variables(value)),
-        Value::Null | Value::Tagged => {}
+fn drop_empty_labels(group: &mut Node) {
+    if let Value::Map(entries) = &mut group.value {
+        entries.iter_mut().for_each(|(_, value)| value.drop_empty_keys());
     }
 }

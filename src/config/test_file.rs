@@ -16,7 +16,7 @@ use crate::model::text::{excerpt, quoted_list};
 use crate::model::{
     Cause, Complaint, INSTANCE_LABEL, Labels, Matcher, NAME_LABEL, OrderedMap, Probe, Status, Test,
 };
-use crate::promql::Query;
+use crate::promql::{Query, Recordings};
 use crate::rules::{Measure, Rule};
 use crate::source::scrape::Job;
 use crate::source::{inprocess, local};
@@ -113,9 +113,9 @@ impl LoadedTests {
 }
 
 /// Tests have no server, so the query of a `source: prometheus` rule runs over their own series.
-pub(super) fn evaluate_locally(rule: &mut Rule) -> Result<(), Complaint> {
+pub(super) fn evaluate_locally(rule: &mut Rule, recordings: &Recordings) -> Result<(), Complaint> {
     let Measure::Remote(written) = &rule.measure else { return Ok(()) };
-    let query = Query::parse(written).map_err(|error| {
+    let query = Query::parse_with(written, recordings).map_err(|error| {
         Complaint::new(
             format!("only a Prometheus server can evaluate this: {}", error.message),
             "disable the rule under the test file's `rule_overrides`",

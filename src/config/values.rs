@@ -40,8 +40,20 @@ macro_rules! deserialize_from_text {
 }
 
 deserialize_from_text!(
-    Quantity, Operator, Endpoint, Delay, Period, Window, Share, Factor, Quantile, Count, BodySize,
-    Listen, Unit
+    Quantity,
+    Operator,
+    Endpoint,
+    Delay,
+    Period,
+    Window,
+    Share,
+    Factor,
+    Quantile,
+    Count,
+    BodySize,
+    Listen,
+    Unit,
+    PrometheusDuration
 );
 
 /// A duration that may be zero.
@@ -55,6 +67,25 @@ impl FromStr for Delay {
         parse_duration(text).map(Self)
     }
 }
+
+/// As [`Delay`], and also Prometheus's `0` without a unit.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct PrometheusDuration(pub(crate) Duration);
+
+impl FromStr for PrometheusDuration {
+    type Err = Complaint;
+
+    fn from_str(text: &str) -> Result<Self, Complaint> {
+        if text.trim() == "0" { Ok(Self::default()) } else { parse_duration(text).map(Self) }
+    }
+}
+
+/// Any value, which is not looked at.
+#[derive(Debug, Clone, Copy, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+pub(crate) struct Ignored(
+    #[cfg_attr(feature = "cli", schemars(with = "serde_json::Value"))] de::IgnoredAny,
+);
 
 /// A duration of at least a millisecond.
 #[derive(Debug, Clone, Copy)]

@@ -5,49 +5,17 @@ use crate::model::text::{excerpt, nearest, quoted_list};
 
 /// Keys that come along when a Prometheus configuration is pasted in, and what to do instead.
 const PROMETHEUS_ONLY: &[(&[&str], &str)] = &[
-    (&["global"], "set `scrape_interval` on each job, and `evaluation_interval` at the top level"),
-    (&["metric_relabel_configs"], "remove it: only the series that rules select are kept anyway"),
-    (
-        &["honor_timestamps", "track_timestamps_staleness"],
-        "remove it: a sample's time is that of its scrape",
-    ),
-    (
-        &["scrape_protocols", "fallback_scrape_protocol"],
-        "remove it: both text formats are always accepted",
-    ),
     (
         &["oauth2"],
         "have the token written to a file, and name that in `authorization.credentials_file`",
     ),
-    (
-        &["groups"],
-        "list healthgate's rules under `rules`; an alert's `expr` says what is wrong, a rule says what is healthy",
-    ),
+    (&["scrape_config_files"], "move those jobs under `scrape_configs`"),
     (
         &[
-            "alerting",
-            "always_scrape_classic_histograms",
-            "convert_classic_histograms_to_nhcb",
-            "enable_http2",
-            "http_headers",
-            "keep_dropped_targets",
-            "label_limit",
-            "label_name_length_limit",
-            "label_value_length_limit",
-            "max_version",
-            "metric_name_escaping_scheme",
-            "metric_name_validation_scheme",
-            "min_version",
+            "extra_scrape_metrics",
             "native_histogram_bucket_limit",
             "native_histogram_min_bucket_factor",
             "proxy_connect_header",
-            "remote_read",
-            "remote_write",
-            "scrape_classic_histograms",
-            "scrape_config_files",
-            "scrape_failure_log_file",
-            "scrape_native_histograms",
-            "storage",
             "target_limit",
         ],
         "remove it",

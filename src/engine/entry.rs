@@ -263,6 +263,9 @@ impl Entry {
     /// A rule's bounds in words.
     pub(crate) fn expected(&self) -> Option<String> {
         Some(match self.limits()? {
+            _ if matches!(&self.detail, Detail::Rule(rule, _) if rule.expects_no_result()) => {
+                "no result".to_owned()
+            }
             limits if !limits.bounds.is_empty() => limits.bounds.to_string(),
             Limits { outlier: Some(outlier), .. } => outlier.to_string(),
             limits => limits.warn.to_string(),
@@ -344,7 +347,7 @@ fn rule_note(limits: &Limits, finding: &Finding) -> String {
             }
             None => {}
         }
-    } else if !limits.bounds.are_breached_by(&worst.reading) {
+    } else if !limits.is_breached_by(&worst.reading) {
         match finding.status {
             Status::Down => notes.push(format!("recovers once {}", limits.recover)),
             Status::Degraded => notes.push(format!("warns unless {}", limits.warn)),

@@ -6,6 +6,7 @@ use super::job_report::JobReport;
 use super::mode::Mode;
 use super::pause::Pauses;
 use super::target::TargetState;
+use super::up_series::UpSeries;
 use crate::model::{Labels, OrderedMap, Status, Timestamp};
 use crate::source::net::Fault;
 use crate::source::scrape::{Job, Location, Presence, Scrape, Target};
@@ -15,6 +16,8 @@ use crate::store::{SourceId, SourceInfo, Store};
 pub(super) struct Jobs {
     mode: Mode,
     by_name: OrderedMap<String, JobState>,
+    /// Whether a rule reads `up`. It takes effect with the next [`Self::adopt`].
+    pub(super) keeps_up: bool,
 }
 
 #[derive(Debug)]
@@ -55,7 +58,7 @@ impl Predecessors {
 
 impl Jobs {
     pub(super) fn new(mode: Mode) -> Self {
-        Self { mode, by_name: OrderedMap::default() }
+        Self { mode, by_name: OrderedMap::default(), keeps_up: false }
     }
 
     /// Switches to `jobs`. A target keeps its state through a change of its labels, its job's name
@@ -92,23 +95,32 @@ impl Jobs {
                 };
                 let target_state = kept.swap_remove(target).or_else(|| {
                     let (before, target_state) = predecessors.take_for(target)?;
-                    if before.location == target.location {
-                        store.relabel_source(target_state.source, &before.labels, &target.labels);
-                    } else {
-                        store.reset_source(target_state.source);
+                    for source in target_state.sources() {
+                        if before.location == target.location {
+                            store.relabel_source(source, &before.labels, &target.labels);
+                        } else {
+                            store.reset_source(source);
+                        }
                     }
                     if before.instance() != target.instance() {
                         renames.push((before.instance().to_owned(), target.instance().to_owned()));
                     }
                     Some(target_state)
                 });
-                let target_state = target_state
+                let mut target_state = target_state
                     .unwrap_or_else(|| TargetState::new(store.add_source(info.clone())));
+                match target_state.up.take() {
+                    old if self.keeps_up => {
+                        target_state.up = Some(UpSeries::follow(old, &target.labels, &info, store));
+                    }
+                    old => old.into_iter().for_each(|up| store.remove_source(up.source)),
+                }
                 store.update_source(target_state.source, info);
                 state.targets.insert(Arc::new(target.clone()), target_state);
             }
         }
-        predecessors.states.iter().flatten().for_each(|(_, left)| store.remove_source(left.source));
+        let left = predecessors.states.iter().flatten().flat_map(|(_, state)| state.sources());
+        left.for_each(|source| store.remove_source(source));
         renames
     }
 
@@ -171,9 +183,11 @@ impl Jobs {
             .map(|own| self.by_name[own[0].0].report_of(own.iter().map(|(_, target)| *target)))
     }
 
-    /// The target at `index` of the job at `job`.
-    pub(super) fn target(&self, (job, index): (usize, usize)) -> Option<&Target> {
-        self.by_name[job].targets.get_index(index).map(|(target, _)| &**target)
+    /// The labels of the target at `index` of the job at `job`, but for those that the job's
+    /// `metric_relabel_configs` may change.
+    pub(super) fn labels_of(&self, (job, index): (usize, usize)) -> Option<Labels> {
+        let JobState { job, targets, .. } = &self.by_name[job];
+        Some(targets.get_index(index)?.0.labels.filter(|name| !job.may_relabel(name)))
     }
 }
 
@@ -230,7 +244,7 @@ impl JobState {
 
 fn source_info(job: &Job, labels: &Labels, mode: Mode) -> SourceInfo {
     SourceInfo {
-        shared: if job.honor_labels { Labels::default() } else { labels.clone() },
+        shared: labels.filter(|name| job.keeps_label(name)),
         catalogue: None,
         is_replaced: false,
         interval: job.interval,

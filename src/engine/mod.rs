@@ -50,6 +50,7 @@ mod state;
 mod target;
 #[cfg(test)]
 pub(crate) mod tests;
+mod up_series;
 mod weight;
 
 pub(crate) use ejection::{EntrySummary, Peer, PeerReport, Standing, Summary};

@@ -83,7 +83,7 @@ impl Pool {
                     targets.push((job_index, index));
                     *presence = state.job.presence(index).min(*presence);
                 }
-                instance.sources.push(target_state.source);
+                instance.sources.extend(target_state.sources());
                 instance.pools.push(job_index);
                 instance.pools.dedup();
                 instance.scrape_interval = instance.scrape_interval.max(state.job.interval);
@@ -100,13 +100,11 @@ impl Pool {
             target.named_instances.iter().for_each(|name| self.add_source(name, target.source));
         }
         for instance in self.instances.values_mut() {
+            let labels: Vec<_> =
+                instance.targets().iter().filter_map(|it| jobs.labels_of(*it)).collect();
             for (index, info) in rules.iter().enumerate() {
-                let may_have = |target: &(usize, usize)| {
-                    jobs.target(*target).is_some_and(|it| {
-                        info.wants.iter().any(|want| want.selector.allows(&it.labels))
-                    })
-                };
-                let applies = info.wants.is_empty() || instance.targets().iter().any(may_have);
+                let may_have = |labels| info.wants.iter().any(|want| want.selector.allows(labels));
+                let applies = info.wants.is_empty() || labels.iter().any(may_have);
                 instance.scope.cover_rule(index, applies);
             }
         }

@@ -10,7 +10,8 @@ use super::plan::Ejection;
 use super::saved::SavedEntry;
 use crate::model::{Cause, Now, Status, Timestamp, Visibility, Want};
 use crate::rules::{
-    Assessment, Context, Damper, Finding, Limits, Measure, Measurement, Proof, Rule, Tally, Unknown,
+    Assessment, Context, Damper, Finding, Limits, Measure, Measurement, Proof, Rule, SeriesDampers,
+    Tally, Unknown,
 };
 use crate::store::{Gap, SourceId, SourceInfo, View};
 
@@ -83,6 +84,8 @@ pub(super) struct Observed<'a> {
 pub(super) struct RuleState {
     pub(super) evidence: Evidence,
     damper: Damper,
+    /// Boxed, as only an alert with a running timer or a breach has any.
+    series_dampers: Option<Box<SeriesDampers>>,
     /// The running time at which a reading was last judged.
     judged_at: Option<Timestamp>,
     /// The gaps that there were then, each as [`Gap::key`].
@@ -103,6 +106,7 @@ impl RuleState {
         Self {
             evidence,
             damper: Damper::Passing,
+            series_dampers: None,
             judged_at: None,
             unseen: Vec::new(),
             has_series: false,
@@ -156,9 +160,13 @@ impl RuleState {
         self.damper != Damper::Passing
     }
 
+    fn unjudged_for(&self, running_time: Timestamp) -> Duration {
+        self.judged_at.map_or(Duration::ZERO, |at| running_time.since(at))
+    }
+
     fn damper_at(&self, running_time: Timestamp) -> Damper {
         let mut damper = self.damper;
-        damper.advance(self.judged_at.map_or(Duration::ZERO, |at| running_time.since(at)));
+        damper.advance(self.unjudged_for(running_time));
         damper
     }
 
@@ -185,7 +193,9 @@ impl RuleState {
         let other_gap =
             other_gap.or_else(|| unread_peers.and_then(|(peers, pool, _)| peers.gap(pool)));
         let limits = peer_limits.as_deref().unwrap_or(&rule.limits);
-        self.damper = self.damper_at(evaluation.running_time);
+        let elapsed = self.unjudged_for(evaluation.running_time);
+        self.damper.advance(elapsed);
+        self.series_dampers.iter_mut().for_each(|it| it.advance(elapsed));
 
         let has_series = measurement.is_ok();
         let measurement = without_peers(limits, measurement);
@@ -249,7 +259,14 @@ impl RuleState {
                 return (Err(unknown.clone()), None);
             }
         };
-        let flips_in = self.damper.step(limits, standing.is_breached);
+        let flips_in = if limits.damps_each_series {
+            let mut each = self.series_dampers.take().unwrap_or_default();
+            let flips_in = each.step(&mut self.damper, limits, &assessment.breaching);
+            self.series_dampers = Some(each).filter(|_| self.has_breach());
+            flips_in
+        } else {
+            self.damper.step(limits, standing.is_breached)
+        };
         let status = match self.damper {
             damper if damper.is_down() => Status::Down,
             Damper::Breaching { .. } if evaluation.is_brief => Status::Degraded,

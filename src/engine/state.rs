@@ -18,7 +18,8 @@ use super::probes::Latches;
 use super::rule_set::RuleSet;
 use super::scope::Scope;
 use super::weight::Weight;
-use crate::model::{OrderedMap, Timestamp};
+use crate::model::naming::UP;
+use crate::model::{Labels, OrderedMap, Timestamp};
 use crate::source::scrape::Job;
 use crate::store::{SourceId, Store, View};
 
@@ -114,9 +115,11 @@ impl Engine {
 
     /// Switches to `plan`, keeping the windows and states of what it leaves unchanged.
     pub(super) fn adopt(&mut self, plan: Plan, now: Timestamp) {
+        let interest = Arc::new(plan.interest());
+        self.jobs.keeps_up = interest.wants_name(UP, &Labels::default());
         // The targets first: under their new labels, the new rules may still want their series.
         let renames = self.jobs.adopt(&plan.jobs, &mut self.store, now);
-        self.store.reconfigure(Arc::new(plan.interest()), plan.max_series);
+        self.store.reconfigure(interest, plan.max_series);
         self.origins.adopt(&plan, self.mode, &mut self.store);
         let fresh_for =
             plan.prometheus.as_ref().map_or(Duration::ZERO, |server| server.fresh_for());

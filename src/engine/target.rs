@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::job_report::{ScrapeReport, TargetReport};
 use super::mode::Mode;
 use super::pause::{PauseFilter, Pauses};
+use super::up_series::UpSeries;
 use crate::model::{INSTANCE_LABEL, Status, Timestamp};
 use crate::source::Batch;
 use crate::source::net::{Failure, Fault};
@@ -15,6 +16,8 @@ use crate::store::{SourceId, Store};
 #[derive(Debug)]
 pub(super) struct TargetState {
     pub(super) source: SourceId,
+    /// Present while a rule reads `up`.
+    pub(super) up: Option<UpSeries>,
     /// UNKNOWN until it answers or counts as failed, and when its scrapes stop coming.
     pub(super) status: Status,
     last: Option<Arc<ScrapeReport>>,
@@ -23,7 +26,7 @@ pub(super) struct TargetState {
     /// Of those failures, the ones that blame the target.
     peer_failures: u32,
     pause_filter: PauseFilter,
-    /// With `honor_labels`, the `instance` labels on its latest series.
+    /// The `instance` labels on its latest series, where they need not be its own.
     pub(super) named_instances: Vec<Box<str>>,
 }
 
@@ -31,6 +34,7 @@ impl TargetState {
     pub(super) fn new(source: SourceId) -> Self {
         Self {
             source,
+            up: None,
             status: Status::Unknown,
             last: None,
             failures: 0,
@@ -38,6 +42,10 @@ impl TargetState {
             pause_filter: PauseFilter::default(),
             named_instances: Vec::new(),
         }
+    }
+
+    pub(super) fn sources(&self) -> impl Iterator<Item = SourceId> + use<> {
+        [self.source].into_iter().chain(self.up.as_ref().map(|it| it.source))
     }
 
     /// Whether `scrape` failed across a pause, which says nothing about the target.
@@ -62,8 +70,10 @@ impl TargetState {
         match result {
             Ok(batch) => {
                 let named_instances =
-                    if job.honor_labels { instances_in(&batch) } else { Vec::new() };
-                *self = Self { status: Status::Up, named_instances, ..Self::new(self.source) };
+                    if job.keeps_label(INSTANCE_LABEL) { Vec::new() } else { instances_in(&batch) };
+                let up = self.up.take();
+                *self = Self { status: Status::Up, named_instances, up, ..Self::new(self.source) };
+                self.up.iter_mut().for_each(|up| up.record(Some(&batch), false, at, store));
                 (report.offered, report.kept, report.flaws) =
                     (batch.offered, batch.samples.len(), batch.flaws);
             }
@@ -77,6 +87,7 @@ impl TargetState {
                 if count >= fail_after {
                     store.lose(self.source, at, self.status == Status::Down);
                 }
+                self.up.iter_mut().for_each(|up| up.record(None, count >= fail_after, at, store));
                 report.failure = Some(failure);
             }
         }
@@ -115,6 +126,7 @@ impl TargetState {
         if self.status != Status::Down {
             *self = Self {
                 named_instances: std::mem::take(&mut self.named_instances),
+                up: self.up.take(),
                 ..Self::new(self.source)
             };
         }

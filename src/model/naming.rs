@@ -1,5 +1,7 @@
 //! What the names of series and labels say, by Prometheus's conventions.
 
+/// The series that says whether a target's latest scrape succeeded.
+pub(crate) const UP: &str = "up";
 /// When the exporting process started, in seconds since the Unix epoch.
 pub(crate) const PROCESS_START: &str = "process_start_time_seconds";
 /// Ends the name of the series that says the same of one counter, histogram or summary.

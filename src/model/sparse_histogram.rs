@@ -165,6 +165,28 @@ impl SparseHistogram {
         above.map(count_of).sum()
     }
 
+    /// The share of observations between `lower` and `upper`, as Prometheus 3 estimates it.
+    pub(crate) fn fraction(&self, lower: f64, upper: f64) -> f64 {
+        if self.count == 0.0 || lower.is_nan() || upper.is_nan() {
+            return f64::NAN;
+        }
+        let count_up_to = |value: f64| -> f64 {
+            self.buckets.iter().map(|&it| it.count * self.share_up_to(it, value)).sum()
+        };
+        if lower < upper { (count_up_to(upper) - count_up_to(lower)) / self.count } else { 0.0 }
+    }
+
+    /// The inverse of [`Self::interpolate`]. A bucket without an end has its observations far out.
+    fn share_up_to(&self, bucket: SparseBucket, value: f64) -> f64 {
+        let SparseBucket { lower, upper, .. } = self.narrowed(bucket);
+        match self.is_logarithmic(bucket) {
+            _ if lower >= value => 0.0,
+            _ if upper <= value || lower == f64::NEG_INFINITY => 1.0,
+            true => (value / lower).ln() / (upper / lower).ln(),
+            false => (value - lower) / (upper - lower),
+        }
+    }
+
     fn is_logarithmic(&self, bucket: SparseBucket) -> bool {
         self.schema.is_some() && !bucket.holds_zero()
     }

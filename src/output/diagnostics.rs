@@ -166,8 +166,8 @@ fn check(entry: &Entry) -> Check<'_> {
     let own = match &entry.detail {
         Detail::Rule(rule, finding) => json!({
             "query": rule.measure.to_string(),
-            "description": rule.description,
-            "runbook": rule.runbook,
+            "description": rule.description_for(finding),
+            "runbook": rule.runbook_for(finding),
             "unit": unit(rule.limits.dimension()),
             "bounds": entry.limits().and_then(|limits| thresholds(&limits.bounds)),
             "warn": thresholds(&rule.limits.warn),

@@ -8,6 +8,15 @@ use crate::model::{Labels, MAX_WINDOW};
 /// How many levels of parentheses, calls and operators an expression may have.
 pub(super) const MAX_DEPTH: usize = 64;
 
+/// How often the subqueries of an expression may evaluate their inputs: a day, by the minute.
+pub(super) const MAX_SUBQUERY_STEPS: u128 = 1_440;
+
+/// How many samples they may read in one evaluation, which bounds its time and its memory.
+pub(super) const MAX_SUBQUERY_SAMPLES: usize = 2_000_000;
+
+/// Nested calls could otherwise double a label's length at each level.
+pub(super) const MAX_LABEL_BYTES: usize = 16 * 1024;
+
 const MAX_MESSAGE_CHARS: usize = 400;
 
 /// Why an expression or a selector was refused. Both parts are one line of bounded length.
@@ -34,6 +43,27 @@ impl QueryError {
         Self::new(
             format!("{what} is not supported"),
             format!("{instead} (see docs/promql.md), or use `source: prometheus`"),
+        )
+    }
+
+    /// `kind` is "function", for one.
+    pub(super) fn unknown_name(kind: &str, name: &str) -> Self {
+        Self::unsupported(format!("the {kind} `{name}`"), "write it another way")
+    }
+
+    /// promql-parser checks types first, so this stands in for a panic if it ever misses a case.
+    pub(super) fn mistyped(expected: &str) -> Self {
+        Self::invalid(format!("expected {expected}"))
+    }
+
+    pub(super) fn in_recording_rule(self, name: &str) -> Self {
+        Self::new(format!("{}, in the recording rule `{name}`", self.message), self.fix)
+    }
+
+    pub(super) fn too_many_steps() -> Self {
+        Self::new(
+            format!("the expression's subqueries take more than {MAX_SUBQUERY_STEPS} steps"),
+            "lengthen the step, as in `[1h:1m]`, or use `source: prometheus`; nested steps multiply",
         )
     }
 
@@ -67,6 +97,15 @@ pub(crate) enum EvalError {
         brief(.group)
     )]
     AmbiguousMatch { side: &'static str, group: Labels },
+    #[error(
+        "a subquery reads more than {} samples; lengthen its step, or select fewer series",
+        MAX_SUBQUERY_SAMPLES
+    )]
+    TooManySamples,
+    #[error("a label could grow past {} KiB; copy less into it", MAX_LABEL_BYTES / 1024)]
+    LongLabel,
+    #[error("the count of `topk` or `bottomk` is NaN; give it a number")]
+    CountIsNan,
 }
 
 fn brief(labels: &Labels) -> String {

@@ -1,39 +1,74 @@
 //! Runs a tree over the store.
 
+use std::cell::Cell;
 use std::time::Duration;
 
 use foldhash::{HashSet, HashSetExt};
 
-use super::error::EvalError;
+use super::error::{EvalError, MAX_SUBQUERY_SAMPLES};
+use super::histogram::ClassicParts;
 use super::native::{self, Histograms};
+use super::subquery::{Points, Step};
 use super::tree::{
-    Aggregation, Expr, Grouping, Lookup, Operator, RangeFunction, Scalar, Side, ValueFunction,
-    Vector,
+    Expr, Grouping, Lookup, Operator, RangeFunction, Recorded, Scalar, SetOperator, Side, Subquery,
+    ValueFunction, Vector,
 };
-use super::{Elements, Unwatched, histogram, matching, math, over_time};
-use crate::model::{Labels, NAME_LABEL, Now, OrderedMap};
+use super::{Elements, Unwatched, aggregate, histogram, matching, math, over_time};
+use crate::model::{Labels, NAME_LABEL, Now, OrderedMap, SparseHistogram};
 use crate::store::{Range, Series, View};
 
 type Evaluated<T> = Result<T, EvalError>;
 
-pub(super) struct Evaluation<'a> {
-    pub(super) view: View<'a>,
-    pub(super) now: Now,
-    pub(super) unwatched: Unwatched,
+/// What to make of comparisons, `and`, `unless` and `absent`, which decide what has a result.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Conditions {
+    Applied,
+    /// Each holds wherever it has the series to be tested on. The values then mean nothing.
+    Assumed,
+}
+
+pub(super) fn evaluate(
+    root: &Expr,
+    view: View<'_>,
+    now: Now,
+    unwatched: Unwatched,
+    conditions: Conditions,
+) -> Evaluated<Elements> {
+    let evaluation =
+        Evaluation { view, now, unwatched, conditions, step: None, samples: &Cell::new(0) };
+    match root {
+        Expr::Scalar(scalar) => evaluation.scalar(scalar).map(unlabelled),
+        Expr::Vector(vector) => evaluation.vector(vector),
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Evaluation<'a> {
+    view: View<'a>,
+    now: Now,
+    unwatched: Unwatched,
+    conditions: Conditions,
+    /// Within a subquery, the moment that stands for the present.
+    step: Option<Step>,
+    /// How many samples subqueries have read.
+    samples: &'a Cell<usize>,
 }
 
 impl Evaluation<'_> {
-    pub(super) fn of(&self, root: &Expr) -> Evaluated<Elements> {
-        match root {
-            Expr::Scalar(scalar) => self.scalar(scalar).map(unlabelled),
-            Expr::Vector(vector) => self.vector(vector),
-        }
+    /// What `time()` gives.
+    fn time(&self) -> f64 {
+        self.step.map_or(self.now.wall.as_secs_f64(), |step| step.wall)
+    }
+
+    /// How long before the latest reading an `offset` points.
+    fn ago(&self, offset: Duration) -> Duration {
+        self.step.map_or(offset, |step| step.ago + offset)
     }
 
     fn scalar(&self, scalar: &Scalar) -> Evaluated<f64> {
         Ok(match scalar {
             Scalar::Literal(bits) => f64::from_bits(*bits),
-            Scalar::Time => self.now.wall.as_secs_f64(),
+            Scalar::Time => self.time(),
             Scalar::OnlyValueOf(input) => match self.vector(input)?.as_slice() {
                 [(_, value)] => *value,
                 _ => f64::NAN,
@@ -46,34 +81,59 @@ impl Evaluation<'_> {
     }
 
     fn vector(&self, vector: &Vector) -> Evaluated<Elements> {
+        if self.conditions == Conditions::Assumed
+            && let Some(elements) = self.assume_condition(vector)?
+        {
+            return Ok(elements);
+        }
         match vector {
-            Vector::Instant(lookup) => Ok(self.each(lookup, |it| it.instant(lookup.offset))),
+            Vector::Instant(lookup) => {
+                Ok(self.each(lookup, |it| it.instant(self.ago(lookup.offset))))
+            }
+            Vector::Recorded(recorded) => self.recorded(recorded),
             Vector::OverTime(function, lookup, length) => {
                 let elements = self.over_time(function, lookup, *length)?;
-                if *function == RangeFunction::Last { Ok(elements) } else { drop_names(elements) }
+                if function.keeps_name() { Ok(elements) } else { drop_names(elements) }
+            }
+            Vector::OverSubquery(function, subquery) => {
+                let elements = self.over_subquery(function, subquery)?;
+                if function.keeps_name() { Ok(elements) } else { drop_names(elements) }
             }
             Vector::FromScalar(scalar) => self.scalar(scalar).map(unlabelled),
             Vector::Map(function, input) => self.map(function, self.vector(input)?),
+            Vector::Timestamp(input) => self.timestamps(input).and_then(drop_names),
+            Vector::Label(function, input) => {
+                let elements = function.apply(self.vector(input)?)?;
+                if function.is_counted() { Ok(elements) } else { distinct(elements) }
+            }
+            Vector::Sort(order, input) => Ok(aggregate::sort(*order, self.vector(input)?)),
             Vector::Absent(labels, input) => {
-                let is_absent = self.vector(input)?.is_empty();
+                let is_absent = self.vector(input)?.is_empty() && !self.selects_native(input);
                 Ok(if is_absent { vec![(labels.clone(), 1.0)] } else { Vec::new() })
             }
             Vector::HistogramQuantile(quantile, input) => {
                 let quantile = self.scalar(quantile)?;
-                let of_buckets = drop_names(histogram::quantiles(quantile, self.vector(input)?))?;
-                let of_wholes = self.histograms(input)?.into_iter();
-                let mut all: OrderedMap<_, _> = of_wholes
-                    .map(|(labels, it)| (labels, histogram::sparse_quantile(quantile, &it)))
-                    .collect();
-                all.extend(of_buckets);
-                Ok(all.into_iter().collect())
+                let of_whole = |it: &SparseHistogram| histogram::sparse_quantile(quantile, it);
+                self.of_histograms(input, &of_whole, &|parts| parts.quantile(quantile))
+            }
+            Vector::HistogramFraction([lower, upper], input) => {
+                let (lower, upper) = (self.scalar(lower)?, self.scalar(upper)?);
+                let of_whole = |it: &SparseHistogram| it.fraction(lower, upper);
+                self.of_histograms(input, &of_whole, &|parts| parts.fraction(lower, upper))
             }
             Vector::OfHistogram(function, input) => {
                 let histograms = self.histograms(input)?.into_iter();
                 Ok(histograms.map(|(labels, it)| (labels, function.of(&it))).collect())
             }
             Vector::Aggregate(aggregation, grouping, input) => {
-                Ok(aggregate(*aggregation, grouping, self.to_aggregate(grouping, input)?))
+                let elements = self.aggregation_input(grouping, input)?;
+                Ok(aggregate::reduce(grouping, elements, |values| aggregation.of(values)))
+            }
+            Vector::Quantile(quantile, grouping, input) => {
+                Ok(aggregate::quantile(self.scalar(quantile)?, grouping, self.vector(input)?))
+            }
+            Vector::First(order, count, grouping, input) => {
+                aggregate::first(*order, self.scalar(count)?, grouping, self.vector(input)?)
             }
             Vector::WithScalar(operator, side, scalar, input) => {
                 with_scalar(*operator, *side, self.scalar(scalar)?, self.vector(input)?)
@@ -87,6 +147,45 @@ impl Evaluation<'_> {
         }
     }
 
+    /// `None` if `vector` is no condition.
+    fn assume_condition(&self, vector: &Vector) -> Evaluated<Option<Elements>> {
+        let only_if = |has_operand: bool, input| {
+            if has_operand { self.vector(input) } else { Ok(Vec::new()) }
+        };
+        Ok(Some(match vector {
+            Vector::WithScalar(Operator::Filter(_), _, scalar, input) => {
+                only_if(!self.scalar(scalar)?.is_nan(), input)?
+            }
+            Vector::Join(Operator::Filter(comparison), how, left, right) => {
+                let (left, right) = (self.vector(left)?, self.vector(right)?);
+                matching::join(Operator::Bool(*comparison), how, left, right)?
+            }
+            Vector::Set(SetOperator::And, _, left, right) => {
+                only_if(!self.vector(right)?.is_empty(), left)?
+            }
+            Vector::Set(SetOperator::Unless, _, input, _) | Vector::First(.., input) => {
+                self.vector(input)?
+            }
+            Vector::Absent(labels, _) => vec![(labels.clone(), 1.0)],
+            _ => return Ok(None),
+        }))
+    }
+
+    fn recorded(&self, Recorded { lookup, rules }: &Recorded) -> Evaluated<Elements> {
+        let step = (!lookup.offset.is_zero()).then(|| Step {
+            ago: self.ago(lookup.offset),
+            wall: self.time() - lookup.offset.as_secs_f64(),
+        });
+        let mut elements = Vec::new();
+        for (set, input) in rules {
+            let results = Self { step: step.or(self.step), ..*self }.vector(input)?.into_iter();
+            let labelled =
+                results.map(|(own, value)| (Labels::new(set.iter().chain(own.iter())), value));
+            elements.extend(labelled.filter(|(labels, _)| lookup.selector.matches_labels(labels)));
+        }
+        distinct(elements)
+    }
+
     /// With the series' own labels, names included.
     fn over_time(
         &self,
@@ -95,17 +194,49 @@ impl Evaluation<'_> {
         length: Duration,
     ) -> Evaluated<Elements> {
         let function = function.bind(|parameter| self.scalar(parameter))?;
-        Ok(self.each(lookup, |series| self.of_range(function, series, lookup.offset, length)))
+        Ok(self.each(lookup, |it| {
+            self.of_range(function, self.range(it, lookup, length), lookup.offset)
+        }))
+    }
+
+    /// With the labels of the subquery's results, names included.
+    fn over_subquery(
+        &self,
+        function: &RangeFunction<Scalar>,
+        subquery: &Subquery,
+    ) -> Evaluated<Elements> {
+        let function = function.bind(|parameter| self.scalar(parameter))?;
+        let points =
+            Points::of(subquery, self.view, self.now, self.ago(subquery.offset), |step| {
+                let elements = Self { step: Some(step), ..*self }.vector(&subquery.input)?;
+                let is_within_limit = self.samples.get() <= MAX_SUBQUERY_SAMPLES;
+                is_within_limit.then_some(elements).ok_or(EvalError::TooManySamples)
+            })?;
+        let element = |(labels, range): (&Labels, Range<'_>)| {
+            Some((labels.clone(), self.of_range(function, range, subquery.offset)?))
+        };
+        Ok(points.ranges().filter_map(element).collect())
+    }
+
+    fn range<'a>(&self, series: &Series<'a>, lookup: &Lookup, length: Duration) -> Range<'a> {
+        let range = series.range(self.ago(lookup.offset), length);
+        self.count_samples(|| range.points().len());
+        range
+    }
+
+    fn count_samples(&self, count: impl FnOnce() -> usize) {
+        if self.step.is_some() {
+            self.samples.set(self.samples.get().saturating_add(count()));
+        }
     }
 
     fn of_range(
         &self,
         function: RangeFunction<f64>,
-        series: &Series<'_>,
+        range: Range<'_>,
         offset: Duration,
-        length: Duration,
     ) -> Option<f64> {
-        let range = self.known_part(function, series.range(offset, length));
+        let range = self.known_part(function, range);
         let value = over_time::apply(function, range, offset)?;
         let is_unbounded =
             self.unwatched == Unwatched::Unbounded && function.adds_up() && !range.is_watched();
@@ -124,17 +255,24 @@ impl Evaluation<'_> {
             Vector::Instant(lookup) => native::select(
                 self.view,
                 lookup,
-                |series| native::instant(series, lookup.offset),
-                |series| series.instant(lookup.offset),
+                |series| {
+                    self.count_samples(|| 1);
+                    series.instant_histogram(self.ago(lookup.offset)).cloned()
+                },
+                |series| {
+                    self.count_samples(|| 1);
+                    series.instant(self.ago(lookup.offset))
+                },
             ),
             Vector::OverTime(function, lookup, length) => {
                 let function = function.bind(|parameter| self.scalar(parameter))?;
                 let growth = |series: &Series<'_>| {
-                    let range = self.known_part(function, series.range(lookup.offset, *length));
+                    let range = self.known_part(function, self.range(series, lookup, *length));
                     native::growth(function, series, range)
                 };
-                let of_float =
-                    |series: &Series<'_>| self.of_range(function, series, lookup.offset, *length);
+                let of_float = |series: &Series<'_>| {
+                    self.of_range(function, self.range(series, lookup, *length), lookup.offset)
+                };
                 native::select(self.view, lookup, growth, of_float)
             }
             Vector::Aggregate(aggregation, grouping, input) => {
@@ -149,8 +287,51 @@ impl Evaluation<'_> {
         })
     }
 
+    /// One element for each histogram of `input`, whether it comes whole or as buckets.
+    fn of_histograms(
+        &self,
+        input: &Vector,
+        of_whole: &dyn Fn(&SparseHistogram) -> f64,
+        of_buckets: &dyn Fn(ClassicParts) -> f64,
+    ) -> Evaluated<Elements> {
+        let classic = histogram::gather(self.vector(input)?);
+        let classic = drop_names(classic.map(|(labels, it)| (labels, of_buckets(it))).collect())?;
+        let wholes = self.histograms(input)?.into_iter();
+        let mut all: OrderedMap<_, _> =
+            wholes.map(|(labels, it)| (labels, of_whole(&it))).collect();
+        all.extend(classic);
+        Ok(all.into_iter().collect())
+    }
+
+    /// Whether the input of `absent` or `absent_over_time` finds a native histogram.
+    fn selects_native(&self, input: &Vector) -> bool {
+        let (lookup, length) = match input {
+            Vector::Instant(lookup) => (lookup, None),
+            Vector::OverTime(RangeFunction::Last, lookup, length) => (lookup, Some(*length)),
+            _ => return false,
+        };
+        self.view.select(&lookup.selector).filter(Series::is_native_histogram).any(
+            |it| match length {
+                None => it.instant(self.ago(lookup.offset)).is_some(),
+                Some(length) => self.range(&it, lookup, length).points().next().is_some(),
+            },
+        )
+    }
+
+    /// A selector's samples have the time of their scrape, and all others that of the evaluation.
+    fn timestamps(&self, input: &Vector) -> Evaluated<Elements> {
+        let Vector::Instant(lookup) = input else {
+            let elements = self.vector(input)?.into_iter();
+            return Ok(elements.map(|(labels, _)| (labels, self.time())).collect());
+        };
+        Ok(self.each(lookup, |series| {
+            let point = series.instant_point(self.ago(lookup.offset))?;
+            Some(self.now.wall_at(point.at).as_secs_f64())
+        }))
+    }
+
     /// `sum(rate(m[1m]))` need not copy each series' labels to drop a name that grouping drops too.
-    fn to_aggregate(&self, grouping: &Grouping, input: &Vector) -> Evaluated<Elements> {
+    fn aggregation_input(&self, grouping: &Grouping, input: &Vector) -> Evaluated<Elements> {
         let has_one_name = |lookup: &Lookup| {
             lookup.selector.written_name().is_some_and(|name| !name.contains('.'))
         };
@@ -167,7 +348,11 @@ impl Evaluation<'_> {
     /// One element for each selected series of floats that has a `value`.
     fn each(&self, lookup: &Lookup, value: impl Fn(&Series<'_>) -> Option<f64>) -> Elements {
         let selected = self.view.select(&lookup.selector).filter(|it| !it.is_native_histogram());
-        selected.filter_map(|series| value(&series).map(|it| (series.labels.clone(), it))).collect()
+        let element = |series: Series<'_>| {
+            self.count_samples(|| 1);
+            value(&series).map(|it| (series.labels.clone(), it))
+        };
+        selected.filter_map(element).collect()
     }
 
     fn map(&self, function: &ValueFunction, elements: Elements) -> Evaluated<Elements> {
@@ -175,9 +360,7 @@ impl Evaluation<'_> {
             drop_names(elements.into_iter().map(|(labels, it)| (labels, function(it))).collect())
         };
         match function {
-            ValueFunction::Abs => map(&f64::abs),
-            ValueFunction::Ceil => map(&f64::ceil),
-            ValueFunction::Floor => map(&f64::floor),
+            ValueFunction::Plain(formula) => map(&|value| formula.apply(value)),
             ValueFunction::Round { step } => {
                 let step = self.scalar(step)?;
                 map(&|value| math::round(value, step))
@@ -188,22 +371,6 @@ impl Evaluation<'_> {
             }
         }
     }
-}
-
-fn aggregate(aggregation: Aggregation, grouping: &Grouping, elements: Elements) -> Elements {
-    let mut groups = OrderedMap::<Labels, Vec<f64>>::default();
-    let mut last = 0;
-    for (labels, value) in elements {
-        // Neighbours are mostly of one group, whose labels then need not be built again.
-        let kept = labels.iter().filter(|(label, _)| grouping.groups_by(label));
-        if !groups.get_index(last).is_some_and(|(group, _)| group.iter().eq(kept)) {
-            let entry = groups.entry(grouping.group_of(&labels));
-            last = entry.index();
-            entry.or_default();
-        }
-        groups[last].push(value);
-    }
-    groups.into_iter().map(|(group, values)| (group, aggregation.of(values))).collect()
 }
 
 fn with_scalar(

@@ -1,4 +1,4 @@
-//! Quantiles of histograms that have a series for each bucket.
+//! Quantiles and fractions of histograms that have a series for each bucket.
 
 use super::{Elements, math};
 use crate::model::naming::{BOUND_LABEL, RANGE_LABEL};
@@ -37,6 +37,20 @@ impl ClassicParts {
         }
     }
 
+    pub(super) fn quantile(self, quantile: f64) -> f64 {
+        match self.cumulative.is_empty() {
+            true => sparse_quantile(quantile, &self.into_histogram()),
+            false => bucket_quantile(quantile, self.cumulative),
+        }
+    }
+
+    /// NaN without a `+Inf` bucket, which holds the total.
+    pub(super) fn fraction(self, lower: f64, upper: f64) -> f64 {
+        let has_total = self.cumulative.is_empty()
+            || self.cumulative.iter().any(|it| it.upper_bound == f64::INFINITY);
+        if has_total { self.into_histogram().fraction(lower, upper) } else { f64::NAN }
+    }
+
     pub(super) fn into_histogram(mut self) -> SparseHistogram {
         tidy(&mut self.cumulative);
         let mut below = Bucket { upper_bound: f64::NEG_INFINITY, cumulative: 0.0 };
@@ -53,20 +67,14 @@ impl ClassicParts {
     }
 }
 
-/// The quantile of each histogram among `elements`. Those that are not buckets are passed over.
-pub(super) fn quantiles(quantile: f64, elements: Elements) -> Elements {
+/// The histograms whose buckets are among `elements`. Other elements are passed over.
+pub(super) fn gather(elements: Elements) -> impl Iterator<Item = (Labels, ClassicParts)> {
     let mut histograms = OrderedMap::<Labels, ClassicParts>::default();
     for (labels, value) in elements {
         let histogram = labels.filter(|label| label != BOUND_LABEL && label != RANGE_LABEL);
         histograms.entry(histogram).or_default().add_bucket(&labels, value);
     }
-    let quantile_of =
-        |parts: ClassicParts| match (parts.cumulative.is_empty(), parts.ranges.is_empty()) {
-            (true, true) => None,
-            (true, false) => Some(sparse_quantile(quantile, &parts.into_histogram())),
-            (false, _) => Some(bucket_quantile(quantile, parts.cumulative)),
-        };
-    histograms.into_iter().filter_map(|(labels, it)| Some((labels, quantile_of(it)?))).collect()
+    histograms.into_iter().filter(|(_, it)| !(it.cumulative.is_empty() && it.ranges.is_empty()))
 }
 
 pub(super) fn sparse_quantile(quantile: f64, histogram: &SparseHistogram) -> f64 {

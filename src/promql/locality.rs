@@ -11,15 +11,18 @@ pub(super) fn is_per_instance(root: &Expr) -> bool {
 fn keeps_instances_apart(vector: &Vector) -> bool {
     match vector {
         Vector::Instant(_) => true,
-        Vector::OverTime(RangeFunction::PredictLinear(it) | RangeFunction::Quantile(it), ..) => {
-            reads_no_series(it)
+        Vector::Recorded(recorded) => recorded.rules.iter().all(|(labels, input)| {
+            labels.get(INSTANCE_LABEL).is_none() && keeps_instances_apart(input)
+        }),
+        Vector::OverTime(function, ..) => has_plain_parameter(function),
+        Vector::OverSubquery(function, subquery) => {
+            has_plain_parameter(function) && keeps_instances_apart(&subquery.input)
         }
-        Vector::OverTime(..) => true,
         // These give a result where an instance has no series, and without its label.
         Vector::FromScalar(_) | Vector::Absent(..) => false,
         Vector::Map(function, input) => {
             let is_plain = match function {
-                ValueFunction::Abs | ValueFunction::Ceil | ValueFunction::Floor => true,
+                ValueFunction::Plain(_) => true,
                 ValueFunction::Round { step } => reads_no_series(step),
                 ValueFunction::Clamp { min, max } => reads_no_series(min) && reads_no_series(max),
             };
@@ -28,7 +31,20 @@ fn keeps_instances_apart(vector: &Vector) -> bool {
         Vector::HistogramQuantile(scalar, input) | Vector::WithScalar(_, _, scalar, input) => {
             reads_no_series(scalar) && keeps_instances_apart(input)
         }
-        Vector::OfHistogram(_, input) => keeps_instances_apart(input),
+        Vector::HistogramFraction(bounds, input) => {
+            bounds.iter().all(reads_no_series) && keeps_instances_apart(input)
+        }
+        Vector::OfHistogram(_, input) | Vector::Timestamp(input) | Vector::Sort(_, input) => {
+            keeps_instances_apart(input)
+        }
+        Vector::Label(function, input) => {
+            function.target != INSTANCE_LABEL && keeps_instances_apart(input)
+        }
+        Vector::Quantile(scalar, grouping, input) | Vector::First(_, scalar, grouping, input) => {
+            reads_no_series(scalar)
+                && grouping.keeps(INSTANCE_LABEL)
+                && keeps_instances_apart(input)
+        }
         Vector::Aggregate(_, grouping, input) => {
             grouping.keeps(INSTANCE_LABEL) && keeps_instances_apart(input)
         }
@@ -38,6 +54,13 @@ fn keeps_instances_apart(vector: &Vector) -> bool {
                 && keeps_instances_apart(left)
                 && keeps_instances_apart(right)
         }
+    }
+}
+
+fn has_plain_parameter(function: &RangeFunction<Scalar>) -> bool {
+    match function {
+        RangeFunction::PredictLinear(it) | RangeFunction::Quantile(it) => reads_no_series(it),
+        _ => true,
     }
 }
 
@@ -60,6 +83,11 @@ mod tests {
             ("time() - m", true),
             ("histogram_quantile(0.9, sum by (instance, le) (rate(m[1m])))", true),
             ("sum without (code) (m) or on (instance) n", true),
+            ("max_over_time(rate(m[1m])[5m:])", true),
+            ("topk by (instance) (1, label_join(m, 'a', '-', 'b'))", true),
+            ("topk(1, m)", false),
+            ("label_replace(m, 'instance', 'x', '', '')", false),
+            ("max_over_time(sum(m)[5m:])", false),
             ("sum(m)", false),
             ("sum without (instance) (m)", false),
             ("m / scalar(avg(m))", false),

@@ -35,11 +35,17 @@ pub(super) fn join(
         let group = matching.grouping.group_of(&labels);
         let Some((partner, other)) = partners.get(&group) else { continue };
         let (left, right) = if swapped { (*other, value) } else { (value, *other) };
-        let Some(result) = operator.apply(left, right) else { continue };
-        if matching.many.is_none() && !paired.insert(group.clone()) {
-            return Err(EvalError::AmbiguousMatch { side: "left", group });
+        let labels = joined_labels(operator, matching, &labels, partner);
+        // As since Prometheus 3.9, ambiguity is an error also where a filter would drop the pair.
+        match matching.many {
+            None if !paired.insert(group.clone()) => {
+                return Err(EvalError::AmbiguousMatch { side: "left", group });
+            }
+            Some(_) if !paired.insert(labels.clone()) => {
+                return Err(EvalError::SameLabels { labels });
+            }
+            _ => joined.extend(operator.apply(left, right).map(|result| (labels, result))),
         }
-        joined.push((joined_labels(operator, matching, &labels, partner), result));
     }
     Ok(joined)
 }

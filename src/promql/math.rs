@@ -1,6 +1,8 @@
 //! Arithmetic on plain values, with Prometheus's treatment of NaN, infinities and rounding.
 
-use super::tree::{Aggregation, Arithmetic, Comparison, Operator};
+use std::cmp::Ordering;
+
+use super::tree::{Aggregation, Arithmetic, Comparison, Operator, Order};
 
 impl Operator {
     /// `None` if a filter drops the pair.
@@ -54,7 +56,18 @@ impl Aggregation {
             Self::Min => values.fold(f64::NAN, f64::min),
             Self::Max => values.fold(f64::NAN, f64::max),
             Self::Count => values.count() as f64,
+            Self::Group => 1.0,
+            Self::Stddev => variance(values).sqrt(),
+            Self::Stdvar => variance(values),
         }
+    }
+}
+
+impl Order {
+    /// NaN comes last in either order.
+    pub(super) fn compare(self, a: f64, b: f64) -> Ordering {
+        let by_value = if self == Self::Ascending { a.total_cmp(&b) } else { b.total_cmp(&a) };
+        a.is_nan().cmp(&b.is_nan()).then(by_value)
     }
 }
 
@@ -104,6 +117,18 @@ fn mean(values: impl Iterator<Item = f64>) -> f64 {
         mean = mean.map(|part| part * weight).plus(value / count);
     }
     mean.total()
+}
+
+/// Of the whole population, by Welford's method, which keeps its precision under a large mean.
+fn variance(values: impl Iterator<Item = f64>) -> f64 {
+    let (mut mean, mut squares, mut count) = (Compensated::default(), Compensated::default(), 0.0);
+    for value in values {
+        let distance = value - mean.total();
+        count += 1.0;
+        mean = mean.plus(distance / count);
+        squares = squares.plus(distance * (value - mean.total()));
+    }
+    squares.total() / count
 }
 
 /// What Prometheus answers, whatever the data, for a quantile that is not within 0 to 1.

@@ -3,9 +3,13 @@
 //! Text passes through `screen` (limits), promql-parser (grammar) and `lower` (the subset) to
 //! become a `tree`, which `eval` runs over the store.
 
+mod aggregate;
 mod error;
 mod eval;
+mod filter;
+mod formula;
 mod histogram;
+mod labelling;
 mod locality;
 mod lower;
 mod matching;
@@ -13,7 +17,9 @@ mod math;
 mod native;
 mod over_time;
 mod pattern;
+mod recording;
 mod screen;
+mod subquery;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -22,10 +28,12 @@ mod vocabulary;
 use std::time::Duration;
 
 pub(crate) use error::{EvalError, QueryError};
-use eval::Evaluation;
+use eval::Conditions;
+pub(crate) use filter::{Filter, Threshold, alternatives, threshold_of, top_filter};
 pub(crate) use histogram::{Bucket, bucket_quantile};
 pub(crate) use pattern::compile_pattern;
 use promql_parser::parser as ast;
+pub(crate) use recording::{RecordingRule, Recordings};
 use tree::{Expr, Vector};
 
 use crate::model::{Labels, Now, Selector, Want};
@@ -49,8 +57,13 @@ pub(crate) struct Query {
 
 impl Query {
     pub(crate) fn parse(text: &str) -> Result<Self, QueryError> {
+        Self::parse_with(text, &Recordings::default())
+    }
+
+    /// As [`Self::parse`], for an expression that may read recording rules.
+    pub(crate) fn parse_with(text: &str, recordings: &Recordings) -> Result<Self, QueryError> {
         let (parsed, patterns) = screen::parse(text)?;
-        lower::query(&parsed, &patterns)
+        lower::query(&parsed, patterns, recordings)
     }
 
     /// One for each selector, in written order.
@@ -84,7 +97,7 @@ impl Query {
         self.expects_absence
     }
 
-    /// Whether it calls `time()`, and so can change without a new reading.
+    /// Whether it reads the clock, as `time()` does, and so can change without a new reading.
     pub(crate) fn reads_time(&self) -> bool {
         self.reads_time
     }
@@ -111,7 +124,14 @@ impl Query {
         now: Now,
         unwatched: Unwatched,
     ) -> Result<Elements, EvalError> {
-        Evaluation { view, now, unwatched }.of(&self.root)
+        eval::evaluate(&self.root, view, now, unwatched, Conditions::Applied)
+    }
+
+    /// The series that it would give if all its conditions held. None while an input is missing.
+    pub(crate) fn candidates(&self, view: View<'_>, now: Now) -> Result<Vec<Labels>, EvalError> {
+        let elements =
+            eval::evaluate(&self.root, view, now, Unwatched::Empty, Conditions::Assumed)?;
+        Ok(elements.into_iter().map(|(labels, _)| labels).collect())
     }
 }
 

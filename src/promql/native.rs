@@ -3,8 +3,6 @@
 //! `h` there is a native histogram, or else the `h_bucket`, `h_sum` and `h_count` series as one
 //! with custom buckets, as Prometheus has them under `convert_classic_histograms_to_nhcb`.
 
-use std::time::Duration;
-
 use super::histogram::ClassicParts;
 use super::over_time;
 use super::tree::{
@@ -106,10 +104,6 @@ pub(super) fn aggregate(
         SparseHistogram::merged(members.iter()).scaled((divisor as f64).recip())
     };
     groups.into_iter().map(|(group, members)| (group, combine(members))).collect()
-}
-
-pub(super) fn instant(series: &Series<'_>, offset: Duration) -> Option<SparseHistogram> {
-    series.instant_histogram(offset).cloned()
 }
 
 impl HistogramFunction {

@@ -20,6 +20,7 @@ pub(super) fn apply(
     };
     Some(match function {
         RangeFunction::Aggregate(aggregation) => aggregation.of(values),
+        RangeFunction::First => first.value,
         RangeFunction::Last => last.value,
         RangeFunction::Quantile(quantile) => math::quantile(quantile, values.collect())?,
         RangeFunction::Resets => count_steps(|before, after| after < before),
@@ -27,6 +28,7 @@ pub(super) fn apply(
             count_steps(|before, after| before != after && !(before.is_nan() && after.is_nan()))
         }
         _ if values.len() < 2 => return None,
+        RangeFunction::Idelta => last.value - range.points().nth_back(1)?.value,
         RangeFunction::Irate => {
             let before = range.points().nth_back(1)?;
             let was_reset = last.value < before.value;

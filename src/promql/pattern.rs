@@ -18,18 +18,23 @@ pub(super) struct Patterns {
 }
 
 impl Patterns {
-    /// Compiles `pattern`, and returns a trivial one for promql-parser to compile in its place.
-    ///
-    /// Both agree on the empty value, since a selector is invalid if all its matchers accept that.
-    pub(super) fn stand_in_for(&mut self, pattern: String) -> Result<String, QueryError> {
-        self.cost += 1 + folded_classes(&pattern);
+    /// Compiles `pattern`, unless the query has had too many.
+    pub(super) fn compile(&mut self, pattern: &str) -> Result<Regex, QueryError> {
+        self.cost += 1 + folded_classes(pattern);
         if self.cost > MAX_PATTERNS {
             return Err(QueryError::new(
                 format!("the expression has more than {MAX_PATTERNS} regular expressions"),
                 "use fewer; under `(?i)`, each character class counts as one",
             ));
         }
-        let regex = compile_pattern(&pattern)?;
+        compile_pattern(pattern)
+    }
+
+    /// Compiles `pattern`, and returns a trivial one for promql-parser to compile in its place.
+    ///
+    /// Both agree on the empty value, since a selector is invalid if all its matchers accept that.
+    pub(super) fn stand_in_for(&mut self, pattern: String) -> Result<String, QueryError> {
+        let regex = self.compile(&pattern)?;
         let stand_in = format!("{}{}", self.tests.len(), if regex.is_match("") { "|" } else { "" });
         self.tests.push(Test::Matches { pattern, regex });
         Ok(stand_in)

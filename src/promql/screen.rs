@@ -14,7 +14,7 @@ use super::pattern::Patterns;
 use super::vocabulary::OPERATORS;
 use crate::model::text::excerpt;
 
-const MAX_BYTES: usize = 16 * 1024;
+pub(super) const MAX_BYTES: usize = 16 * 1024;
 
 /// With the limit on parentheses, this bounds the depth of the tree before there is one.
 const MAX_OPERATORS: usize = 256;
@@ -28,14 +28,26 @@ pub(super) fn parse(text: &str) -> Result<(ast::Expr, Patterns), QueryError> {
         ));
     }
     let mut screen = Screen::default();
-    let mut rest = text;
-    while !rest.is_empty() {
-        let (token, after) = rest.split_at(token_length(rest));
-        screen.take(token)?;
-        rest = after;
-    }
+    tokens(text).try_for_each(|token| screen.take(token))?;
     let parsed = ast::parse(&screen.safe).map_err(QueryError::invalid)?;
     Ok((parsed, screen.patterns))
+}
+
+/// All of `text`, spaces and comments included.
+pub(super) fn tokens(mut text: &str) -> impl Iterator<Item = &str> {
+    let mut in_brackets = false;
+    std::iter::from_fn(move || {
+        // A colon begins a name, except before a subquery's step.
+        let length = if in_brackets && text.starts_with(':') { 1 } else { token_length(text) };
+        let (token, rest) = text.split_at(length);
+        (text, in_brackets) = (rest, token == "[" || (in_brackets && token != "]"));
+        Some(token).filter(|it| !it.is_empty())
+    })
+}
+
+/// Whether `token` is a space or a comment.
+pub(super) fn is_blank(token: &str) -> bool {
+    token.starts_with(|first: char| first == '#' || first.is_ascii_whitespace())
 }
 
 /// Turns a leading `a.b{c="d"}` into `{"a.b",c="d"}`.
@@ -65,7 +77,7 @@ struct Screen<'a> {
 
 impl<'a> Screen<'a> {
     fn take(&mut self, token: &'a str) -> Result<(), QueryError> {
-        if token.starts_with(|first: char| first == '#' || first.is_ascii_whitespace()) {
+        if is_blank(token) {
             self.safe.push(' ');
             return Ok(());
         }
@@ -108,10 +120,6 @@ impl<'a> Screen<'a> {
     fn check(&self, token: &str) -> Result<(), QueryError> {
         if token == "@" {
             return Err(QueryError::unsupported("the `@` modifier", "use `offset`"));
-        }
-        if self.in_brackets && token.starts_with(':') {
-            let instead = "put the range on a selector, as in `max_over_time(queue_length[5m])`";
-            return Err(QueryError::unsupported("a subquery", instead));
         }
         if is_dotted_name(token) {
             let name = excerpt(token);

@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
+use super::formula::Formula;
+use super::labelling::LabelFunction;
 use crate::model::naming::spelled_alike;
-use crate::model::{Labels, NAME_LABEL, Selector};
+use crate::model::{Labels, NAME_LABEL, Selector, Want};
 
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum Expr {
@@ -29,13 +31,23 @@ impl Scalar {
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum Vector {
     Instant(Lookup),
+    Recorded(Box<Recorded>),
     OverTime(RangeFunction<Scalar>, Lookup, Duration),
+    OverSubquery(RangeFunction<Scalar>, Box<Subquery>),
     FromScalar(Scalar),
     Map(ValueFunction, Box<Vector>),
+    Timestamp(Box<Vector>),
+    Label(LabelFunction, Box<Vector>),
+    Sort(Order, Box<Vector>),
     Absent(Labels, Box<Vector>),
     HistogramQuantile(Scalar, Box<Vector>),
+    /// The share of observations between a lower and an upper bound.
+    HistogramFraction([Scalar; 2], Box<Vector>),
     OfHistogram(HistogramFunction, Box<Vector>),
     Aggregate(Aggregation, Grouping, Box<Vector>),
+    Quantile(Scalar, Grouping, Box<Vector>),
+    /// `topk` and `bottomk`: the first so many of each group.
+    First(Order, Scalar, Grouping, Box<Vector>),
     /// An operator between a vector and a scalar that stands on the given side.
     WithScalar(Operator, Side, Scalar, Box<Vector>),
     Join(Operator, Matching, Box<Vector>, Box<Vector>),
@@ -48,6 +60,26 @@ pub(super) struct Lookup {
     pub(super) offset: Duration,
 }
 
+/// A selector of a metric that recording rules give.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Recorded {
+    pub(super) lookup: Lookup,
+    /// For each rule, the labels that it sets and its expression.
+    pub(super) rules: Vec<(Labels, Vector)>,
+}
+
+/// `input[length:step] offset offset`.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Subquery {
+    pub(super) input: Vector,
+    pub(super) length: Duration,
+    /// Never zero.
+    pub(super) step: Duration,
+    pub(super) offset: Duration,
+    /// Those of the selectors in `input`.
+    pub(super) wants: Vec<Want>,
+}
+
 /// A function of a series' points. `P` is its parameter, before or after evaluation.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum RangeFunction<P> {
@@ -55,11 +87,13 @@ pub(super) enum RangeFunction<P> {
     Irate,
     Increase,
     Delta,
+    Idelta,
     Deriv,
     PredictLinear(P),
     Changes,
     Resets,
     Aggregate(Aggregation),
+    First,
     Last,
     Quantile(P),
 }
@@ -68,6 +102,11 @@ impl<P> RangeFunction<P> {
     /// Whether it takes its series for counters, and gives their growth.
     pub(super) fn is_increase(&self) -> bool {
         matches!(self, Self::Rate | Self::Irate | Self::Increase)
+    }
+
+    /// Whether it gives one of the series' own samples, and so keeps the metric's name.
+    pub(super) fn keeps_name(&self) -> bool {
+        matches!(self, Self::First | Self::Last)
     }
 
     /// Whether more points can only make the result larger.
@@ -90,11 +129,13 @@ impl<P> RangeFunction<P> {
             Self::Irate => RangeFunction::Irate,
             Self::Increase => RangeFunction::Increase,
             Self::Delta => RangeFunction::Delta,
+            Self::Idelta => RangeFunction::Idelta,
             Self::Deriv => RangeFunction::Deriv,
             Self::PredictLinear(seconds) => RangeFunction::PredictLinear(evaluate(seconds)?),
             Self::Changes => RangeFunction::Changes,
             Self::Resets => RangeFunction::Resets,
             Self::Aggregate(aggregation) => RangeFunction::Aggregate(*aggregation),
+            Self::First => RangeFunction::First,
             Self::Last => RangeFunction::Last,
             Self::Quantile(quantile) => RangeFunction::Quantile(evaluate(quantile)?),
         })
@@ -111,9 +152,7 @@ pub(super) enum HistogramFunction {
 /// A function of each element's value.
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum ValueFunction {
-    Abs,
-    Ceil,
-    Floor,
+    Plain(Formula),
     Round { step: Scalar },
     Clamp { min: Scalar, max: Scalar },
 }
@@ -125,6 +164,15 @@ pub(super) enum Aggregation {
     Min,
     Max,
     Count,
+    Group,
+    Stddev,
+    Stdvar,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Order {
+    Ascending,
+    Descending,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -1,27 +1,21 @@
 //! The supported functions, aggregations and operators, by name.
 
-use super::error::QueryError;
+use super::formula::Formula;
 use super::tree::{
     Aggregation, Arithmetic, Comparison, HistogramFunction, RangeFunction, Scalar, SetOperator,
     ValueFunction,
 };
 
-#[rustfmt::skip]
-pub(super) const FUNCTIONS: [&str; 30] = [
-    "rate", "irate", "increase", "delta", "deriv", "predict_linear", "changes", "resets",
-    "avg_over_time", "min_over_time", "max_over_time", "sum_over_time", "count_over_time",
-    "last_over_time", "quantile_over_time",
-    "histogram_quantile", "histogram_count", "histogram_sum", "histogram_avg",
-    "abs", "ceil", "floor", "round", "clamp", "clamp_min", "clamp_max",
-    "absent", "scalar", "vector", "time",
-];
-
-pub(super) const AGGREGATIONS: [(&str, Aggregation); 5] = [
+/// Those without a parameter.
+pub(super) const AGGREGATIONS: [(&str, Aggregation); 8] = [
     ("sum", Aggregation::Sum),
     ("avg", Aggregation::Avg),
     ("min", Aggregation::Min),
     ("max", Aggregation::Max),
     ("count", Aggregation::Count),
+    ("group", Aggregation::Group),
+    ("stddev", Aggregation::Stddev),
+    ("stdvar", Aggregation::Stdvar),
 ];
 
 pub(super) const HISTOGRAM_FUNCTIONS: [(&str, HistogramFunction); 3] = [
@@ -62,24 +56,21 @@ pub(super) fn range_function(name: &str) -> Option<RangeFunction<Scalar>> {
         "irate" => RangeFunction::Irate,
         "increase" => RangeFunction::Increase,
         "delta" => RangeFunction::Delta,
+        "idelta" => RangeFunction::Idelta,
         "deriv" => RangeFunction::Deriv,
         "changes" => RangeFunction::Changes,
         "resets" => RangeFunction::Resets,
+        "present_over_time" => RangeFunction::Aggregate(Aggregation::Group),
+        "first_over_time" => RangeFunction::First,
         "last_over_time" => RangeFunction::Last,
         _ => RangeFunction::Aggregate(find(&AGGREGATIONS, name.strip_suffix("_over_time")?)?),
     })
 }
 
-pub(super) fn value_function(
-    name: &str,
-    parameters: Vec<Scalar>,
-) -> Result<ValueFunction, QueryError> {
+pub(super) fn value_function(name: &str, parameters: Vec<Scalar>) -> Option<ValueFunction> {
     let mut parameters = parameters.into_iter();
     let mut next_or = |default| parameters.next().unwrap_or(Scalar::literal(default));
-    Ok(match name {
-        "abs" => ValueFunction::Abs,
-        "ceil" => ValueFunction::Ceil,
-        "floor" => ValueFunction::Floor,
+    Some(match name {
         "round" => ValueFunction::Round { step: next_or(1.0) },
         "clamp" | "clamp_min" => {
             ValueFunction::Clamp { min: next_or(f64::NEG_INFINITY), max: next_or(f64::INFINITY) }
@@ -88,15 +79,10 @@ pub(super) fn value_function(
             min: Scalar::literal(f64::NEG_INFINITY),
             max: next_or(f64::INFINITY),
         },
-        _ => return Err(not_one_of(&FUNCTIONS, "function", name)),
+        _ => ValueFunction::Plain(Formula::named(name)?),
     })
 }
 
 pub(super) fn find<T: Copy>(table: &[(&str, T)], name: &str) -> Option<T> {
     table.iter().find_map(|(listed, meaning)| (*listed == name).then_some(*meaning))
-}
-
-pub(super) fn not_one_of(supported: &[&str], kind: &str, name: &str) -> QueryError {
-    let instead = format!("use one of {}", supported.join(", "));
-    QueryError::unsupported(format!("the {kind} `{name}`"), instead)
 }

@@ -6,13 +6,11 @@ use std::time::Duration;
 use crate::config::series_notation::Step;
 use crate::config::test_file::Case;
 use crate::engine::{Input, Origin, Plan};
+use crate::model::naming::UP;
 use crate::model::{INSTANCE_LABEL, Interest, Labels, OrderedMap, Timestamp};
 use crate::source::net::{Failure, Fault};
 use crate::source::scrape::{Job, Location, Scrape, Target};
 use crate::source::{Batch, MetricKind, Sample, inprocess, local};
-
-/// Where it is 0, its source fails to be read.
-const UP: &str = "up";
 
 type Series<'a> = Vec<(&'a Labels, &'a [Step])>;
 

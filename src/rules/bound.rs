@@ -127,7 +127,7 @@ impl Bounds {
         match *reading {
             Reading::Exact(value) => !self.admit(value),
             Reading::Exceeds(least) => self.0.iter().any(|bound| bound.refuses_all_above(least)),
-            Reading::Unknown(_) => false,
+            Reading::Firing(_) | Reading::NoResult | Reading::Unknown(_) => false,
         }
     }
 

@@ -3,6 +3,10 @@
 use std::time::Duration;
 
 use super::Limits;
+use crate::model::{Labels, OrderedMap};
+
+/// The series beyond these share one damper.
+const MAX_DAMPED_SERIES: usize = 10_000;
 
 /// Where a rule stands between passing and DOWN. Its timers count only the time that they are
 /// given, so a gap in the readings neither restarts nor completes them.
@@ -71,5 +75,55 @@ impl Damper {
     /// What is left after a gap in the readings that outlasted the hold.
     pub(crate) fn after_long_gap(self) -> Self {
         if let Self::Breaching { .. } = self { Self::Passing } else { self.on_probation() }
+    }
+}
+
+/// A damper for each series that is not passing, so that series which breach in turn do not add up
+/// to one long breach.
+#[derive(Debug, Default)]
+pub(crate) struct SeriesDampers(OrderedMap<Labels, Damper>);
+
+impl SeriesDampers {
+    pub(crate) fn advance(&mut self, elapsed: Duration) {
+        self.0.values_mut().for_each(|damper| damper.advance(elapsed));
+    }
+
+    /// As [`Damper::step`] on `overall`, which follows the series that is closest to DOWN.
+    pub(crate) fn step(
+        &mut self,
+        overall: &mut Damper,
+        limits: &Limits,
+        breaching: &[Labels],
+    ) -> Option<Duration> {
+        // A restart, a reload or a gap changes only `overall`. Each series then goes on from there.
+        let mut start = Damper::Passing;
+        if self.worst() != *overall {
+            start = *overall;
+            self.0.clear();
+            self.0.extend(breaching.is_empty().then(|| (Labels::default(), start)));
+        }
+        let mut breached = foldhash::HashSet::default();
+        for series in breaching {
+            let has_room = self.0.len() < MAX_DAMPED_SERIES || self.0.contains_key(series);
+            let key = if has_room { series.clone() } else { Labels::default() };
+            self.0.entry(key.clone()).or_insert(start);
+            breached.insert(key);
+        }
+        self.0.retain(|series, damper| {
+            damper.step(limits, breached.contains(series));
+            *damper != Damper::Passing
+        });
+        *overall = self.worst();
+        overall.step(limits, overall.is_breached())
+    }
+
+    fn worst(&self) -> Damper {
+        let rank = |damper: &Damper| match *damper {
+            Damper::Passing | Damper::Probation => (0, Duration::ZERO),
+            Damper::Breaching { lasted } => (1, lasted),
+            Damper::Recovering { lasted } => (2, Duration::MAX - lasted),
+            Damper::Down => (3, Duration::ZERO),
+        };
+        self.0.values().copied().max_by_key(rank).unwrap_or_default()
     }
 }

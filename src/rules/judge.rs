@@ -29,6 +29,8 @@ pub(crate) struct Limits {
     pub(crate) tolerate: f64,
     pub(crate) breach_for: Duration,
     pub(crate) recover_for: Duration,
+    /// `breach_for` and `recover_for` run for each series, as they do in Prometheus.
+    pub(crate) damps_each_series: bool,
 }
 
 /// How a measurement stands against the bounds, before any damping.
@@ -40,6 +42,8 @@ pub(crate) struct Assessment {
     pub(crate) has_pending_series: bool,
     /// Some series has fewer than `min_samples`.
     pub(crate) has_sparse_series: bool,
+    /// All series that breach, under [`Limits::damps_each_series`].
+    pub(crate) breaching: Vec<Labels>,
     series: Vec<SeriesFinding>,
     series_count: usize,
     breaching_count: usize,
@@ -117,6 +121,18 @@ impl Limits {
         self.unit.or_else(told).filter(|unit| unit.dimension == dimension && !unit.is_base())
     }
 
+    /// Converts `observations` from the unit that the rule states.
+    pub(super) fn convert(&self, mut observations: Vec<Observation>) -> Vec<Observation> {
+        let unit = self.conversion(|| None);
+        observations.iter_mut().for_each(|it| it.reading = it.reading.clone().converted(unit));
+        observations
+    }
+
+    /// Whether `reading` breaches, leaving `recover` aside.
+    pub(crate) fn is_breached_by(&self, reading: &Reading) -> bool {
+        matches!(reading, Reading::Firing(_)) || self.bounds.are_breached_by(reading)
+    }
+
     /// Whether the rule is UP for `value`, and for any below it that its peers may have.
     pub(super) fn passes_all_up_to(&self, value: f64) -> bool {
         let floor = |it: &Outlier| it.floor.as_ref().is_some_and(|floor| value <= floor.value);
@@ -148,11 +164,9 @@ impl Limits {
     }
 
     fn status_of(&self, reading: &Reading, recovering: bool) -> Status {
-        if self.bounds.are_breached_by(reading)
-            || (recovering && self.recover.are_breached_by(reading))
-        {
+        if self.is_breached_by(reading) || (recovering && self.recover.are_breached_by(reading)) {
             Status::Down
-        } else if !matches!(reading, Reading::Exact(_)) {
+        } else if reading.cause().is_some() {
             Status::Unknown
         } else if self.warn.are_breached_by(reading) {
             Status::Degraded
@@ -199,6 +213,9 @@ impl Limits {
         let warned = series.iter().any(|it| self.warn.are_breached_by(&it.reading));
         let [has_pending_series, has_sparse_series] = [Cause::Pending, Cause::TooFewSamples]
             .map(|cause| series.iter().any(|it| it.reading.cause() == Some(cause)));
+        let breaching =
+            series.iter().filter(|it| self.damps_each_series && it.status == Status::Down);
+        let breaching = breaching.map(|it| it.series.without_name()).collect();
         if series_count > LISTED_SERIES {
             series.select_nth_unstable_by(LISTED_SERIES, |a, b| self.worse(a, b));
             series.truncate(LISTED_SERIES);
@@ -217,6 +234,7 @@ impl Limits {
             standing,
             has_pending_series,
             has_sparse_series,
+            breaching,
             series,
             series_count,
             breaching_count,
@@ -272,6 +290,6 @@ fn why_unknown(limits: &Limits, worst: Option<&SeriesFinding>) -> Unknown {
                 limits.dimension().format(*least)
             ),
         ),
-        Some(Reading::Exact(_)) | None => Unknown::new(Cause::Missing, "there are no series"),
+        Some(_) | None => Unknown::new(Cause::Missing, "there are no series"),
     }
 }

@@ -5,11 +5,9 @@ use std::time::Duration;
 
 use super::counts::{Proof, Tally};
 use super::reading::Measurement;
-use super::{Context, Limits, Observation, Percentile, Reading, Share, Stall, Unknown};
-use crate::model::{
-    Cause, INSTANCE_LABEL, Labels, Matcher, OrderedMap, Selector, Visibility, Want,
-};
-use crate::promql::{Query, Unwatched};
+use super::{Context, Limits, Observation, Percentile, Reading, Share, Stall, Unknown, expression};
+use crate::model::{Cause, Labels, Matcher, Selector, Visibility, Want};
+use crate::promql::Query;
 use crate::source::{local, remote};
 use crate::store::Series;
 
@@ -29,6 +27,11 @@ pub(crate) enum Measure {
     },
     /// PromQL that the `prometheus` server evaluates.
     Remote(String),
+    /// An alert's expression that cannot be evaluated here. The alert stays in sight, as UNKNOWN.
+    Unsupported {
+        written: String,
+        why: String,
+    },
 }
 
 impl Measure {
@@ -42,7 +45,7 @@ impl Measure {
             Self::Percentile(percentile) => percentile.needs(),
             Self::Share(share) => vec![vec![share.selector.clone()]],
             Self::Stall(stall) => vec![vec![stall.in_flight.clone()], vec![stall.finished.clone()]],
-            Self::Remote(_) => Vec::new(),
+            Self::Remote(_) | Self::Unsupported { .. } => Vec::new(),
             Self::Expr { query, .. } => {
                 query.needs().map(|want| vec![want.selector.clone()]).collect()
             }
@@ -52,7 +55,7 @@ impl Measure {
     pub(crate) fn wants(&self) -> Vec<Want> {
         let needed = || self.needs().into_iter().flatten();
         match self {
-            Self::Latest(_) | Self::FirstSource(_) | Self::Remote(_) => {
+            Self::Latest(_) | Self::FirstSource(_) | Self::Remote(_) | Self::Unsupported { .. } => {
                 needed().map(Want::latest).collect()
             }
             Self::Percentile(it) => needed()
@@ -72,19 +75,19 @@ impl Measure {
 
     /// The values are in the unit of `limits`.
     pub(super) fn measure(&self, context: &Context<'_>, limits: &Limits) -> Measurement {
-        let convert = |mut observations: Vec<Observation>| {
-            let unit = limits.conversion(|| None);
-            observations.iter_mut().for_each(|it| it.reading = it.reading.clone().converted(unit));
-            observations
-        };
+        let convert = |observations| limits.convert(observations);
         match self {
             Self::Latest(selector) => latest(selector, context, limits),
             Self::FirstSource(selector) => from_first_source(selector, context, limits),
             Self::Percentile(percentile) => percentile.measure(context, limits),
             Self::Share(share) => share.measure(context),
             Self::Stall(stall) => stall.measure(context),
-            Self::Expr { query, .. } => evaluate(query, context).map(convert),
-            Self::Remote(query) => answer_to(query, context).map(convert),
+            Self::Expr { query, .. } => {
+                let values = expression::values(query, context, limits)?;
+                expression::finish(query, context, values)
+            }
+            Self::Remote(query) => remote(query, context).map(convert),
+            Self::Unsupported { why, .. } => Err(Unknown::new(Cause::Error, why)),
         }
     }
 
@@ -116,7 +119,7 @@ impl Measure {
         match self {
             Self::Latest(_) | Self::Percentile(_) | Self::Share(_) | Self::Stall(_) => true,
             Self::Expr { query, .. } => query.is_per_instance(),
-            Self::FirstSource(_) | Self::Remote(_) => false,
+            Self::FirstSource(_) | Self::Remote(_) | Self::Unsupported { .. } => false,
         }
     }
 
@@ -125,7 +128,11 @@ impl Measure {
         match self {
             Self::Percentile(_) | Self::Share(_) => true,
             Self::Expr { query, .. } => !query.is_per_instance(),
-            Self::Latest(_) | Self::FirstSource(_) | Self::Stall(_) | Self::Remote(_) => false,
+            Self::Latest(_)
+            | Self::FirstSource(_)
+            | Self::Stall(_)
+            | Self::Remote(_)
+            | Self::Unsupported { .. } => false,
         }
     }
 
@@ -155,7 +162,9 @@ impl fmt::Display for Measure {
             Self::Percentile(percentile) => percentile.fmt(f),
             Self::Share(share) => share.fmt(f),
             Self::Stall(stall) => stall.fmt(f),
-            Self::Expr { written, .. } | Self::Remote(written) => written.fmt(f),
+            Self::Expr { written, .. }
+            | Self::Remote(written)
+            | Self::Unsupported { written, .. } => written.fmt(f),
         }
     }
 }
@@ -204,74 +213,27 @@ fn from_first_source(selector: &Selector, context: &Context<'_>, limits: &Limits
     stand_in.ok_or_else(|| context.explain_absence(selector, &[]))
 }
 
-fn observe_element((series, value): (Labels, f64)) -> Observation {
-    Observation::new(series, Reading::of(value))
+fn remote(query: &str, context: &Context<'_>) -> Measurement {
+    let observe =
+        |(series, value): &(Labels, f64)| Observation::new(series.clone(), Reading::of(*value));
+    match answer_to(query, context)? {
+        [] => Err(Unknown::new(Cause::Missing, "the query has no result")),
+        elements => Ok(elements.iter().map(observe).collect()),
+    }
 }
 
-fn answer_to(query: &str, context: &Context<'_>) -> Measurement {
+/// The elements of the server's latest answer.
+pub(super) fn answer_to<'a>(
+    query: &str,
+    context: &Context<'a>,
+) -> Result<&'a [(Labels, f64)], Unknown> {
     let answers = context.view.answers();
     match answers.get(query) {
-        Some(Ok(elements)) if elements.is_empty() => {
-            Err(Unknown::new(Cause::Missing, "the query has no result"))
-        }
-        Some(Ok(elements)) => Ok(elements.iter().cloned().map(observe_element).collect()),
+        Some(Ok(elements)) => Ok(elements),
         Some(Err(why)) => Err(Unknown::new(Cause::Error, why)),
         None if answers.visibility(query) == Visibility::Unread => {
             Err(Unknown::new(Cause::Pending, "the query has not been answered yet"))
         }
         None => Err(Unknown::new(Cause::Stale, "the last answer is too old")),
     }
-}
-
-fn evaluate(query: &Query, context: &Context<'_>) -> Measurement {
-    // `absent()` and `or vector(0)` must not turn an unread or failing source into a number.
-    let is_unreadable = |selector: &&Selector| {
-        let sources = || context.view.visibilities(selector);
-        let is_none_read =
-            sources().next().is_some() && sources().all(|(_, it)| it.read_at().is_none());
-        let may_hide_it = |(source, visibility)| match visibility {
-            Visibility::Read { .. } => false,
-            Visibility::Unread => true,
-            Visibility::Lost { .. } => context.view.of_sources(&[source]).has_name(selector),
-        };
-        context.select(selector).next().is_none() && (is_none_read || sources().any(may_hide_it))
-    };
-    if let Some(selector) = query.wants().iter().map(|want| &want.selector).find(is_unreadable) {
-        return Err(context.explain_absence(selector, &[]));
-    }
-
-    let unwatched = if context.is_brief { Unwatched::LeftOut } else { Unwatched::Empty };
-    let result = query.evaluate(context.view, context.now, unwatched);
-    let values = result.map_err(|error| Unknown::new(Cause::Error, error.to_string()))?;
-    let mixed = mixed_counters(query, context);
-    if values.is_empty() {
-        let no_result = || Unknown::new(Cause::Missing, "the expression has no result");
-        let mixed = mixed.into_values().next();
-        return Err(mixed
-            .or_else(|| context.explain_no_result(query.wants()))
-            .unwrap_or_else(no_result));
-    }
-    let observe = |(series, value): (Labels, f64)| {
-        let instance =
-            series.get(INSTANCE_LABEL).filter(|_| !mixed.is_empty() && query.is_per_instance());
-        match instance.map_or(mixed.values().next(), |it| mixed.get(it)) {
-            Some(unknown) => Observation::new(series, Reading::Unknown(unknown.clone())),
-            None => observe_element((series, value)),
-        }
-    };
-    Ok(values.into_iter().map(observe).collect())
-}
-
-/// By instance, why the increases that `query` reads cannot be known.
-fn mixed_counters(query: &Query, context: &Context<'_>) -> OrderedMap<String, Unknown> {
-    let mut mixed = OrderedMap::default();
-    for want in query.wants().iter().filter(|want| want.is_increase && context.view.has_breaks()) {
-        for series in context.select(&want.selector).filter(|it| it.is_mixed(want.span)) {
-            let instance = series.labels.get(INSTANCE_LABEL).unwrap_or_default();
-            mixed
-                .entry(instance.to_owned())
-                .or_insert_with(|| Unknown::mixed_counters(series.labels));
-        }
-    }
-    mixed
 }

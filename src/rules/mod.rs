@@ -4,11 +4,14 @@
 //! [`Limits`] holds them against bounds, and [`Damper`] applies `for` and `recover_for`. None of
 //! them does IO or reads a clock.
 
+mod alert;
+mod annotation;
 mod bound;
 mod context;
 mod contradiction;
 mod counts;
 mod damper;
+mod expression;
 mod histogram;
 mod judge;
 mod measure;
@@ -24,10 +27,12 @@ mod summary;
 
 use std::time::Duration;
 
+pub(crate) use alert::Alert;
+use annotation::Subject;
 pub(crate) use bound::{Bound, Bounds, Operator};
 pub(crate) use context::Context;
 pub(crate) use counts::{GroupCounts, Interval, Proof, Run, Tally};
-pub(crate) use damper::Damper;
+pub(crate) use damper::{Damper, SeriesDampers};
 pub(crate) use judge::{Assessment, Finding, Limits, SeriesFinding};
 pub(crate) use measure::Measure;
 pub(crate) use outlier::Outlier;
@@ -36,14 +41,15 @@ pub(crate) use reading::{Measurement, Observation, Reading, Unknown};
 pub(crate) use share::Share;
 pub(crate) use stall::Stall;
 
-use crate::model::{Cause, OrderedMap, Role, Want};
-use crate::promql::{Query, Unwatched};
+use crate::model::Role;
 
 /// A validated rule: what healthy looks like for one figure.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Rule {
     pub(crate) name: String,
     pub(crate) measure: Measure,
+    /// Present if it was written as a Prometheus alert.
+    pub(crate) alert: Option<Alert>,
     pub(crate) limits: Limits,
     pub(crate) role: Role,
     /// In place of the configuration's `hold`.
@@ -54,50 +60,36 @@ pub(crate) struct Rule {
 
 impl Rule {
     pub(crate) fn measure(&self, context: &Context<'_>) -> Measurement {
-        let mut observations = self.measure.measure(context, &self.limits)?;
-        if let Measure::Expr { query, .. } = &self.measure {
-            self.withhold_early_verdicts(query, &mut observations, context);
+        match &self.alert {
+            Some(alert) => alert.measure(&self.measure, &self.limits, context),
+            None => self.measure.measure(context, &self.limits),
         }
-        Ok(observations)
     }
 
-    /// Over a range that reaches back before the first scrape, Prometheus's `rate` is a fraction
-    /// of the true one. Going by that would eject or admit a whole fleet on every restart, so a
-    /// verdict that the unwatched part of a range could overturn is withheld.
-    fn withhold_early_verdicts(
+    /// Whether any result breaches, so that it has no bound.
+    pub(crate) fn expects_no_result(&self) -> bool {
+        matches!(self.alert, Some(Alert::AnyResult { .. }))
+    }
+
+    pub(crate) fn description_for(&self, finding: &Finding) -> Option<String> {
+        Some(self.fill_in(self.description.as_ref()?, finding, annotation::fill_text))
+    }
+
+    pub(crate) fn runbook_for(&self, finding: &Finding) -> Option<String> {
+        Some(self.fill_in(self.runbook.as_ref()?, finding, annotation::fill_url))
+    }
+
+    /// Gives an alert's `text` the value and the labels of the worst series.
+    fn fill_in(
         &self,
-        query: &Query,
-        observations: &mut [Observation],
-        context: &Context<'_>,
-    ) {
-        let is_young = |want: &Want| {
-            context
-                .select(&want.selector)
-                .any(|it| !it.range(Duration::ZERO, want.span).is_watched())
-        };
-        if !query.wants().iter().filter(|want| !want.span.is_zero()).any(is_young) {
-            return;
-        }
-        let Ok(others) = query.evaluate(context.view, context.now, Unwatched::Unbounded) else {
-            return;
-        };
-        let others: OrderedMap<_, _> = others.into_iter().collect();
-        let bounds = &self.limits.bounds;
-        for observation in observations {
-            let (Some(value), Some(&other)) =
-                (observation.reading.number(), others.get(&observation.series))
-            else {
-                continue;
-            };
-            let is_overturned = if bounds.admit(value) {
-                other.is_finite() && !bounds.admit(other)
-            } else {
-                !other.is_nan() && bounds.admit(other)
-            };
-            if is_overturned {
-                observation.reading =
-                    Reading::unknown(Cause::Pending, "the range has not filled yet");
-            }
+        text: &str,
+        finding: &Finding,
+        fill: fn(&str, Subject<'_>) -> String,
+    ) -> String {
+        let worst = finding.series.first().zip(finding.value());
+        match self.alert {
+            Some(_) => fill(text, worst.map(|(it, value)| (&it.series, value))),
+            None => text.to_owned(),
         }
     }
 }

@@ -263,9 +263,7 @@ fn subtract(total: &Reading, part: &Reading) -> Reading {
         (Reading::Exceeds(least), Reading::Exact(part)) if least >= part => {
             Reading::Exceeds(least - part)
         }
-        (Reading::Exceeds(_), Reading::Exact(_)) => {
-            Reading::unknown(Cause::AboveBuckets, "the percentile is beyond its last bucket")
-        }
+        _ => Reading::unknown(Cause::AboveBuckets, "the percentile is beyond its last bucket"),
     }
 }
 

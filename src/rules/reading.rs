@@ -38,6 +38,10 @@ pub(crate) enum Reading {
     Exact(f64),
     /// Only known to exceed this, as a percentile beyond a histogram's last bucket is.
     Exceeds(f64),
+    /// A result of an alert, which breaches whatever its value.
+    Firing(f64),
+    /// An alert has its inputs, and no result.
+    NoResult,
     Unknown(Unknown),
 }
 
@@ -60,10 +64,14 @@ impl Reading {
         Self::Unknown(Unknown::needs_second_reading())
     }
 
+    pub(super) fn range_not_filled() -> Self {
+        Self::unknown(Cause::Pending, "the range has not filled yet")
+    }
+
     /// Why it is not known exactly.
     pub(crate) fn cause(&self) -> Option<Cause> {
         match self {
-            Self::Exact(_) => None,
+            Self::Exact(_) | Self::Firing(_) | Self::NoResult => None,
             Self::Exceeds(_) => Some(Cause::AboveBuckets),
             Self::Unknown(unknown) => Some(unknown.cause),
         }
@@ -82,7 +90,8 @@ impl Reading {
     pub(crate) fn number(&self) -> Option<f64> {
         match *self {
             Self::Exact(value) | Self::Exceeds(value) => Some(value),
-            Self::Unknown(_) => None,
+            Self::Firing(value) => Some(value).filter(|it| !it.is_nan()),
+            Self::NoResult | Self::Unknown(_) => None,
         }
     }
 }

@@ -9,6 +9,7 @@ mod lane;
 pub(crate) mod local;
 pub(crate) mod net;
 pub(crate) mod program;
+pub(crate) mod relabel;
 pub(crate) mod remote;
 pub(crate) mod scrape;
 mod secret_file;

@@ -1,5 +1,6 @@
 //! One series, as rules read it.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::breaks::{Break, Breaks};
@@ -57,10 +58,15 @@ pub(crate) struct Series<'a> {
 impl<'a> Series<'a> {
     /// The value `offset` ago, if the series existed then.
     pub(crate) fn instant(&self, offset: Duration) -> Option<f64> {
+        self.instant_point(offset).map(|point| point.value)
+    }
+
+    /// The reading that gives [`Self::instant`] its value.
+    pub(crate) fn instant_point(&self, offset: Duration) -> Option<Point> {
         let time = self.as_of - offset;
         let point = self.history.points.get(self.history.count_until(time).checked_sub(1)?)?;
         let vanished = self.history.vanished.iter().any(|&at| point.at < at && at <= time);
-        (!vanished && time.since(point.at) <= self.fresh_for).then_some(point.value)
+        (!vanished && time.since(point.at) <= self.fresh_for).then_some(*point)
     }
 
     /// Whether its latest reading is the first, or the first after some were missed. A range may
@@ -81,7 +87,7 @@ impl<'a> Series<'a> {
     /// The `length` of time that ended `offset` ago.
     pub(crate) fn range(&self, offset: Duration, length: Duration) -> Range<'a> {
         let end = self.as_of - offset;
-        Range { start: end - length, end, history: self.history }
+        Range::new(&self.history.points, (end - length, end), self.history.watched_since)
     }
 
     pub(crate) fn is_native_histogram(&self) -> bool {
@@ -163,28 +169,36 @@ impl<'a> Series<'a> {
 pub(crate) struct Range<'a> {
     pub(crate) start: Timestamp,
     pub(crate) end: Timestamp,
-    history: &'a History,
+    /// The series' points, within the range or not, the oldest first.
+    all: &'a VecDeque<Point>,
+    watched_since: Timestamp,
 }
 
 impl<'a> Range<'a> {
+    pub(crate) fn new(
+        all: &'a VecDeque<Point>,
+        (start, end): (Timestamp, Timestamp),
+        watched_since: Timestamp,
+    ) -> Self {
+        Self { start, end, all, watched_since }
+    }
+
     /// Whether readings were being taken all through it.
     pub(crate) fn is_watched(&self) -> bool {
-        self.history.watched_since <= self.start
+        self.watched_since <= self.start
     }
 
     /// The part that begins with the first reading.
     pub(crate) fn watched_part(self) -> Self {
-        Self { start: self.start.max(self.history.watched_since - Duration::from_nanos(1)), ..self }
+        Self { start: self.start.max(self.watched_since - Duration::from_nanos(1)), ..self }
     }
 
     /// Oldest first.
     pub(crate) fn points(
         &self,
     ) -> impl DoubleEndedIterator<Item = Point> + ExactSizeIterator + Clone + use<'a> {
-        let history = self.history;
-        history
-            .points
-            .range(history.count_until(self.start)..history.count_until(self.end))
-            .copied()
+        let all = self.all;
+        let count_until = |time| all.partition_point(|point| point.at <= time);
+        all.range(count_until(self.start)..count_until(self.end)).copied()
     }
 }

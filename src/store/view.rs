@@ -75,7 +75,7 @@ impl<'a> View<'a> {
 
     /// Tells whether one of the series of `source` is in this view.
     fn filter_for(self, source: &SourceSeries) -> impl Fn(&Labels) -> bool + use<'a> {
-        // Only with `honor_labels` can a source have the series of several instances.
+        // Only with `honor_labels` or relabelling can a source have the series of other instances.
         let instance = self.instance.filter(|_| source.info.shared.get(INSTANCE_LABEL).is_none());
         move |labels| instance.is_none_or(|it| labels.get(INSTANCE_LABEL) == Some(it))
     }
@@ -138,6 +138,12 @@ impl<'a> View<'a> {
             self.select(&want.selector).any(|it| !it.range(Duration::ZERO, want.span).is_watched())
         };
         wants.iter().any(is_short)
+    }
+
+    /// The time before which nothing is known of any series of `wants`.
+    pub(crate) fn watched_since(self, wants: &'a [Want]) -> Option<Timestamp> {
+        let series = wants.iter().flat_map(|want| self.select(&want.selector));
+        series.map(|it| it.history.watched_since).min()
     }
 
     /// The least recent of the latest readings that have any of `wants`.

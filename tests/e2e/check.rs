@@ -26,12 +26,12 @@ fn every_problem_is_reported_at_once_with_its_place_and_fix() {
     files.write("healthgate.yaml", "evaluation_interval: 30\nrule_files: [rules.yaml]\n");
     files.write(
         "rules.yaml",
-        "rules:\n  - {name: a, metric: a, belwo: 1}\n  - {name: b, expr: 'topk(1, b)', below: 1}\n",
+        "rules:\n  - {name: a, metric: a, belwo: 1}\n  - {name: b, expr: 'limitk(1, b)', below: 1}\n",
     );
     let outcome = files.run("check healthgate.yaml");
     assert_eq!((outcome.code, outcome.stdout.as_str()), (1, "FAILED: 3 errors\n"));
     assert_mentions(&outcome.stderr, &["healthgate.yaml:1", "30s"]);
-    assert_mentions(&outcome.stderr, &["rules.yaml:2", "`below`", "rules.yaml:3", "topk"]);
+    assert_mentions(&outcome.stderr, &["rules.yaml:2", "`below`", "rules.yaml:3", "limitk"]);
 }
 
 #[test]

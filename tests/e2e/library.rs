@@ -184,7 +184,7 @@ fn every_mistake_is_reported_at_once_and_nothing_runs() {
         .rule(Rule::metric("unbounded", "a"))
         .rule(Rule::metric("nan", "a").below(f64::NAN))
         .rule(Rule::percentile("steep", "a", 101.0).below(1))
-        .rule(Rule::expr("exotic", "topk(1, a)").below(1))
+        .rule(Rule::expr("exotic", "limitk(1, a)").below(1))
         .rule(Rule::metric("twin", "a").below(1))
         .rule(Rule::metric("twin", "b").below(1))
         .check(Check::blocking("fine", hold.block()))
@@ -198,7 +198,7 @@ fn every_mistake_is_reported_at_once_and_nothing_runs() {
     assert_eq!((problems.len(), hold.arrivals()), (11, 0), "{error}");
     assert_mentions(
         &error,
-        &["config_yaml:1", "absent.yaml", "`nan`", "`steep`", "topk", "`twin`"],
+        &["config_yaml:1", "absent.yaml", "`nan`", "`steep`", "limitk", "`twin`"],
     );
     assert_mentions(&error, &["`hasty`", "`endless`", "host:port", "needs 2"]);
 }

@@ -31,6 +31,7 @@ mod microprofile;
 mod peers;
 mod probes;
 mod project;
+mod prometheus_files;
 mod reload;
 mod scraping;
 mod services;

@@ -50,6 +50,15 @@ fn a_version_1_certificate_is_scraped_only_with_verification_off() {
 }
 
 #[test]
+fn min_version_refuses_an_older_server() {
+    let (authority, files) = (Authority::new(), Sandbox::new());
+    authority.write_root(&files);
+    let target = Target::start_tls(authority.server_of(&rustls::version::TLS12), Reply::queue(5));
+    assert_refused(&files.scrape(&target, &https("min_version: TLS13")), "TLS failed");
+    assert_eq!(files.scrape(&target, &https("min_version: TLS10"))["status"], "UP");
+}
+
+#[test]
 fn server_name_is_what_the_certificate_must_bear() {
     let (target, files) = serve("api.test", None);
     assert_refused(&files.scrape(&target, &https("")), "not valid for name");

@@ -13,7 +13,9 @@ use super::problems::{print_all, print_error};
 use super::stdout::print;
 use super::survey::{Survey, rescrape};
 use crate::config::{self, Config, Problems, Severity, Span};
+use crate::model::Complaint;
 use crate::model::text::counted;
+use crate::source::discovery::{Mechanism, check_files};
 
 pub(super) async fn run(args: args::Check) -> Outcome {
     if args.config.is_none() && args.rules.files.is_empty() {
@@ -23,11 +25,11 @@ pub(super) async fn run(args: args::Check) -> Outcome {
         ));
     }
     let mut loaded = config::load(&request(args.config, args.rules, args.targets));
-    if let Some(config) = loaded.config.as_ref().filter(|_| args.live) {
-        check_live(config, &loaded.subjects, &mut loaded.problems).await;
-    }
-
     if let Some(config) = &loaded.config {
+        match args.live {
+            true => check_live(config, &loaded.subjects, &mut loaded.problems).await,
+            false => check_target_files(config, &mut loaded.problems),
+        }
         config::note_lone_rules(&config.plan, &loaded.subjects, &mut loaded.problems);
     }
 
@@ -45,6 +47,15 @@ pub(super) async fn run(args: args::Check) -> Outcome {
         format!("{tally}, {}\n", counted(warnings, "warning"))
     });
     Ok(if passes { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+fn check_target_files(config: &Config, problems: &mut Problems) {
+    for discovery in config.plan.jobs.iter().chain(&config.peers).flat_map(|job| &job.discovery) {
+        let Mechanism::Files(files) = &discovery.mechanism else { continue };
+        for (path, Complaint { why, fix }) in check_files(files) {
+            problems.error(Span::default(), format!("{}: {why}", path.display()), fix);
+        }
+    }
 }
 
 async fn check_live(config: &Config, subjects: &[Span], problems: &mut Problems) {

@@ -14,7 +14,11 @@ use crate::source::Sample;
 pub(super) fn check(rule: &Rule, span: Span, survey: &Survey, problems: &mut Problems) {
     for alternatives in rule.measure.needs() {
         let Some(written) = alternatives.first() else { continue };
-        if alternatives.iter().all(|selector| survey.matching(selector).next().is_none()) {
+        let matches = |selector: &Selector| {
+            survey.matching(selector).next().is_some()
+                || survey.up_series.iter().any(|it| selector.matches(it))
+        };
+        if !alternatives.iter().any(matches) {
             let (why, fix) =
                 (format!("`{written}` matches nothing"), suggest(&alternatives, &survey.samples));
             if let Some(exporter) = awaits_request(written, survey) {
@@ -30,6 +34,8 @@ pub(super) fn check(rule: &Rule, span: Span, survey: &Survey, problems: &mut Pro
                 Measure::Expr { query, .. } if query.expects_absence() => {
                     problems.warn(span, why, fix)
                 }
+                // A file of alerts is written for more exporters than one service has.
+                _ if rule.alert.is_some() => problems.warn(span, why, fix),
                 _ => problems.error(span, why, fix),
             }
         }

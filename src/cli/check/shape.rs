@@ -36,7 +36,7 @@ impl Shape<'_> {
             Measure::Stall(stall) => self.check_counter(&stall.finished),
             Measure::Latest(selector) => self.check_gauge(selector),
             Measure::Expr { query, .. } => self.check_query(query),
-            Measure::FirstSource(_) | Measure::Remote(_) => {}
+            Measure::FirstSource(_) | Measure::Remote(_) | Measure::Unsupported { .. } => {}
         }
         let exposed = |selector: &Selector| {
             let family = selector.with_any_suffix(&["", "_bucket"]);

@@ -82,7 +82,7 @@ fn request_for(targets: Vec<String>) -> Request {
 }
 
 fn with_native_histograms(mut config: Config) -> Config {
-    config.plan.jobs.iter_mut().for_each(|job| Arc::make_mut(job).native_histograms = true);
+    config.plan.jobs.iter_mut().for_each(|job| Arc::make_mut(job).ask_for_native_histograms());
     config
 }
 

@@ -62,6 +62,7 @@ impl Loader<'_> {
             self.read_rule_files(base, &packs::DEFAULT.to_owned().into());
         }
         self.gather_rules(&main, base, request);
+        main.check_prometheus_sections(&mut self.problems);
 
         let code = request.code.as_deref();
         let mut plan = main.empty_plan(&mut self.problems);
@@ -176,7 +177,9 @@ impl Loader<'_> {
         }
         jobs.splice(
             0..0,
-            main.scrape_configs.iter().map(|spec| (spec.job_name.span, spec.build(base, problems))),
+            main.scrape_configs
+                .iter()
+                .map(|spec| (spec.job_name.span, spec.build(&main.global, base, problems))),
         );
         refuse_duplicates(
             &mut self.problems,

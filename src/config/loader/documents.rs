@@ -8,9 +8,11 @@ use serde::de::DeserializeOwned;
 use crate::config::criteria::{self, Criterion, Elsewhere};
 use crate::config::files::Text;
 use crate::config::main_file::MainFile;
+use crate::config::rule_groups::{self, GroupSpec};
 use crate::config::rule_override::OverrideSpecs;
 use crate::config::yaml::{self, Environment, Node, Value};
 use crate::config::{Files, Located, MainSource, Problems, RuleSpec, Span, packs};
+use crate::promql::Recordings;
 
 #[derive(Default, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
@@ -19,6 +21,7 @@ pub(in crate::config) struct RuleFile {
     rules: Vec<Located<RuleSpec>>,
     rule_overrides: OverrideSpecs,
     criterias: Elsewhere,
+    groups: Elsewhere,
 }
 
 /// A parsed file.
@@ -30,6 +33,14 @@ pub(super) struct Document {
 }
 
 impl Document {
+    /// Whether it is made of Prometheus's rule files and Kubernetes resources.
+    fn has_only_groups(&self) -> bool {
+        self.roots.iter().all(|root| {
+            rule_groups::is_resource(root)
+                || matches!(root.entries(), [(key, _)] if key.text() == "groups")
+        })
+    }
+
     /// Whether it is some application's file, of which only the `criterias` concern us.
     fn is_foreign(&self, own_keys: &[&str]) -> bool {
         // Ours is a list, so a map of that name is the application's.
@@ -47,6 +58,13 @@ impl Document {
     }
 }
 
+/// The first key that only promtool's test files have.
+fn promtool_key(root: &Node) -> Option<&Node> {
+    let Value::List(tests) = &root.get("tests")?.value else { return None };
+    let mut keys = tests.iter().flat_map(Node::entries).map(|(key, _)| key);
+    keys.find(|key| matches!(key.text(), "alert_rule_test" | "promql_expr_test"))
+}
+
 /// Reads files, and collects their rules and problems.
 pub(super) struct Loader<'a> {
     variable: &'a dyn Fn(&str) -> Option<String>,
@@ -59,12 +77,13 @@ pub(super) struct Loader<'a> {
     /// The later ones win.
     pub(super) overrides: Vec<OverrideSpecs>,
     pub(super) criteria: Vec<Criterion>,
+    pub(super) recordings: Recordings,
 }
 
 impl<'a> Loader<'a> {
     pub(super) fn new(variable: &'a dyn Fn(&str) -> Option<String>) -> Self {
-        let (files, problems, seen, specs, overrides, criteria) = Default::default();
-        Self { variable, files, problems, seen, specs, overrides, criteria }
+        let (files, problems, seen, specs, overrides, criteria, recordings) = Default::default();
+        Self { variable, files, problems, seen, specs, overrides, criteria, recordings }
     }
 
     pub(super) fn read_main_file(&mut self, source: &MainSource) -> Option<MainFile> {
@@ -88,6 +107,9 @@ impl<'a> Loader<'a> {
             "resources",
             "listen",
         ]) {
+            return None;
+        }
+        if self.add_groups(document) > 0 && document.has_only_groups() {
             return None;
         }
         self.decode_only_root(document)
@@ -114,7 +136,9 @@ impl<'a> Loader<'a> {
         let errors = self.problems.error_count();
         let mut count = self.add_criteria(document);
         if !document.is_foreign(&["rules", "rule_overrides"]) {
-            let file: RuleFile = self.decode_only_root(document).unwrap_or_default();
+            count += self.add_groups(document);
+            let file = (!document.has_only_groups()).then(|| self.decode_only_root(document));
+            let file: RuleFile = file.flatten().unwrap_or_default();
             count += file.rules.len() + file.rule_overrides.len();
             self.specs.extend(file.rules);
             self.overrides.push(file.rule_overrides);
@@ -123,9 +147,21 @@ impl<'a> Loader<'a> {
             self.problems.error(
                 document.start,
                 "this file has no rules",
-                "list them under `rules` or `criterias`",
+                "list them under `rules`, `groups` or `criterias`",
             );
         }
+    }
+
+    /// Returns how many lists of Prometheus's rule groups there were.
+    fn add_groups(&mut self, document: &Document) -> usize {
+        let lists: Vec<_> = document.roots.iter().flat_map(rule_groups::find_lists).collect();
+        for list in &lists {
+            let groups: Option<Vec<GroupSpec>> = self.decode(document, list);
+            for group in groups.unwrap_or_default() {
+                self.specs.extend(group.build(&mut self.recordings, &mut self.problems));
+            }
+        }
+        lists.len()
     }
 
     /// Returns how many there were.
@@ -163,6 +199,15 @@ impl<'a> Loader<'a> {
                 start,
                 "this file is empty, so it has no rules or anything else",
                 "fill it in, or stop naming it",
+            );
+            return None;
+        }
+        if let Some(key) = roots.iter().find_map(promtool_key) {
+            self.problems.error(
+                key.span,
+                format!("`{}` makes this a test file for promtool", key.text()),
+                "ours have the same `input_series`, then `expect: [{at: 5m, rule: NAME, status: DOWN}]`; \
+                 run them with `healthgate test` (see docs/testing-rules.md)",
             );
             return None;
         }

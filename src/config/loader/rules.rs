@@ -20,6 +20,7 @@ pub(super) struct Placed {
 
 impl Loader<'_> {
     pub(super) fn gather_rules(&mut self, main: &MainFile, base: &Path, request: &Request) {
+        self.recordings.evaluation_interval = main.global.evaluation_interval();
         self.specs.extend_from_slice(&main.rules);
         for pattern in &main.rule_files {
             self.read_rule_files(base, pattern);
@@ -38,7 +39,7 @@ impl Loader<'_> {
         for spec in rule_override::apply(specs, &self.overrides, problems) {
             let place = |rule| Placed { name: spec.name.span, subject: spec.subject_span(), rule };
             problems.subject = Some(excerpt(&spec.name));
-            rules.extend(spec.build(problems).map(place));
+            rules.extend(spec.build(&self.recordings, problems).map(place));
         }
         problems.subject = None;
         let criteria = criteria::build_rules(std::mem::take(&mut self.criteria), problems);

@@ -41,7 +41,7 @@ impl Loader<'_> {
 
         let mut rules = self.build_rules();
         for Placed { subject, rule, .. } in &mut rules {
-            self.problems.accept(*subject, test_file::evaluate_locally(rule));
+            self.problems.accept(*subject, test_file::evaluate_locally(rule, &self.recordings));
         }
         self.finish_rules(rules, &mut plan);
         plan

@@ -1,5 +1,6 @@
 //! `${VAR}` in values.
 
+use super::{Node, Value};
 use crate::model::Complaint;
 use crate::model::text::excerpt;
 
@@ -31,6 +32,16 @@ pub(super) fn expand(
         rest = after;
     }
     Ok(expanded + rest)
+}
+
+/// Makes each `${` in the values of `node` plain text.
+pub(in crate::config) fn escape_variables(node: &mut Node) {
+    match &mut node.value {
+        Value::Scalar(text) => *text = text.replace("${", "$${"),
+        Value::List(items) => items.iter_mut().for_each(escape_variables),
+        Value::Map(entries) => entries.iter_mut().for_each(|(_, value)| escape_variables(value)),
+        Value::Null | Value::Tagged => {}
+    }
 }
 
 /// The name, the default and what follows, if `text` begins with a reference. `1}` is none.

@@ -10,6 +10,7 @@ mod parse;
 mod screen;
 
 pub(super) use decode::{Environment, OTHER_KEYS, decode};
+pub(super) use env::escape_variables;
 pub(crate) use located::Located;
 pub(super) use node::{Node, Value};
 pub(super) use parse::parse;

@@ -30,6 +30,23 @@ impl Node {
         }
     }
 
+    /// The value of `key`, if this is a map that has it.
+    pub(in crate::config) fn get(&self, key: &str) -> Option<&Self> {
+        self.entries().iter().find(|(it, _)| it.text() == key).map(|(_, value)| value)
+    }
+
+    /// Removes each key without a value, at any depth. To Prometheus, such a key is not given.
+    pub(in crate::config) fn drop_empty_keys(&mut self) {
+        match &mut self.value {
+            Value::List(items) => items.iter_mut().for_each(Self::drop_empty_keys),
+            Value::Map(entries) => {
+                entries.retain(|(_, value)| !matches!(value.value, Value::Null));
+                entries.iter_mut().for_each(|(_, value)| value.drop_empty_keys());
+            }
+            Value::Null | Value::Scalar(_) | Value::Tagged => {}
+        }
+    }
+
     /// The keys and values of a map; none for anything else.
     pub(in crate::config) fn entries(&self) -> &[(Node, Node)] {
         match &self.value {

@@ -73,7 +73,7 @@ fn explain(error: &serde_yaml::Error, text: &str, file: Span, problems: &mut Pro
     } else if !indentation.is_ascii() {
         let why = "a non-breaking or other special space is used for indentation";
         problems.error(span, why, "replace it with plain spaces");
-    } else if let Some(start) = text.find(":\u{a0}") {
+    } else if let Some(start) = colon_before_special_space(&text[..line_start + line.len()]) {
         let why = "a non-breaking space follows this colon";
         problems.error(
             Span { start, end: start + 1, ..file },
@@ -95,6 +95,16 @@ fn explain(error: &serde_yaml::Error, text: &str, file: Span, problems: &mut Pro
                    `: `, `{`, `[` or `,`";
         problems.error(span, format!("this is not valid YAML: {why}"), fix);
     }
+}
+
+/// The first colon that would end a key, but for a non-breaking space after it.
+fn colon_before_special_space(text: &str) -> Option<usize> {
+    text.match_indices(":\u{a0}").map(|(index, _)| index).find(|&index| {
+        let before = text[..index].rsplit('\n').next().unwrap_or_default();
+        // Within a comment or a quoted value, such a space does no harm.
+        let is_quoted = ['"', '\''].iter().any(|quote| before.matches(*quote).count() % 2 == 1);
+        !is_quoted && !before.contains('#')
+    })
 }
 
 /// What the first reading learns.

@@ -1,5 +1,6 @@
 //! The engine in virtual time, from the text of files and scrapes to the verdict.
 
+mod alerts;
 mod checks;
 #[cfg(feature = "client")]
 mod closed_loop;
@@ -18,11 +19,13 @@ mod percentiles;
 #[cfg_attr(not(feature = "client"), allow(dead_code, reason = "the closed loop uses the rest"))]
 mod random;
 mod rates;
+mod relabelling;
 mod reloads;
 mod restarts;
 mod scrapes;
 #[cfg(feature = "client")]
 mod simulation;
+mod up;
 mod values;
 mod verdicts;
 
@@ -37,7 +40,6 @@ use crate::model::{Cause, Now, Probe, Status};
 use crate::output::Histories;
 use crate::source::Batch;
 use crate::source::check::{CheckRun, Outcome};
-use crate::source::exposition::Reader;
 use crate::source::net::{Failure, Fault};
 use crate::source::scrape::{Job, Scrape, Target};
 
@@ -141,7 +143,7 @@ impl Sim {
     fn scraped_bytes(&self, index: usize, reply: Result<&[u8], Fault>, took: Duration) -> Input {
         let (job, target) = self.targets().swap_remove(index);
         let result = reply.map_err(|fault| Failure::new(fault, "it failed")).map(|text| {
-            let mut reader = Reader::new(target.labels.clone(), job.honor_labels, job.limits);
+            let mut reader = job.reader_for(&target);
             let mut body = reader.begin(&Arc::new(self.engine.plan().interest()), None);
             body.feed(text).unwrap();
             Batch { wall: Some(self.now().wall.as_secs_f64()), ..body.finish().unwrap() }

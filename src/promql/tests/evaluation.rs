@@ -108,6 +108,92 @@ fn ambiguous_matches_are_errors_that_say_what_to_do() {
 }
 
 #[test]
+fn a_filter_does_not_hide_an_ambiguous_match() {
+    let rows = [
+        (r#"used{db="a",disk="1"}"#, "1"),
+        (r#"used{db="a",disk="2"}"#, "9"),
+        (r#"limit{db="a"}"#, "5"),
+    ];
+    let error = |text| evaluate(&rows, text, 0).unwrap_err().to_string();
+    assert!(error("used > on(db) limit").contains("`group_left`"));
+    assert!(error("used > on(db) group_left(disk) limit").contains("end up with the labels"));
+    check(&rows, 0, &[("used > on(db) group_left limit", r#"used{db="a",disk="2"} 9"#)]);
+}
+
+#[test]
+fn sorting_and_ranking_put_nan_last() {
+    let rows = [("a", "2"), ("b", "NaN"), ("c", "3"), ("d", "-1")];
+    let cases = [
+        ("sort({__name__=~'.'})", "d -1; a 2; c 3; b NaN"),
+        ("sort_desc({__name__=~'.'})", "c 3; a 2; d -1; b NaN"),
+        ("topk(2, {__name__=~'.'})", "c 3; a 2"),
+        ("bottomk(-1, a)", ""),
+    ];
+    check(&rows, 0, &cases);
+    assert_eq!(evaluate(&rows, "topk(scalar(b), a)", 0), Err(EvalError::CountIsNan));
+}
+
+#[test]
+fn the_first_sample_of_a_range_keeps_its_name() {
+    check(&[("m", "1 2 4")], 20, &[("first_over_time(m[20s])", "m 2")]);
+}
+
+#[test]
+fn a_fraction_interpolates_within_finite_buckets() {
+    let rows = [
+        (r#"h_bucket{le="1"}"#, "4"),
+        (r#"h_bucket{le="3"}"#, "6"),
+        (r#"h_bucket{le="+Inf"}"#, "8"),
+    ];
+    let cases = [
+        ("histogram_fraction(0.5, 2, h_bucket)", "{} 0.375"),
+        ("histogram_fraction(0.5, 2, h)", "{} 0.375"),
+        ("histogram_fraction(-Inf, 100, h)", "{} 0.75"),
+        ("histogram_fraction(100, Inf, h)", "{} 0.25"),
+        ("histogram_fraction(2, 1, h)", "{} 0"),
+        ("histogram_fraction(0, NaN, h)", "{} NaN"),
+        ("histogram_fraction(0, 1, h_bucket{le!='+Inf'})", "{} NaN"),
+    ];
+    check(&rows, 0, &cases);
+}
+
+#[test]
+fn a_time_beyond_the_calendar_has_no_date() {
+    check(&[("m", "1e18")], 0, &[("year(m)", "{} NaN"), ("hour(m * NaN)", "{} NaN")]);
+}
+
+#[test]
+fn a_subquery_steps_on_round_times_and_by_default_every_minute() {
+    let cases = [("sum_over_time(m[50s:30s])", "{} 72"), ("sum_over_time(m[5m:])", "{} 65")];
+    check(&[("m", "1 2 4 8 16 32 64 128")], 70, &cases);
+}
+
+#[test]
+fn a_subquery_makes_up_no_points_before_the_first_reading() {
+    let cases = [
+        ("min_over_time((sum(m) or vector(0))[5m:10s])", "{} 7"),
+        ("count_over_time(absent(m)[5m:])", ""),
+    ];
+    check(&[("m", "7 7")], 10, &cases);
+}
+
+#[test]
+fn a_subquery_stops_at_its_limit_of_samples() {
+    let (values, names) = ("1 ".repeat(2200), ["a", "b", "c"]);
+    let rows = names.map(|name| (name, values.as_str()));
+    let text = "max_over_time(last_over_time({__name__=~'.'}[3h])[3h:10s])";
+    assert_eq!(evaluate(&rows, text, 21_600), Err(EvalError::TooManySamples));
+}
+
+#[test]
+fn a_label_cannot_grow_without_end() {
+    let nested = |call: &str| (0..20).fold("m".to_owned(), |inner, _| call.replace('?', &inner));
+    for call in ["label_replace(?, 'a', '$1$1', 'a', '(.*)')", "label_join(?, 'a', '', 'a', 'a')"] {
+        assert_eq!(evaluate(&[(r#"m{a="x"}"#, "1")], &nested(call), 0), Err(EvalError::LongLabel));
+    }
+}
+
+#[test]
 fn absent_reports_the_labels_that_the_selector_fixes() {
     check(&[], 0, &[(r#"absent(m{a="1",b=~"2",c="3",c="4"})"#, r#"{a="1"} 1"#)]);
 }

@@ -8,6 +8,8 @@ mod robustness;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::formula::Formula;
+use super::vocabulary::AGGREGATIONS;
 use super::{Elements, EvalError, Query, parse_selector};
 use crate::model::{Interest, Labels, NAME_LABEL, Now, Test};
 use crate::source::{Batch, MetricKind, Sample};
@@ -17,6 +19,21 @@ const INTERVAL: Duration = Duration::from_secs(10);
 
 /// A series, and its value at 0s, 10s, 20s and so on. `_` is a reading that lacks it.
 type Row<'a> = (&'a str, &'a str);
+
+/// The functions of a range that take nothing else.
+const OF_RANGES: &str = "rate irate increase delta idelta deriv changes resets avg_over_time \
+    min_over_time max_over_time sum_over_time count_over_time stddev_over_time stdvar_over_time \
+    present_over_time absent_over_time first_over_time last_over_time";
+
+/// Every supported function and aggregation.
+fn functions() -> impl Iterator<Item = &'static str> {
+    let others = "predict_linear quantile_over_time histogram_quantile histogram_fraction \
+        histogram_count histogram_sum histogram_avg round clamp clamp_min clamp_max absent scalar \
+        vector time timestamp pi sort sort_desc label_replace label_join topk bottomk quantile \
+        count_values";
+    let listed = OF_RANGES.split(' ').chain(others.split(' '));
+    listed.chain(Formula::names()).chain(AGGREGATIONS.map(|it| it.0))
+}
 
 fn labels(series: &str) -> Labels {
     let selector = parse_selector(series).unwrap();

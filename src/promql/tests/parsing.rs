@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::model::{NameMatch, Selector};
-use crate::promql::vocabulary::FUNCTIONS;
+use crate::promql::{Filter, Threshold, top_filter};
 
 #[test]
 fn wants_and_ranges_come_in_written_order() {
@@ -57,11 +57,18 @@ fn a_metric_key_takes_nothing_but_a_plain_selector() {
 #[test]
 fn what_is_outside_the_subset_is_refused_by_name_with_a_fix() {
     let cases = [
-        ("label_replace(m, 'a', 'b', 'c', 'd')", "function `label_replace`", "vector, time (see"),
-        ("stddev_over_time(m[1m])", "function `stddev_over_time`", "rate, irate"),
+        ("sort_by_label(m, 'a')", "function `sort_by_label`", "`source: prometheus`"),
+        ("mad_over_time(m[1m])", "function `mad_over_time`", "docs/promql.md"),
+        ("histogram_stddev(m)", "function `histogram_stddev`", "docs/promql.md"),
         ("rat(m[1m])", "'rat'", "docs/promql.md"),
-        ("topk(3, m)", "aggregation `topk`", "sum, avg, min, max, count"),
-        ("max_over_time(rate(m[1m])[5m:10s])", "subquery", "range on a selector"),
+        ("limitk(3, m)", "aggregation `limitk`", "docs/promql.md"),
+        ("m[5m:]", "range vector", "`rate`"),
+        ("max_over_time(m[25m:1s])", "subqueries take more than 1440 steps", "lengthen the step"),
+        ("max_over_time(max_over_time(m[1m:1s])[1h:])", "subqueries", "nested steps multiply"),
+        ("max_over_time(m[5m:] @ 100)", "`@`", "`offset`"),
+        ("max_over_time(m[5m:] offset -1m)", "negative offset", "minus"),
+        ("label_join(m, '', '-', 'a')", "empty name", "quotes"),
+        ("label_replace(m, 'a', 'b', 'c', '(')", "unclosed group", "RE2"),
         ("m @ 100", "`@`", "`offset`"),
         ("m offset -1m", "negative offset", "minus"),
         ("'text'", "string", "quotes"),
@@ -90,6 +97,8 @@ fn range_plus_offset_may_reach_the_longest_window_but_not_pass_it() {
     let too_far = [
         "rate(m[23h] offset 1h1ms)",
         "rate(m[1e99])",
+        "max_over_time(rate(m[13h])[12h:1h])",
+        "max_over_time(m[1m:1e99])",
         "rate(m[9999999999h1s])",
         "rate(m[0x7fffffffffffffff])",
         "m offset Inf",
@@ -103,9 +112,46 @@ fn range_plus_offset_may_reach_the_longest_window_but_not_pass_it() {
 }
 
 #[test]
+fn a_subquery_adds_its_range_and_offset_to_what_its_selectors_read() {
+    let query = Query::parse("rate(sum(rate(a[1m]) + b offset 5s)[5m:] offset 10s) + c").unwrap();
+    let wants: Vec<_> =
+        query.wants().iter().map(|it| (it.span.as_secs(), it.is_increase)).collect();
+    assert_eq!(wants, [(370, true), (315, true), (0, false)]);
+}
+
+#[test]
+fn only_what_reads_the_clock_changes_without_a_reading() {
+    let reads_time = |text| Query::parse(text).unwrap().reads_time();
+    assert!(["hour()", "timestamp(-m)", "time()"].into_iter().all(reads_time));
+    assert!(!["hour(m)", "timestamp(m)", "max_over_time(m[5m:])"].into_iter().any(reads_time));
+}
+
+#[test]
+fn a_filter_at_the_top_is_taken_apart() {
+    let threshold = |subject: &str, dropped, number| {
+        Some(Filter::Threshold(Threshold { subject: subject.to_owned(), dropped, number }))
+    };
+    let cases = [
+        ("db_up == 0", threshold("db_up", "!=", 0.0)),
+        ("5 < queue{a!='>'}", threshold("queue{a!='>'}", "<=", 5.0)),
+        ("(( (a > 0) / b # why\n <= (60 * 5) ))", threshold("(a > 0) / b", ">", 300.0)),
+        ("a > 0 < -1", threshold("a > 0", ">=", -1.0)),
+        ("a >= on (x) b", Some(Filter::Comparison { with_bool: "a >= bool on (x) b".to_owned() })),
+        ("a > 1\nand b", Some(Filter::Combined { whole: "a > 1 and b".to_owned() })),
+        ("a > bool 1", None),
+        ("a / b and b > 1", None),
+        ("a > 0 or vector(0)", None),
+        ("count(a > 0)", None),
+    ];
+    for (text, expected) in cases {
+        assert_eq!(top_filter(&Query::parse(text).unwrap(), text), expected, "{text}");
+    }
+}
+
+#[test]
 fn the_manual_names_every_function() {
     let manual = include_str!("../../../docs/promql.md");
-    for function in FUNCTIONS {
+    for function in functions() {
         assert!(manual.contains(&format!("`{function}`")), "{function}");
     }
 }

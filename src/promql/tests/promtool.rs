@@ -12,9 +12,12 @@ use regex::Regex;
 use serde_json::json;
 
 use super::*;
-use crate::promql::vocabulary::{
-    AGGREGATIONS, FUNCTIONS, HISTOGRAM_FUNCTIONS, Infix, OPERATORS, find,
-};
+use crate::promql::vocabulary::{Infix, OPERATORS};
+
+/// promtool 2 lacks these, or cannot load native histograms for them. `evaluation` has the first
+/// two, and the others are compared with a running Prometheus.
+const NOT_IN_PROMTOOL: [&str; 5] =
+    ["first_over_time", "histogram_fraction", "histogram_count", "histogram_sum", "histogram_avg"];
 
 const ROWS: &[Row<'static>] = &[
     (r#"m{case="steady",kind="counter"}"#, "500 510 520 530 540 550 560 570 580 590"),
@@ -35,6 +38,7 @@ const ROWS: &[Row<'static>] = &[
     (r#"n{case="alone",kind="gauge"}"#, "1 1 1 1 1 1 1 1 1 1"),
     (r#"info{kind="counter",team="a"}"#, "2 2 2 2 2 2 600 600 600 600"),
     (r#"info{kind="gauge",case="any"}"#, "1 1 1 1 1 1 1 1 1 1"),
+    ("date", "0 951782400 1709251199 -1.5 4107542400 1e9 1735689599 -1e10 1e11 1703980800"),
     (r#"h{case="plain",le="0.1"}"#, "0 10 20 35 50 50 60 70 75 80"),
     (r#"h{case="plain",le="0.5"}"#, "0 15 40 65 80 90 110 140 150 170"),
     (r#"h{case="plain",le="2"}"#, "0 20 45 75 95 110 135 170 180 205"),
@@ -60,9 +64,6 @@ const EXPRESSIONS: &str = r#"
     -2 ^ 2 * 3 % 5 - 2 ^ 3 ^ 2 / -time()
     predict_linear(m[43s], 60)
     predict_linear(m[33s] offset 10s, -time())
-    abs(m)
-    ceil(m)
-    floor(m)
     round(m)
     round(m, 0.2)
     round(m, 25)
@@ -90,19 +91,54 @@ const EXPRESSIONS: &str = r#"
     m + on(kind) group_left(case) info
     m * on(kind) group_left(__name__) info
     m == on(__name__, case) m
+    pi()
+    minute()
+    timestamp(m)
+    timestamp(-m)
+    sort(m)
+    sort_desc(m)
+    topk(3, m)
+    topk(0, m)
+    topk by (kind) (1.9, m)
+    bottomk(100, m)
+    bottomk without (case) (2, m)
+    count_values("value", m)
+    count_values by (kind) ("value", ceil(m / 1000))
+    count_values without (kind) ("case", sgn(m))
+    label_replace(m, "short", "$2-${1}x$1x", "case", "(s|f)(.).*")
+    label_replace(m, "kind", "$rest", "case", "st(?P<rest>.*)")
+    label_replace(m, "kind", "", "missing", "")
+    label_replace(m, "case", "same", "kind", "counter")
+    label_replace(-m, "__name__", "renamed", "", ".*")
+    label_join(m, "all", "/", "kind", "missing", "case")
+    label_join(m, "kind", "-")
+    absent_over_time(m{case="once"}[13s])
+    absent_over_time(none{a="1",b=~"2"}[43s])
+    absent_over_time(m{case="goes_stale"}[13s:10s])
+    max_over_time(rate(m[23s])[43s:10s])
+    max_over_time((-m)[43s:10s] offset 10s)
+    quantile_over_time(0.5, sum(m{kind="counter"})[43s:20s])
+    predict_linear(m[43s:10s] offset 10s, 60)
+    sum_over_time(max_over_time((m offset 10s)[23s:10s])[43s:20s])
+    sum_over_time((m{case="steady"} * time())[43s:7s])
+    sum_over_time(timestamp(m{case="steady"})[33s:7s])
+    avg_over_time(histogram_quantile(0.9, rate(h{case="plain"}[23s]))[43s:10s])
 "#;
 
 fn expressions() -> Vec<String> {
     let mut all: Vec<_> = EXPRESSIONS.trim().lines().map(|line| line.trim().to_owned()).collect();
-    let of_ranges = "rate irate increase delta deriv changes resets avg_over_time min_over_time \
-        max_over_time sum_over_time count_over_time last_over_time";
-    for function in of_ranges.split(' ') {
-        all.extend(
-            ["[13s]", "[43s]", "[5m]", "[28s] offset 20s"].map(|it| format!("{function}(m{it})")),
-        );
+    for function in OF_RANGES.split(' ').filter(|it| !NOT_IN_PROMTOOL.contains(it)) {
+        let ranges = ["[13s]", "[43s]", "[5m]", "[28s] offset 20s", "[43s:10s]", "[39s:4s]"];
+        all.extend(ranges.map(|range| format!("{function}(m{range})")));
+    }
+    for function in Formula::names() {
+        let is_of_date = Query::parse(&format!("{function}()")).is_ok();
+        let inputs = if is_of_date { ["date", "date + 86400"] } else { ["n", "m / 1000"] };
+        all.extend(inputs.map(|input| format!("{function}({input})")));
     }
     for quantile in ["-1", "0", "0.25", "0.5", "0.9", "0.99", "1", "2", "NaN"] {
         all.push(format!("quantile_over_time({quantile}, m[43s])"));
+        all.push(format!("quantile by (kind) ({quantile}, m)"));
         all.push(format!("histogram_quantile({quantile}, h)"));
         all.push(format!(
             "histogram_quantile({quantile}, sum by (le) (rate(h{{case='plain'}}[43s])))"
@@ -110,7 +146,9 @@ fn expressions() -> Vec<String> {
     }
     for (name, _) in AGGREGATIONS {
         let groupings = ["", "by (kind)", "by (case, missing)", "without (case)", "without ()"];
-        all.extend(groupings.map(|grouping| format!("{name} {grouping} (m)")));
+        // To version 2, a lone NaN or infinity has a variance of 0.
+        let input = if name.starts_with("std") { "m{kind=~'counter|gauge'}" } else { "m" };
+        all.extend(groupings.map(|grouping| format!("{name} {grouping} ({input})")));
     }
     for (name, infix) in OPERATORS {
         let (plain, with_bool) = (name.to_owned(), format!("{name} bool"));
@@ -242,6 +280,7 @@ fn where_prometheus_2_differs_version_3_is_followed() {
     let rows = [
         ("edge", "1 2 4 8 16"),
         ("young", "_ _ 8 18 28"),
+        ("odd", "_ _ _ _ NaN"),
         (r#"text{a="x\ny"}"#, "1 1 1 1 1"),
         (r#"noisy{le="1"}"#, "_ _ _ _ 5"),
         (r#"noisy{le="2"}"#, "_ _ _ _ 5.00000000000001"),
@@ -258,6 +297,10 @@ fn where_prometheus_2_differs_version_3_is_followed() {
         // The 35s before the first point become half a spacing, 5s, before they are capped at the
         // 8s in which the counter would reach zero. Version 2 caps first, and then keeps the 8s.
         ("increase(young[55s])", 20.0 * (20.0 + 5.0) / 20.0, 28.0),
+        // So are subqueries.
+        ("sum_over_time(edge[20s:10s])", 8.0 + 16.0, 28.0),
+        // A lone NaN has no variance.
+        ("stdvar(odd) == bool 0", 0.0, 1.0),
         // A dot matches a line break.
         ("count(text{a=~'x.y'}) or vector(0)", 1.0, 0.0),
         // `atan2` drops the metric's name, as all arithmetic does.
@@ -305,9 +348,7 @@ fn the_comparison_has_a_case_with_a_result_for_all_that_is_supported() {
             walk_expr(&mut compared, &ast::parse(&text).unwrap()).unwrap();
         }
     }
-    let supported =
-        FUNCTIONS.into_iter().chain(AGGREGATIONS.map(|it| it.0)).chain(OPERATORS.map(|it| it.0));
-    // promtool 2 cannot load native histograms, so these are compared with a running Prometheus.
-    let supported = supported.filter(|name| find(&HISTOGRAM_FUNCTIONS, name).is_none());
+    let supported = functions().chain(OPERATORS.map(|it| it.0));
+    let supported = supported.filter(|name| !NOT_IN_PROMTOOL.contains(name));
     assert_eq!(compared.0, supported.map(String::from).collect());
 }

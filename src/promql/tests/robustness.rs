@@ -29,7 +29,10 @@ fn nested(open: &str, close: &str, times: usize) -> String {
     format!("{}m{}", open.repeat(times), close.repeat(times))
 }
 
-const SHAPES: [(&str, &str); 8] = [
+const SHAPES: [(&str, &str); 11] = [
+    ("max_over_time(", "[1m:])"),
+    ("topk(1,", ")"),
+    ("label_join(", ",'a','')"),
     ("(", ")"),
     ("abs(", ")"),
     ("sum(", ")"),
@@ -95,8 +98,10 @@ fn soup() -> impl Strategy<Value = String> {
 }
 
 /// Soup alone rarely gets past the grammar, so it is also poured into valid frames.
-const FRAMES: [(&str, &str); 8] = [
+const FRAMES: [(&str, &str); 10] = [
     ("", ""),
+    ("rate(m[1m:", "])"),
+    ("label_replace(m, 'a', '$1', 'le', `", "`)"),
     ("m ", " m"),
     ("m offset ", ""),
     ("rate(m[", "])"),

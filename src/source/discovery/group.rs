@@ -20,19 +20,22 @@ pub(crate) struct Group {
 #[serde(deny_unknown_fields, expecting = "a group with `targets` and `labels`")]
 struct JsonGroup {
     targets: Option<Vec<String>>,
-    labels: Option<BTreeMap<String, String>>,
+    labels: Option<BTreeMap<String, Option<String>>>,
 }
 
 impl From<JsonGroup> for Group {
     fn from(JsonGroup { targets, labels }: JsonGroup) -> Self {
-        Self {
-            targets: targets.unwrap_or_default(),
-            labels: Self::pack(&labels.unwrap_or_default()),
-        }
+        Self::new(targets.unwrap_or_default(), &labels.unwrap_or_default())
     }
 }
 
 impl Group {
+    /// As in Prometheus, a label that is `null` is no label.
+    pub(crate) fn new(targets: Vec<String>, labels: &BTreeMap<String, Option<String>>) -> Self {
+        let pairs = labels.iter().filter_map(|(name, value)| Some((&**name, value.as_deref()?)));
+        Self { targets, labels: Labels::new(pairs) }
+    }
+
     pub(crate) fn from_json(json: &[u8]) -> Result<Vec<Self>, Complaint> {
         if json.trim_ascii().is_empty() {
             return Err(Self::nothing_listed());

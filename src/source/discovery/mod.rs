@@ -7,7 +7,6 @@ mod grace;
 mod group;
 #[cfg(feature = "client")]
 mod refresh;
-mod relabel;
 mod settings;
 mod template;
 #[cfg(test)]
@@ -17,9 +16,10 @@ mod tests;
 #[cfg(feature = "client")]
 pub(crate) use grace::{Grace, GraceTerms};
 pub(crate) use group::Group;
+#[cfg(feature = "cli")]
+pub(crate) use refresh::check_files;
 #[cfg(feature = "client")]
 pub(crate) use refresh::{Discoverer, Refresh};
-pub(crate) use relabel::{Action, Pattern, Relabel};
 pub(crate) use settings::{
     Discovery, Dns, FileParser, FilePattern, Files, Mechanism, Record, Remote,
 };

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::relabel::{Relabel, Sheet};
 use crate::model::{Complaint, Labels, Secret};
 use crate::source::net::Endpoint;
+use crate::source::relabel::{LabelBuilder, Relabel};
 use crate::source::scrape::{Location, Target};
 
 const ADDRESS: &str = "__address__";
@@ -55,8 +55,8 @@ impl Template {
         Ok(Some(Kept { target: Target { location, labels }, caveat }))
     }
 
-    fn initial_labels(&self, address: &str, listed: &Labels) -> Sheet {
-        let mut labels = Sheet::default();
+    fn initial_labels(&self, address: &str, listed: &Labels) -> LabelBuilder {
+        let mut labels = LabelBuilder::default();
         listed.iter().for_each(|(name, value)| labels.set(name, value.to_owned()));
         labels.set(ADDRESS, address.trim().to_owned());
         labels.set_default("job", &self.job);
@@ -69,7 +69,7 @@ impl Template {
         labels
     }
 
-    fn endpoint(&self, labels: &Sheet) -> Result<Endpoint, Complaint> {
+    fn endpoint(&self, labels: &LabelBuilder) -> Result<Endpoint, Complaint> {
         let mut endpoint =
             parse_address(labels.get(SCHEME), labels.get(ADDRESS))?.with_path(labels.get(PATH));
         let mut query = BTreeMap::<&str, Vec<&str>>::new();

@@ -7,11 +7,13 @@ use super::error::BodyError;
 use super::family::{Family, Run};
 use super::identity::Identity;
 use super::line::Parser;
+use super::relabelling::{LabelLimits, relabel};
 use super::syntax::{self, Fault, Reading};
 use super::{Limits, Reader};
 use crate::model::naming::CREATED_SUFFIX;
 use crate::model::text::excerpt;
-use crate::model::{Interest, Labels, SparseHistogram, Unit};
+use crate::model::{Draft, Interest, Labels, NAME_LABEL, SparseHistogram, Unit};
+use crate::source::relabel::Relabel;
 use crate::source::{Batch, DeclaredUnits, Flaws, MetricKind, NameSet, Sample};
 
 /// So many lines are checked whether or not a rule reads them. That costs little, and is all of
@@ -21,7 +23,14 @@ const ALWAYS_CHECKED_LINES: u64 = 500;
 /// What a well-formed sample line turned out to be.
 enum Found {
     Unwanted,
-    Wanted { index: usize, kind: MetricKind, reading: Reading },
+    /// By relabelling, where that keeps it from counting toward `sample_limit`.
+    Dropped,
+    Refused(Box<BodyError>),
+    Wanted {
+        index: usize,
+        kind: MetricKind,
+        reading: Reading,
+    },
 }
 
 pub(super) struct Collector<'a> {
@@ -30,6 +39,10 @@ pub(super) struct Collector<'a> {
     interest: Arc<Interest>,
     /// The labels that every series is certain to have.
     shared: Labels,
+    relabelling: &'a [Relabel],
+    /// Any series may turn out to be wanted, dropped or over a limit, so no name is passed over.
+    reads_all_names: bool,
+    relabelled: Draft,
     family: Family,
     parser: Parser,
     identity: Identity,
@@ -38,18 +51,25 @@ pub(super) struct Collector<'a> {
     names: NameSet,
     units: DeclaredUnits,
     offered: usize,
+    dropped: usize,
     offered_at_eof: Option<usize>,
     flaws: Flaws,
 }
 
 impl<'a> Collector<'a> {
     pub(super) fn new(reader: &'a mut Reader, interest: &Arc<Interest>) -> Self {
-        let Reader { target_labels, honor_labels, limits, cache } = reader;
+        let Reader { target_labels, honor_labels, relabelling, limits, cache } = reader;
         cache.begin(interest);
+        let may_change = |name: &str| relabelling.iter().any(|rule| rule.may_change(name));
         Self {
             limits: *limits,
             interest: Arc::clone(interest),
-            shared: if *honor_labels { Labels::default() } else { target_labels.clone() },
+            shared: target_labels.filter(|name| !*honor_labels && !may_change(name)),
+            reads_all_names: may_change(NAME_LABEL)
+                || (limits.samples.is_some() && !relabelling.is_empty())
+                || limits.labels != LabelLimits::default(),
+            relabelling,
+            relabelled: Draft::default(),
             family: Family::default(),
             parser: Parser::default(),
             identity: Identity::new(target_labels, *honor_labels),
@@ -58,6 +78,7 @@ impl<'a> Collector<'a> {
             names: NameSet::default(),
             units: DeclaredUnits::default(),
             offered: 0,
+            dropped: 0,
             offered_at_eof: None,
             flaws: Flaws::default(),
             cache,
@@ -87,6 +108,9 @@ impl<'a> Collector<'a> {
 
     pub(super) fn into_batch(mut self) -> Batch {
         self.cache.commit(self.samples.len());
+        if self.reads_all_names {
+            self.samples.iter().for_each(|sample| self.names.insert(sample.series.name()));
+        }
         Batch {
             samples: std::mem::take(&mut self.samples),
             offered: self.offered,
@@ -105,7 +129,11 @@ impl<'a> Collector<'a> {
     pub(super) fn wants_family(&self, name: &str) -> bool {
         let name = name.strip_suffix("_total").unwrap_or(name);
         let mut suffixes = ["", "_bucket", "_count", "_sum", "_total", CREATED_SUFFIX].iter();
-        suffixes.any(|suffix| self.interest.wants_name(&format!("{name}{suffix}"), &self.shared))
+        suffixes.any(|suffix| self.wants_name(&format!("{name}{suffix}")))
+    }
+
+    fn wants_name(&self, name: &str) -> bool {
+        self.reads_all_names || self.interest.wants_name(name, &self.shared)
     }
 
     pub(super) fn declare_unit(&mut self, family: &str, word: &[u8]) {
@@ -170,6 +198,11 @@ impl<'a> Collector<'a> {
         };
         match found {
             Ok(Found::Unwanted) => self.count(),
+            Ok(Found::Dropped) => {
+                self.dropped += 1;
+                self.count()
+            }
+            Ok(Found::Refused(error)) => Err(*error),
             Ok(Found::Wanted { index, kind, reading }) => {
                 self.count()?;
                 self.keep(index, kind, reading, number)
@@ -222,7 +255,7 @@ impl<'a> Collector<'a> {
         let (name, spelling, reading) = (line.name(), line.spelling.as_bytes(), line.reading);
         let Run { kind, wanted } = run.unwrap_or_else(|| Run {
             kind: self.family.kind_of(name).unwrap_or_default(),
-            wanted: self.interest.wants_name(name, &self.shared),
+            wanted: self.reads_all_names || self.interest.wants_name(name, &self.shared),
         });
         self.identity.load(&line);
         self.identity.normalise(kind)?;
@@ -236,11 +269,29 @@ impl<'a> Collector<'a> {
             return Ok(Found::Unwanted);
         }
 
-        let draft = self.identity.complete();
+        let mut draft = self.identity.complete();
+        if !self.relabelling.is_empty() {
+            match relabel(&draft.to_labels(), self.relabelling, self.limits.line_bytes) {
+                Ok(Some(labels)) => self.relabelled.fill(labels.iter()),
+                // The cache could not tell it from a series that counts.
+                Ok(None) if self.limits.samples.is_some() => return Ok(Found::Dropped),
+                Ok(None) => {
+                    self.cache.add_unwanted(spelling, kind);
+                    return Ok(Found::Unwanted);
+                }
+                Err(error) => return Ok(Found::Refused(error.into())),
+            }
+            draft = &self.relabelled;
+        }
         if let Some(index) = self.cache.find(draft, spelling, kind) {
             return Ok(Found::Wanted { index, kind, reading });
         }
         let labels = draft.to_labels();
+        if self.reads_all_names
+            && let Err(error) = self.limits.labels.check(&labels)
+        {
+            return Ok(Found::Refused(error.into()));
+        }
         if !self.interest.wants(&labels) {
             self.cache.add_unwanted(spelling, kind);
             return Ok(Found::Unwanted);
@@ -252,7 +303,9 @@ impl<'a> Collector<'a> {
     pub(super) fn count(&mut self) -> Result<(), BodyError> {
         self.offered += 1;
         match self.limits.samples {
-            Some(limit) if self.offered > limit => Err(BodyError::TooManySamples { limit }),
+            Some(limit) if self.offered.saturating_sub(self.dropped) > limit => {
+                Err(BodyError::TooManySamples { limit })
+            }
             _ => Ok(()),
         }
     }

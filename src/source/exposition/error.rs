@@ -30,6 +30,18 @@ pub(crate) enum BodyError {
          buckets or shorter labels"
     )]
     MetricTooLarge { limit: usize },
+    #[error(
+        "a series of `{metric}` passes `{key}`, which is {limit}; correct the exporter or raise it"
+    )]
+    LabelLimit { metric: String, key: &'static str, limit: usize },
+    #[error(
+        "`metric_relabel_configs` leaves a series of `{metric}` without a name; keep `__name__`"
+    )]
+    RelabelledWithoutName { metric: String },
+    #[error(
+        "`metric_relabel_configs` grows the labels of `{metric}` past {limit} bytes; copy less"
+    )]
+    RelabelledTooLong { metric: String, limit: usize },
     #[error("the body looks like {0}")]
     NotMetrics(Content),
     #[error(

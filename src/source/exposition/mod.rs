@@ -24,6 +24,7 @@ mod order;
 #[cfg(test)]
 mod properties;
 mod protobuf;
+mod relabelling;
 mod scan;
 mod sniff;
 mod syntax;
@@ -41,9 +42,11 @@ use lines::Lines;
 #[cfg(test)]
 pub(crate) use protobuf::native_body;
 use protobuf::{FamilyReader, Frames};
+pub(crate) use relabelling::LabelLimits;
 pub(crate) use uncached::visit_samples;
 
 use super::Batch;
+use super::relabel::Relabel;
 use crate::model::{DEFAULT_MAX_SERIES, Interest, Labels};
 
 /// The most that one body may hold.
@@ -51,9 +54,10 @@ use crate::model::{DEFAULT_MAX_SERIES, Interest, Labels};
 pub(crate) struct Limits {
     pub(crate) body_bytes: u64,
     pub(crate) line_bytes: usize,
-    /// Sample lines, wanted or not.
+    /// Sample lines, wanted or not, that relabelling keeps.
     pub(crate) samples: Option<usize>,
     pub(crate) kept_series: usize,
+    pub(crate) labels: LabelLimits,
 }
 
 impl Default for Limits {
@@ -63,6 +67,7 @@ impl Default for Limits {
             line_bytes: 1 << 20,
             samples: None,
             kept_series: DEFAULT_MAX_SERIES,
+            labels: LabelLimits::default(),
         }
     }
 }
@@ -72,6 +77,7 @@ impl Default for Limits {
 pub(crate) struct Reader {
     target_labels: Labels,
     honor_labels: bool,
+    relabelling: Arc<[Relabel]>,
     limits: Limits,
     cache: Cache,
 }
@@ -81,7 +87,18 @@ impl Reader {
     /// `honor_labels`, and otherwise becomes `exported_NAME`.
     pub(crate) fn new(target_labels: Labels, honor_labels: bool, limits: Limits) -> Self {
         let target_labels = target_labels.without_name();
-        Self { target_labels, honor_labels, limits, cache: Cache::default() }
+        Self {
+            target_labels,
+            honor_labels,
+            relabelling: Arc::default(),
+            limits,
+            cache: Cache::default(),
+        }
+    }
+
+    /// Applies `rules` to each series, once it has the target's labels.
+    pub(crate) fn relabelling(self, rules: Arc<[Relabel]>) -> Self {
+        Self { relabelling: rules, ..self }
     }
 
     /// Starts a body. Its content decides how it is read; `content_type` tells whether it must

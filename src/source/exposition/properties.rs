@@ -85,6 +85,7 @@ fn limits() -> impl Strategy<Value = Limits> {
             line_bytes,
             samples: Some(samples),
             kept_series,
+            ..Limits::default()
         },
     );
     prop_oneof![3 => Just(Limits::default()), 1 => tight]

@@ -274,7 +274,13 @@ fn openmetrics_must_end_in_eof() {
 
 #[test]
 fn each_limit_allows_its_figure_and_refuses_more_by_name() {
-    let exact = Limits { body_bytes: 13, line_bytes: 4, samples: Some(3), kept_series: 2 };
+    let exact = Limits {
+        body_bytes: 13,
+        line_bytes: 4,
+        samples: Some(3),
+        kept_series: 2,
+        ..Limits::default()
+    };
     let interest = wanting(["a", "b"].map(Selector::named));
     let with = |limits| scrape(&mut reader(limits), &interest, "a 1\nb 22\nc 3\n");
     assert_eq!(with(exact).unwrap().samples.len(), 2);

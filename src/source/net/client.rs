@@ -62,9 +62,20 @@ impl HttpClient {
         self.exchange(request, Method::is_idempotent).await
     }
 
-    /// As [`Self::send`], for a request that changes nothing, whatever its method.
+    /// As [`Self::send`], for a request that changes nothing, whatever its method. Following a 301
+    /// or a 302 drops the body, so the request is sent again to where that led.
     pub(crate) async fn send_query(&self, request: RequestBuilder) -> Result<Response, Failure> {
-        self.exchange(request, |_| true).await
+        let copy = request.try_clone().map(RequestBuilder::build_split);
+        let response = self.exchange(request, |_| true).await?;
+        match copy {
+            Some((client, Ok(mut copy)))
+                if copy.url() != response.url() && !response.status().is_success() =>
+            {
+                *copy.url_mut() = response.url().clone();
+                self.exchange(RequestBuilder::from_parts(client, copy), |_| true).await
+            }
+            _ => Ok(response),
+        }
     }
 
     async fn exchange(
@@ -106,9 +117,13 @@ impl HttpClient {
         endpoint: &Endpoint,
     ) -> Result<RequestBuilder, Failure> {
         let (shared, endpoint) = (Arc::clone(&self.0), endpoint.clone());
-        let ClientSettings { auth, tls, .. } = &self.0.settings;
+        let ClientSettings { auth, tls, headers, .. } = &self.0.settings;
         let prepare = move || shared.prepare(method, &endpoint);
-        let prepared = if auth.is_some() || tls.ca.is_some() || tls.identity.is_some() {
+        let prepared = if auth.is_some()
+            || !headers.is_empty()
+            || tls.ca.is_some()
+            || tls.identity.is_some()
+        {
             self.0.lane.run(prepare).await.unwrap_or_else(|error| Err(error.to_string()))
         } else {
             prepare()
@@ -130,12 +145,17 @@ impl Shared {
     fn prepare(&self, method: Method, endpoint: &Endpoint) -> Result<RequestBuilder, String> {
         let mut url = endpoint.expose().clone();
         let client = self.client(url.host_str().unwrap_or_default())?;
-        let request = match self.alias().filter(|_| url.scheme() == "https") {
+        let mut request = match self.alias().filter(|_| url.scheme() == "https") {
             Some(alias) if url.set_host(Some(alias)).is_ok() => {
                 client.request(method, url).header(HOST, endpoint.authority())
             }
             _ => client.request(method, url),
         };
+        for (name, source) in &self.settings.headers {
+            let value = sensitive(read_secret(source)?.expose());
+            request =
+                request.header(name, value.map_err(|why| format!("the header `{name}` {why}"))?);
+        }
         Ok(match &self.settings.auth {
             None => request,
             Some(Auth::Basic { username, password }) => {
@@ -147,10 +167,10 @@ impl Shared {
             }
             Some(Auth::Token { scheme, credentials }) => {
                 let value = format!("{scheme} {}", read_secret(credentials)?.expose());
-                let mut value = HeaderValue::try_from(value)
-                    .map_err(|_| "the token holds a line break or a control character")?;
-                value.set_sensitive(true);
-                request.header(AUTHORIZATION, value)
+                request.header(
+                    AUTHORIZATION,
+                    sensitive(&value).map_err(|why| format!("the token {why}"))?,
+                )
             }
         })
     }
@@ -204,6 +224,13 @@ impl Shared {
         };
         builder.build().map_err(describe)
     }
+}
+
+fn sensitive(text: &str) -> Result<HeaderValue, &'static str> {
+    let mut value =
+        HeaderValue::try_from(text).map_err(|_| "holds a line break or a control character")?;
+    value.set_sensitive(true);
+    Ok(value)
 }
 
 struct Resolver {

@@ -20,4 +20,4 @@ pub(crate) use endpoint::Endpoint;
 pub(crate) use failure::{Failure, Fault};
 #[cfg(feature = "client")]
 pub(crate) use peer_health::PeerHealth;
-pub(crate) use settings::{Auth, ClientSettings, Proxy, TlsSettings};
+pub(crate) use settings::{Auth, ClientSettings, Proxy, TlsSettings, TlsVersion};

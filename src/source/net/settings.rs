@@ -1,5 +1,8 @@
 //! How to connect to a peer. Plain data, so that it can be compared on reload.
 
+use http::HeaderName;
+use serde::Deserialize;
+
 use super::Endpoint;
 use crate::model::SecretSource;
 
@@ -7,6 +10,8 @@ use crate::model::SecretSource;
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct ClientSettings {
     pub(crate) auth: Option<Auth>,
+    /// Sent with every request. A name may repeat.
+    pub(crate) headers: Vec<(HeaderName, SecretSource)>,
     pub(crate) tls: TlsSettings,
     pub(crate) proxy: Proxy,
     /// Even then, only within one host and port.
@@ -17,7 +22,14 @@ pub(crate) struct ClientSettings {
 impl Default for ClientSettings {
     fn default() -> Self {
         let (tls, proxy) = (TlsSettings::default(), Proxy::None);
-        Self { auth: None, tls, proxy, follow_redirects: true, compression: true }
+        Self {
+            auth: None,
+            headers: Vec::new(),
+            tls,
+            proxy,
+            follow_redirects: true,
+            compression: true,
+        }
     }
 }
 
@@ -38,6 +50,19 @@ pub(crate) struct TlsSettings {
     /// The name that the peer's certificate must bear, if not the one in the URL.
     pub(crate) server_name: Option<String>,
     pub(crate) insecure_skip_verify: bool,
+    pub(crate) min_version: Option<TlsVersion>,
+    pub(crate) max_version: Option<TlsVersion>,
+}
+
+/// Prometheus's names for them. Only the last two are spoken.
+#[derive(Debug, Clone, Copy, PartialEq, PartialOrd, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[serde(rename_all = "UPPERCASE")]
+pub(crate) enum TlsVersion {
+    Tls10,
+    Tls11,
+    Tls12,
+    Tls13,
 }
 
 /// The way out.

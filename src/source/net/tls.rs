@@ -9,9 +9,10 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
+    SupportedProtocolVersion, version,
 };
 
-use super::TlsSettings;
+use super::{TlsSettings, TlsVersion};
 use crate::model::Secret;
 use crate::source::read_secret;
 
@@ -74,7 +75,7 @@ pub(crate) fn client_config(
     let name = settings.server_name.clone().map(ServerName::try_from).transpose();
     let name = name.map_err(|_| "`server_name` is neither a DNS name nor an IP address")?;
     let builder = ClientConfig::builder_with_provider(Arc::clone(&PROVIDER))
-        .with_safe_default_protocol_versions()
+        .with_protocol_versions(&allowed_versions(settings)?)
         .map_err(|error| error.to_string())?
         .dangerous()
         .with_custom_certificate_verifier(Arc::new(Verifier { trust, name }));
@@ -83,6 +84,20 @@ pub(crate) fn client_config(
         Some((chain, key)) => builder
             .with_client_auth_cert(certificates(chain, "the certificate")?, private_key(key)?)
             .map_err(mismatched_key),
+    }
+}
+
+fn allowed_versions(
+    settings: &TlsSettings,
+) -> Result<Vec<&'static SupportedProtocolVersion>, String> {
+    let allowed = settings.min_version.unwrap_or(TlsVersion::Tls10)
+        ..=settings.max_version.unwrap_or(TlsVersion::Tls13);
+    let spoken = [(TlsVersion::Tls13, &version::TLS13), (TlsVersion::Tls12, &version::TLS12)];
+    let versions: Vec<_> =
+        spoken.into_iter().filter(|(it, _)| allowed.contains(it)).map(|(_, it)| it).collect();
+    match versions.is_empty() {
+        true => Err("`min_version` and `max_version` allow neither TLS12 nor TLS13".to_owned()),
+        false => Ok(versions),
     }
 }
 

@@ -5,10 +5,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::Protocol;
 use crate::model::{Labels, Role};
 use crate::source::discovery::Discovery;
-use crate::source::exposition::Limits;
+use crate::source::exposition::{Limits, Reader};
 use crate::source::net::{ClientSettings, Endpoint};
+use crate::source::relabel::Relabel;
 
 /// Targets that are scraped alike and judged together.
 #[derive(Debug, Clone, PartialEq)]
@@ -31,8 +33,9 @@ pub(crate) struct Job {
     pub(crate) fail_after: u32,
     pub(crate) role: Role,
     pub(crate) honor_labels: bool,
-    /// Protobuf is asked for, as only that format has native histograms.
-    pub(crate) native_histograms: bool,
+    pub(crate) metric_relabelling: Arc<[Relabel]>,
+    /// The formats to ask for, the preferred one first.
+    pub(crate) protocols: Vec<Protocol>,
     pub(crate) limits: Limits,
     pub(crate) client: ClientSettings,
 }
@@ -54,7 +57,8 @@ impl Job {
             fail_after: 2,
             role: Role::default(),
             honor_labels: false,
-            native_histograms: false,
+            metric_relabelling: Arc::default(),
+            protocols: Protocol::DEFAULT.to_vec(),
             limits: Limits::default(),
             client: ClientSettings::default(),
         }
@@ -62,10 +66,29 @@ impl Job {
 
     /// Whether a scraper that was started for `self` serves `other` as well.
     pub(crate) fn scrapes_like(&self, other: &Self) -> bool {
-        let settings = |job: &Self| {
-            (job.interval, job.timeout, job.honor_labels, job.native_histograms, job.limits)
-        };
-        settings(self) == settings(other) && self.client == other.client
+        let settings = |job: &Self| (job.interval, job.timeout, job.honor_labels, job.limits);
+        settings(self) == settings(other)
+            && (&self.client, &self.protocols, &self.metric_relabelling)
+                == (&other.client, &other.protocols, &other.metric_relabelling)
+    }
+
+    pub(crate) fn ask_for_native_histograms(&mut self) {
+        self.protocols = [Protocol::Protobuf].into_iter().chain(Protocol::DEFAULT).collect();
+    }
+
+    /// Whether `metric_relabel_configs` can change the label `name`.
+    pub(crate) fn may_relabel(&self, name: &str) -> bool {
+        self.metric_relabelling.iter().any(|rule| rule.may_change(name))
+    }
+
+    /// Whether every series is sure to have its target's value for the label `name`.
+    pub(crate) fn keeps_label(&self, name: &str) -> bool {
+        !self.honor_labels && !self.may_relabel(name)
+    }
+
+    pub(crate) fn reader_for(&self, target: &Target) -> Reader {
+        Reader::new(target.labels.clone(), self.honor_labels, self.limits)
+            .relabelling(Arc::clone(&self.metric_relabelling))
     }
 
     pub(crate) fn awaits_discovery(&self) -> bool {

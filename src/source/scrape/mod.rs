@@ -1,12 +1,14 @@
 //! Scraping targets that expose Prometheus text.
 
 mod job;
+mod protocol;
 #[cfg(feature = "client")]
 mod scraper;
 
 use std::time::Duration;
 
 pub(crate) use job::{Job, Location, Presence, Target};
+pub(crate) use protocol::Protocol;
 #[cfg(feature = "client")]
 pub(crate) use scraper::Scraper;
 

@@ -9,18 +9,11 @@ use http::header::{ACCEPT, ACCEPT_ENCODING, CONNECTION, CONTENT_ENCODING, CONTEN
 use http::{Method, StatusCode};
 use tokio::io::{AsyncRead, AsyncReadExt};
 
-use super::{Job, Location, Target};
+use super::{Job, Location, Protocol, Target};
 use crate::model::Interest;
 use crate::source::Batch;
 use crate::source::exposition::{Body, BodyError, Reader};
 use crate::source::net::{Endpoint, Failure, Fault, HttpClient};
-
-/// Prometheus 3's preferences, so that a rule sees the names that its author sees there.
-const ACCEPTED: &str = "application/openmetrics-text;version=1.0.0;escaping=allow-utf-8;q=0.6,\
-    application/openmetrics-text;version=0.0.1;q=0.5,\
-    text/plain;version=1.0.0;escaping=allow-utf-8;q=0.4,text/plain;version=0.0.4;q=0.3,*/*;q=0.2";
-
-const PROTOBUF: &str = "application/vnd.google.protobuf;proto=io.prometheus.client.MetricFamily;encoding=delimited;q=0.7";
 
 const MANY_TARGETS: usize = 50;
 
@@ -29,7 +22,7 @@ pub(crate) struct Scraper {
     location: Location,
     timeout: Duration,
     compression: bool,
-    native_histograms: bool,
+    accept: String,
     is_one_of_many: bool,
     client: HttpClient,
     reader: Reader,
@@ -37,15 +30,14 @@ pub(crate) struct Scraper {
 
 impl Scraper {
     pub(crate) fn new(job: &Job, target: &Target, client: HttpClient) -> Self {
-        let reader = Reader::new(target.labels.clone(), job.honor_labels, job.limits);
         Self {
             location: target.location.clone(),
             timeout: job.timeout,
             compression: job.client.compression,
-            native_histograms: job.native_histograms,
+            accept: Protocol::accept_header(&job.protocols),
             is_one_of_many: job.targets.len() > MANY_TARGETS,
             client,
-            reader,
+            reader: job.reader_for(target),
         }
     }
 
@@ -69,11 +61,8 @@ impl Scraper {
         interest: &Arc<Interest>,
     ) -> Result<Batch, Failure> {
         let request = self.client.request(Method::GET, endpoint).await?;
-        let request = match self.native_histograms {
-            true => request.header(ACCEPT, format!("{PROTOBUF},{ACCEPTED}")),
-            false => request.header(ACCEPT, ACCEPTED),
-        };
         let request = request
+            .header(ACCEPT, &self.accept)
             .header(ACCEPT_ENCODING, if self.compression { "gzip" } else { "identity" })
             .header("x-prometheus-scrape-timeout-seconds", self.timeout.as_secs_f64().to_string());
         // An idle connection keeps its read buffer, of up to 400 KiB. Without TLS a new one is cheap.

@@ -110,3 +110,20 @@ fn eval_asks_once_and_exits_by_the_answer() {
         assert_eq!((outcome.code, server.requests().len()), (code, 1), "{outcome:?}");
     }
 }
+
+#[test]
+fn a_query_follows_a_redirect_with_its_body_and_another_servers_is_named() {
+    let (server, files) = (Target::start(answer(&[])), Sandbox::new());
+    files.write("healthgate.yaml", remote_config(&server, OFTEN));
+    server.script(|request| match (request.path.as_str(), request.body.contains("query=")) {
+        ("/api/v1/query", _) => Reply::redirect("/moved/api/v1/query").status(301),
+        (_, true) => answer(&[("a", 5)]),
+        (_, false) => Reply::ok("no expression found").status(400),
+    });
+    assert_eq!(files.run("eval healthgate.yaml").code, 0);
+
+    let other = Target::start(answer(&[("a", 5)]));
+    server.reply(Reply::redirect(&format!("http://{other}/api/v1/query")).status(301));
+    assert_mentions(files.run("eval healthgate.yaml").stdout, &["301", "prometheus.url"]);
+    assert!(other.requests().is_empty());
+}

@@ -1,5 +1,6 @@
 //! The real programs that healthgate works with. `.ci/install-peers` provides them.
 
+use std::collections::BTreeSet;
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::os::unix::net::UnixStream;
@@ -153,8 +154,14 @@ impl Prometheus {
     }
 
     fn with_flag(target: SocketAddr, flag: &str) -> Self {
-        let (files, port) = (Sandbox::new(), Port::reserve());
+        let files = Sandbox::new();
         files.write("prometheus.yml", job(target, "scrape_interval: 500ms"));
+        Self::on_files(files, flag)
+    }
+
+    /// On the `prometheus.yml` in `files`.
+    pub(crate) fn on_files(files: Sandbox, flag: &str) -> Self {
+        let port = Port::reserve();
         let arguments = format!(
             "--config.file=prometheus.yml --storage.tsdb.path=data --web.listen-address={} {flag}",
             port.address
@@ -162,6 +169,17 @@ impl Prometheus {
         let peer = Peer::start(files, port, "prometheus", &arguments);
         eventually(|| http::get(peer.port.address, "/-/ready").status, |status| *status == 200);
         Self(peer)
+    }
+
+    /// The names of the alerts that fire.
+    pub(crate) fn firing(&self) -> BTreeSet<String> {
+        let reply = http::get(self.0.port.address, "/api/v1/alerts").json();
+        let firing = reply["data"]["alerts"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .filter(|it| it["state"] == "firing");
+        firing.map(|it| it["labels"]["alertname"].as_str().unwrap().to_owned()).collect()
     }
 
     /// The values of an instant query's series.

@@ -58,6 +58,18 @@ impl Authority {
         builder.with_client_cert_verifier(verifier).with_single_cert(chain, key).unwrap()
     }
 
+    /// A server on 127.0.0.1 that speaks only this version of TLS.
+    pub(crate) fn server_of(
+        &self,
+        version: &'static rustls::SupportedProtocolVersion,
+    ) -> ServerConfig {
+        let (certificate, key) = self.issue("127.0.0.1");
+        let (chain, key) = (vec![certificate.into()], key.serialize_der().try_into().unwrap());
+        let builder =
+            ServerConfig::builder_with_provider(provider()).with_protocol_versions(&[version]);
+        builder.unwrap().with_no_client_auth().with_single_cert(chain, key).unwrap()
+    }
+
     /// A server whose certificate says that it is of X.509 version 1.
     pub(crate) fn version_1_server(&self) -> ServerConfig {
         let (certificate, key) = self.issue("127.0.0.1");

@@ -111,6 +111,18 @@ impl Watcher {
     }
 }
 
+/// What is wrong with the files that are there now. Blocks.
+#[cfg(feature = "cli")]
+pub(crate) fn check_files(files: &Files) -> Vec<(PathBuf, Complaint)> {
+    let paths = files.patterns.iter().flat_map(|pattern| pattern.matches().take(MAX_FILES));
+    let check = |path: PathBuf| {
+        let content =
+            stamp(&path).map_err(io::Error::from).and_then(|_| read_list(File::open(&path)?));
+        parse(files, &path, content).err().map(|complaint| (path, complaint))
+    };
+    paths.filter_map(check).collect()
+}
+
 fn stamp(path: &Path) -> Stamp {
     match path.metadata() {
         Ok(it) if it.is_file() => Ok((it.ino(), it.size(), it.ctime(), it.ctime_nsec())),

@@ -13,6 +13,9 @@ use std::time::Duration;
 
 use tokio::task::JoinHandle;
 
+#[cfg(feature = "cli")]
+pub(crate) use files::check_files;
+
 use super::settings::Parsed;
 use super::{Discovery, Mechanism};
 use crate::model::Complaint;

@@ -1,5 +1,7 @@
 //! Files as users write them, and what they are told.
 
+mod prometheus;
+
 use std::fs;
 use std::time::Duration;
 
@@ -130,9 +132,12 @@ fn a_mistake_in_a_job_is_one_error_with_its_line_and_fix() {
     for (keys, part) in [
         ("scrape_interval: 30", "`30s`"),
         ("scrape_interval: 0s", "above zero"),
-        ("scrape_timeout: 6s", "longer than `scrape_interval`"),
+        ("scrape_timeout: 6s\nscrape_interval: 5s", "longer than `scrape_interval`"),
         ("fail_after: 0", "at least 1"),
-        ("metric_relabel_configs: []", "Prometheus's `metric_relabel_configs` is not supported"),
+        ("target_limit: 5", "Prometheus's `target_limit` is not supported"),
+        ("http_headers: {Authorization: {values: [x]}}", "is set by healthgate"),
+        ("tls_config: {max_version: TLS11}", "neither TLS12 nor TLS13"),
+        ("scrape_protocols: [PrometheusText0.0.5]", "did you mean `PrometheusText0.0.4`"),
         ("kubernetes_sd_configs: []", "Prometheus's `kubernetes_sd_configs` is not supported"),
         ("basic_auth: {password: x}", "`username` is missing"),
         ("tls_config: {cert: x}", "`key` is missing"),
@@ -158,11 +163,17 @@ fn broken_yaml_is_explained() {
 #[test]
 fn every_problem_is_reported_and_none_is_made_up() {
     let text = "evaluation_interval: 5\nrules:\n  - {name: a, metric: m, below: x, fro: 1s}\n  \
-                - {name: b, expr: 'topk(1, m)', below: 1}\n  - {metric: m, below: 1}\n  \
+                - {name: b, expr: 'limitk(1, m)', below: 1}\n  - {metric: m, below: 1}\n  \
                 - {name: c, metric: m, below: 1}\n  - {name: c, metric: m, below: 2}\n";
     let found = problems(&load(text), Severity::Error);
-    let expected =
-        [(1, "no unit"), (3, "`x`"), (3, "`fro`"), (4, "topk"), (5, "`name`"), (7, "main.yaml:6")];
+    let expected = [
+        (1, "no unit"),
+        (3, "`x`"),
+        (3, "`fro`"),
+        (4, "limitk"),
+        (5, "`name`"),
+        (7, "main.yaml:6"),
+    ];
     assert_eq!(found.len(), expected.len(), "{found:#?}");
     for ((line, text), (expected_line, part)) in std::iter::zip(&found, expected) {
         assert!(*line == expected_line && text.contains(part), "{found:#?}");
@@ -295,5 +306,43 @@ fn every_pack_loads_without_a_warning() {
             "{:#?}",
             loaded.problems.sorted()
         );
+    }
+}
+
+#[test]
+fn an_alerts_expression_is_answered_with_the_rule_that_was_meant() {
+    for (keys, meant) in [
+        ("expr: db_up == 0, below: 1", "`expr: db_up` with `not_equals: 0`"),
+        ("expr: queue > 5, above: 5", "`expr: queue` with `at_most: 5`"),
+        ("expr: used > limit, below: 1", "`expr: used > bool limit` with `equals: 0`"),
+        ("expr: a > 1 and b, below: 1", "`expr: count(a > 1 and b) or vector(0)` with `equals: 0`"),
+    ] {
+        assert_one(
+            &load(&format!("rules:\n  - {{name: r, {keys}}}\n")),
+            Severity::Warning,
+            2,
+            meant,
+        );
+    }
+}
+
+#[test]
+fn a_test_file_for_promtool_is_told_from_ours() {
+    let text = "rule_files: [alerts.yml]\ntests:\n  - interval: 1m\n    alert_rule_test: []\n";
+    assert_error(text, 4, "test file for promtool; ours have the same `input_series`");
+}
+
+#[test]
+fn a_harmless_special_space_is_not_blamed_for_an_error_elsewhere() {
+    let text = "# Note:\u{a0}this\nrules:\n  - name: 'a:\u{a0}b'\n    metric: m\n   below: 1\n";
+    assert_error(text, 5, "not valid YAML");
+}
+
+#[test]
+fn a_null_label_in_a_list_of_targets_is_no_label() {
+    let text = br#"[{"targets": ["a:1"], "labels": {"zone": null, "team": "x"}}]"#;
+    for name in ["targets.json", "targets.yaml"] {
+        let groups = super::target_file::parse(name.as_ref(), text).unwrap();
+        assert_eq!(groups[0].labels.to_string(), r#"{team="x"}"#, "{name}");
     }
 }

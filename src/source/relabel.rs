@@ -8,9 +8,9 @@ use serde::Deserialize;
 
 /// Labels while they are being rewritten. No value is empty.
 #[derive(Default)]
-pub(super) struct Sheet(pub(super) BTreeMap<String, String>);
+pub(super) struct LabelBuilder(pub(super) BTreeMap<String, String>);
 
-impl Sheet {
+impl LabelBuilder {
     pub(super) fn get(&self, name: &str) -> &str {
         self.0.get(name).map_or("", String::as_str)
     }
@@ -35,7 +35,7 @@ impl Sheet {
     }
 }
 
-/// One of `relabel_configs`.
+/// One of `relabel_configs` or `metric_relabel_configs`.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Relabel {
     pub(crate) action: Action,
@@ -76,8 +76,20 @@ impl PartialEq for Pattern {
 }
 
 impl Relabel {
-    /// Returns whether the target is kept.
-    pub(super) fn apply(&self, labels: &mut Sheet) -> bool {
+    /// Whether it can set, change or remove the label `name`.
+    pub(crate) fn may_change(&self, name: &str) -> bool {
+        match self.action {
+            Action::Keep | Action::Drop | Action::KeepEqual | Action::DropEqual => false,
+            Action::Replace => self.target == name || self.target.contains('$'),
+            Action::HashMod | Action::Lowercase | Action::Uppercase => self.target == name,
+            Action::LabelMap => true,
+            Action::LabelDrop => self.pattern.0.is_match(name),
+            Action::LabelKeep => !self.pattern.0.is_match(name),
+        }
+    }
+
+    /// Returns whether the target or the series is kept.
+    pub(super) fn apply(&self, labels: &mut LabelBuilder) -> bool {
         let values: Vec<_> = self.sources.iter().map(|name| labels.get(name)).collect();
         let (value, regex) = (values.join(&self.separator), &self.pattern.0);
         match self.action {
