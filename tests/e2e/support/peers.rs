@@ -9,20 +9,21 @@ use std::process::Stdio;
 use super::process::Process;
 use super::{Outcome, PATIENCE, Port, Sandbox, Signal, eventually, http, job};
 
-struct Peer {
+/// A program that listens on `port`.
+pub(crate) struct Peer {
     process: Process,
-    port: Port,
-    files: Sandbox,
+    pub(crate) port: Port,
+    pub(crate) files: Sandbox,
 }
 
 impl Peer {
-    fn start(files: Sandbox, port: Port, program: &str, arguments: &str) -> Self {
+    pub(crate) fn start(files: Sandbox, port: Port, program: &str, arguments: &str) -> Self {
         let mut process = Process::spawn(&mut files.command(program, arguments), Stdio::null());
         process.await_start(|_| TcpStream::connect(port.address).ok());
         Self { process, port, files }
     }
 
-    fn kill(&mut self) {
+    pub(crate) fn kill(&mut self) {
         self.process.signal(Signal::KILL);
         self.process.wait();
     }
