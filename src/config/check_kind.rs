@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use serde::Deserialize;
 
-use super::client::{ClientSpec, Secrets};
+use super::client::{ClientSpec, Secrets, header_name_in};
 use super::name::check_name;
 use super::values::{Count, Period};
 use super::{Located, Problems, Span};
-use crate::model::text::{excerpt, quoted_list};
+use crate::model::text::quoted_list;
 use crate::model::{Complaint, Secret};
 use crate::source::check::{Custom, HttpRequest, Kind, Member};
 use crate::source::net::{Address, ClientSettings, Endpoint, TlsSettings};
@@ -221,7 +221,7 @@ pub(super) fn build_headers(spec: Option<&HeadersSpec>, problems: &mut Problems)
             HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value.expose()).ok());
         let invalid = || {
             Complaint::new(
-                format!("the header `{}` is not valid", excerpt(name)),
+                format!("the header `{}` is not valid", header_name_in(name)),
                 "remove line breaks, and spaces from its name",
             )
         };

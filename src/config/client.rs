@@ -211,7 +211,7 @@ impl ClientSpec {
             };
             secrets.problems.error(
                 spec.span,
-                format!("the header `{}` {why}", excerpt(written)),
+                format!("the header `{}` {why}", header_name_in(written)),
                 fix,
             );
         }
@@ -304,4 +304,9 @@ impl Located<TlsSpec> {
         }
         settings
     }
+}
+
+/// The name at the start of `key`. A key that is no header's name may have the value in it.
+pub(super) fn header_name_in(key: &str) -> String {
+    excerpt(key.trim().split([':', '=', ' ']).next().unwrap_or_default())
 }

@@ -17,6 +17,7 @@ pub(super) struct HttpSpec {
     format: Option<Format>,
     down_status: Option<Located<u16>>,
     details: Option<Details>,
+    envoy_degraded: Option<bool>,
     #[serde(default)]
     pub(super) latch_ready: bool,
     tls: Option<Located<ServerTlsSpec>>,
@@ -88,6 +89,7 @@ impl HttpSpec {
         }
         settings.format = self.format.unwrap_or(settings.format);
         settings.details = self.details.unwrap_or(settings.details);
+        settings.has_envoy_degraded = self.envoy_degraded.unwrap_or(settings.has_envoy_degraded);
         settings.tokens = auth.build(secrets);
         settings.identity = self.tls.as_ref().and_then(|tls| tls.build(files, secrets));
         settings

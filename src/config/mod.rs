@@ -23,6 +23,7 @@ pub(crate) mod packs;
 mod peers;
 mod problem;
 mod prometheus_file;
+mod quote;
 mod relabel;
 mod request;
 mod routing;

@@ -1,19 +1,14 @@
 //! Collecting everything that is wrong with the files, each with its place and its fix.
 
 use std::fmt;
-use std::ops::Range;
 
+use super::quote::{Quote, names_secret, quote};
 use crate::model::Complaint;
 use crate::model::text::shorten;
 
 /// Beyond this many, a file is not what the user thinks it is.
 const MAX_PROBLEMS: usize = 100;
 const MAX_MESSAGE_CHARS: usize = 600;
-const MAX_QUOTED_LINE_BYTES: usize = 400;
-
-/// A line that holds one of these is never quoted.
-const SECRET_MARKS: &[&str] =
-    &["pass", "pwd", "token", "credential", "secret", "auth", "bearer", "key:", "key=", "@", "?"];
 
 /// A stretch of one of the files that [`Problems`] knows. The default is no place at all.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -50,7 +45,7 @@ pub(crate) struct Place {
     pub(crate) line: usize,
     pub(crate) column: usize,
     /// The line and the part of it that is meant, unless it is long or may hold a secret.
-    pub(crate) quote: Option<(String, Range<usize>)>,
+    pub(crate) quote: Option<Quote>,
 }
 
 /// `file:line:column: why; fix`
@@ -118,7 +113,20 @@ impl Problems {
     pub(crate) fn sorted(&self) -> Vec<Problem> {
         let mut found: Vec<_> = self.found.iter().collect();
         found.sort_by_key(|(span, _)| (span.file.wrapping_sub(1), span.start));
-        found.into_iter().map(|(_, problem)| problem.clone()).collect()
+        let mut problems: Vec<_> = found.into_iter().map(|(_, problem)| problem.clone()).collect();
+        // What one problem leaves out of a line, another must not show.
+        let line_of =
+            |it: &Problem| it.place.as_ref().map(|place| (place.file.clone(), place.line));
+        for same_line in problems.chunk_by_mut(|a, b| line_of(a) == line_of(b)) {
+            let length = |place: &Place| place.quote.as_ref().map(|(text, _)| text.len());
+            let shortest = same_line.iter().flat_map(|it| &it.place).map(length).min().flatten();
+            let longer = same_line
+                .iter_mut()
+                .flat_map(|it| &mut it.place)
+                .filter(|it| length(it) > shortest);
+            longer.for_each(|place| place.quote = None);
+        }
+        problems
     }
 
     /// Those of one severity, each on one line.
@@ -154,7 +162,7 @@ impl Problems {
     fn add(&mut self, severity: Severity, span: Span, why: &str, fix: &str) {
         let mut place = self.place(span);
         // After "did you mean `password`?", the line holds one under a key that we do not know.
-        if let Some(place) = place.as_mut().filter(|_| may_hold_secret(&fix.replace('?', ""))) {
+        if let Some(place) = place.as_mut().filter(|_| names_secret(fix)) {
             place.quote = None;
         }
         let why = match self.subject.as_ref().filter(|_| place.is_none()) {
@@ -171,19 +179,11 @@ impl Problems {
         let line_start = text[..start].rfind('\n').map_or(0, |index| index + 1);
         let line = text[line_start..].lines().next().unwrap_or_default();
         let marked = start - line_start..line.floor_char_boundary(span.end.max(start) - line_start);
-        let is_quotable = line.len() <= MAX_QUOTED_LINE_BYTES
-            && !line.trim().is_empty()
-            && !may_hold_secret(line);
         Some(Place {
             file: file.clone(),
             line: text[..start].matches('\n').count() + 1,
             column: text[line_start..start].chars().count() + 1,
-            quote: is_quotable.then(|| (line.to_owned(), marked)),
+            quote: quote(&text[..line_start], line, marked),
         })
     }
-}
-
-fn may_hold_secret(text: &str) -> bool {
-    let text = text.to_ascii_lowercase();
-    SECRET_MARKS.iter().any(|mark| text.contains(mark))
 }

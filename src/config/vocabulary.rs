@@ -27,9 +27,12 @@ const DISCOVERIES: &[&str] =
 const USE_OUR_DISCOVERY: &str = "use `static_configs`, `file_sd_configs`, `http_sd_configs`, \
     `dns_sd_configs` or `eureka_sd_configs`";
 
-pub(super) fn explain_unknown_key(key: &str, known: &[&str]) -> Complaint {
+pub(super) fn explain_unknown_key(key: &str, has_value: bool, known: &[&str]) -> Complaint {
     // `{password:hunter2}` is one key to YAML, and what follows the colon may be a secret.
-    if let Some((name, _)) = key.split_once([':', '=']) {
+    if let Some((name, _)) = key
+        .split_once([':', '=', ' '])
+        .filter(|(name, _)| !name.trim().is_empty() && name.is_ascii())
+    {
         let name = excerpt(name.trim());
         return Complaint::new(
             format!("`{name}` is not followed by a colon and a space"),
@@ -44,7 +47,7 @@ pub(super) fn explain_unknown_key(key: &str, known: &[&str]) -> Complaint {
     }
     if key.starts_with(|char: char| char.is_ascii_digit()) {
         return Complaint::new(
-            format!("`{shown}` is read as a key, because a comma ends a value inside `{{ }}`"),
+            "this is read as a key, because a comma ends a value inside `{ }`",
             "write decimals with a point (0.5), and quote a value that holds a comma",
         );
     }
@@ -56,6 +59,13 @@ pub(super) fn explain_unknown_key(key: &str, known: &[&str]) -> Complaint {
     }
     let fix = match nearest(key, known.iter().copied()).first() {
         Some(near) => format!("did you mean `{near}`?"),
+        // It may be the end of a password with a comma in it, so it is not repeated.
+        None if !has_value => {
+            return Complaint::new(
+                "this is read as an unknown key without a value",
+                "remove it, or quote the value that it is a part of",
+            );
+        }
         None => format!("the keys here are {}", quoted_list(known.iter().copied())),
     };
     Complaint::new(format!("unknown key `{shown}`"), fix)

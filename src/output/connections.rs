@@ -13,7 +13,7 @@ use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::task::{AbortHandle, Id, JoinSet, yield_now};
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::ConnectionLimits;
+use super::{ConnectionLimits, proxy_protocol};
 
 /// Longer than any prober's interval, so that none races us to reuse a connection.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(330);
@@ -56,7 +56,7 @@ pub(super) async fn accept<F: Future<Output = ()> + Send + 'static>(
                     // Failing that only costs latency.
                     let _ = stream.set_nodelay(true);
                     let activity = Activity::new();
-                    let task = table.tasks.spawn(serve(Connection { stream, activity: activity.clone() }));
+                    let task = table.tasks.spawn(serve(Connection { stream, read_ahead: Vec::new(), activity: activity.clone() }));
                     table.open.insert(task.id(), (activity, task));
                 }
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
@@ -163,7 +163,18 @@ impl Drop for Answering {
 /// A stream that notes when a new request begins to arrive.
 pub(super) struct Connection {
     stream: TcpStream,
+    /// What was read in looking for a PROXY header, and is none.
+    read_ahead: Vec<u8>,
     pub(super) activity: Activity,
+}
+
+impl Connection {
+    /// Gives whether the connection begins with a PROXY protocol header.
+    pub(super) async fn skip_proxy_header(&mut self) -> io::Result<bool> {
+        let (has_header, rest) = proxy_protocol::skip_header(&mut self.stream).await?;
+        self.read_ahead = rest;
+        Ok(has_header)
+    }
 }
 
 impl AsyncRead for Connection {
@@ -172,6 +183,12 @@ impl AsyncRead for Connection {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
+        if !self.read_ahead.is_empty() {
+            let length = self.read_ahead.len().min(buffer.remaining());
+            buffer.put_slice(&self.read_ahead[..length]);
+            self.read_ahead = self.read_ahead.split_off(length);
+            return Poll::Ready(Ok(()));
+        }
         let before = buffer.filled().len();
         let poll = Pin::new(&mut self.stream).poll_read(cx, buffer);
         if buffer.filled().len() > before {

@@ -35,14 +35,18 @@ pub(crate) async fn serve(
     let server = TowerToHyperService::new(server);
     let mut builder = hyper::server::conn::http2::Builder::new(TokioExecutor::new());
     builder.max_concurrent_streams(MAX_STREAMS);
-    connections::accept(listener, limits, |connection| {
+    connections::accept(listener, limits, |mut connection| {
         let (server, activity) = (server.clone(), connection.activity.clone());
         let service = service_fn(move |mut request: http::Request<Incoming>| {
             request.extensions_mut().insert(Arc::new(activity.answering(true)));
             server.call(request)
         });
-        let served = builder.serve_connection(TokioIo::new(connection), service);
-        async move { drop(served.await) }
+        let builder = builder.clone();
+        async move {
+            if connection.skip_proxy_header().await.is_ok() {
+                drop(builder.serve_connection(TokioIo::new(connection), service).await);
+            }
+        }
     })
     .await;
 }

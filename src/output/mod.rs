@@ -22,6 +22,8 @@ mod page;
 pub(crate) mod peer;
 mod pending;
 mod pool;
+#[cfg(feature = "server")]
+mod proxy_protocol;
 mod settings;
 mod snapshot;
 mod telemetry;

@@ -25,6 +25,12 @@ ejection: {}
 rules:
 ";
 
+const ENVOY_NOTE: &str = "\
+# Envoy sends a DEGRADED replica no traffic while enough others are UP, so there a soft rule ejects.
+# To keep it soft behind Envoy:
+# http: {envoy_degraded: false}
+";
+
 const NO_RULES: &str = "\
 # No latency, error or in-flight metric was recognised; some only appear with the first request.
 # A rule says what healthy looks like:
@@ -92,7 +98,7 @@ pub(super) fn rules(Draft { layout, packs, proposals, .. }: &Draft, observed: &O
             counted(proposals.left_out, "more metric")
         );
     }
-    text
+    text + "\n" + ENVOY_NOTE
 }
 
 /// An override where the rule needs one, and otherwise its own bound as a comment.

@@ -212,6 +212,34 @@ fn no_problem_repeats_a_secret() {
 }
 
 #[test]
+fn no_problem_quotes_a_webhook_a_command_or_a_header() {
+    for keys in [
+        "- {name: a, webhook: 'https://h/hunter2', timeout: 5}",
+        "- {name: a, webhok: h/hunter2}",
+        "- {name: a, cmd: [curl, hunter2], timeout: 5}",
+        "- name: a\n  command: curl -H hunter2",
+        "- name: a\n  command:\n  - curl\n  - {hunter2: x}",
+        "- name: a\n  command: [curl,\n    -H, # why\n\n    @hunter2]",
+        "- name: a\n  headers:\n    A: b\n    X Id: hunter2",
+        "- name: a\n  headers:\n    A: b\n    X-Id: [hunter2]",
+        "- name: a\n  headers:\n    A: b\n   X-Id: hunter2",
+        "- name: a\n  headers: {X-Id hunter2}",
+        "- name: a\n  headers: {X-Id: a,hunter2}",
+        "- {name: a, http: 'http://h', headers: {'X-Id: hunter2': a}}",
+        "- name: a\n  basic_auth: {username: a, password: b,hunter2}",
+        "- name: a\n  basic_auth: {username: a, password hunter2}",
+    ] {
+        for section in ["checks", "actions"] {
+            let loaded = load(&format!("{section}:\n{keys}\n"));
+            let shown = format!("{:?}", loaded.problems.sorted());
+            assert!(loaded.config.is_none() && !shown.contains("hunter2"), "{shown}");
+        }
+    }
+    let harmless = load(&rule("below: five")).problems.sorted().remove(0);
+    assert_eq!(harmless.place.unwrap().quote.unwrap().0, "    below: five");
+}
+
+#[test]
 fn encodings_and_line_ends_give_the_clean_result() {
     let clean = format!("# café\n{}", rule("below: 250ms"));
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {

@@ -34,7 +34,14 @@ pub(in crate::config) fn decode<T: DeserializeOwned>(
 ) -> Option<T> {
     let mut refused = HashSet::default();
     loop {
-        let decoder = Decoder { node: root, key: "", outer: &[], refused: &refused, environment };
+        let decoder = Decoder {
+            node: root,
+            key: "",
+            is_free_key: false,
+            outer: &[],
+            refused: &refused,
+            environment,
+        };
         let error = match T::deserialize(decoder) {
             Ok(value) => return Some(value),
             Err(error) => error,
@@ -97,6 +104,8 @@ struct Decoder<'a> {
     node: &'a Node,
     /// The key that the node stands under, for messages.
     key: &'a str,
+    /// The user chose that key. Without a value, it may be a piece of a secret that YAML has split off.
+    is_free_key: bool,
     /// The keys that enclosing structs have taken from this same map.
     outer: &'a [&'static str],
     refused: &'a HashSet<usize>,
@@ -105,7 +114,7 @@ struct Decoder<'a> {
 
 impl<'a> Decoder<'a> {
     fn child(self, key: &'a str, node: &'a Node) -> Self {
-        Self { node, key, outer: &[], ..self }
+        Self { node, key, is_free_key: false, outer: &[], ..self }
     }
 
     fn is_refused(self, node: &Node) -> bool {
@@ -134,6 +143,8 @@ impl<'a> Decoder<'a> {
     fn mismatch(self, wanted: &str, fix: &str) -> Error {
         let subject = if self.key.is_empty() {
             "the file".to_owned()
+        } else if self.is_free_key && matches!(self.node.value, Value::Null) {
+            "this key".to_owned()
         } else {
             format!("`{}`", excerpt(self.key))
         };
@@ -307,7 +318,9 @@ impl<'de> de::Deserializer<'de> for Decoder<'_> {
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
         let entries = self.entries()?.into_iter();
         self.visit_entries(
-            entries.map(|(key, value)| (key.text(), self.child(key.text(), value))),
+            entries.map(|(key, value)| {
+                (key.text(), Self { is_free_key: true, ..self.child(key.text(), value) })
+            }),
             visitor,
         )
     }
@@ -325,9 +338,12 @@ impl<'de> de::Deserializer<'de> for Decoder<'_> {
         for (key, value) in self.entries()? {
             if !known.contains(&key.text()) {
                 if !has_rest {
-                    return Err(
-                        Error::from(explain_unknown_key(key.text(), &known)).blame(value, key.span)
-                    );
+                    return Err(Error::from(explain_unknown_key(
+                        key.text(),
+                        !matches!(value.value, Value::Null),
+                        &known,
+                    ))
+                    .blame(value, key.span));
                 }
             } else if fields.contains(&key.text()) {
                 own.push((key.text(), self.child(key.text(), value)));

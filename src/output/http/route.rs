@@ -14,6 +14,8 @@ pub(super) enum Route<'a> {
     /// Spring Boot's view of a probe, or of one of its entries.
     Actuator(Probe, Option<Cow<'a, str>>),
     Instance(Cow<'a, str>),
+    /// The instance that a header names.
+    InstanceInHeader,
     Peer,
     Metrics,
     Admin,
@@ -35,8 +37,10 @@ impl<'a> Route<'a> {
         if let Some(instance) = below(path, base).and_then(|rest| rest.strip_prefix("instances/")) {
             return Some(Self::Instance(decode(instance)));
         }
-        if below(path, base) == Some("peer") {
-            return Some(Self::Peer);
+        match below(path, base) {
+            Some("instance") => return Some(Self::InstanceInHeader),
+            Some("peer") => return Some(Self::Peer),
+            _ => {}
         }
         if let Some(rest) = below(path, "/actuator/health") {
             // As in Spring, a group wins over a component of its name.
@@ -58,7 +62,7 @@ impl<'a> Route<'a> {
     pub(super) fn methods(&self) -> &'static str {
         match self {
             Self::Heartbeat(_) => "PUT",
-            Self::Admin => "GET, PUT, DELETE",
+            Self::Admin => "GET, HEAD, OPTIONS, PUT, DELETE",
             _ => "GET, HEAD, OPTIONS",
         }
     }

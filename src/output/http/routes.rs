@@ -7,6 +7,7 @@
 //! | `/health/diagnostics` | everything |
 //! | `/health/smoketest` | the smoketests, run now |
 //! | `/health/instances/INSTANCE` | as `/health`, for one instance of a pool |
+//! | `/health/instance` | the same, for the instance that a header names |
 //! | `/health/peer` | this gate's summary, for its peers |
 //! | `/actuator/health[/GROUP][/NAME]` | a probe or an entry, as Spring Boot would put it |
 //! | `/metrics` | the health metrics, and the embedding service's |
@@ -33,6 +34,9 @@ const HTML: &str = "text/html; charset=utf-8";
 const PROMETHEUS_TEXT: &str = "text/plain; version=0.0.4; charset=utf-8";
 const SPRING_V2: &str = "application/vnd.spring-boot.actuator.v2+json";
 const SPRING_V3: &str = "application/vnd.spring-boot.actuator.v3+json";
+
+/// Names the instance in place of `Host`.
+const INSTANCE_HEADER: &str = "x-healthgate-instance";
 
 type Answer = Result<Response, Refusal>;
 
@@ -116,6 +120,12 @@ impl Exchange<'_> {
             Route::Actuator(probe, None) => Ok(self.probe(probe, Format::Spring).await),
             Route::Actuator(probe, Some(name)) => self.component(probe, &name).await,
             Route::Instance(name) => self.instance(&name).await,
+            Route::InstanceInHeader => {
+                let request = self.request;
+                let named = request.headers.get(INSTANCE_HEADER).map(HeaderValue::as_bytes);
+                let name = named.or(request.host.map(|it| it.as_str().as_bytes()));
+                self.instance(&String::from_utf8_lossy(name.unwrap_or_default())).await
+            }
             Route::Peer => self.peer().await,
             Route::Metrics => Ok(self.metrics()),
             Route::Admin => {
@@ -297,7 +307,7 @@ fn verdict(
         media_type,
         body,
     );
-    if status == Status::Degraded {
+    if status == Status::Degraded && settings.has_envoy_degraded {
         response.headers_mut().insert("x-envoy-degraded", HeaderValue::from_static("true"));
     }
     response

@@ -3,13 +3,14 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use http::{Request, Version};
+use http::{HeaderMap, Request, StatusCode, Version};
 use hyper::body::Incoming;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto;
 use tokio::net::TcpListener;
 use tower_service::Service;
+use warp::Reply;
 
 use super::Routes;
 use super::filter::filter;
@@ -28,23 +29,30 @@ pub(crate) async fn serve(listener: TcpListener, limits: ConnectionLimits, route
         .max_header_list_size(MAX_HEADER_BYTES.into());
     let builder = Arc::new(builder);
     let backend = Arc::clone(&routes.backend);
-    let routes = warp::service(filter(routes));
+    // A proxy on this machine must not make its clients local.
+    let relayed = warp::service(filter(Routes { is_local: false, ..routes.clone() }));
+    let direct = warp::service(filter(routes));
 
-    connections::accept(listener, limits, |connection| {
-        let (builder, routes, activity) =
-            (Arc::clone(&builder), routes.clone(), connection.activity.clone());
-        // warp's service is always ready, so it is called in place and not cloned for each request.
-        let routes = RefCell::new(routes);
-        let service = service_fn(move |request: Request<Incoming>| {
-            let answering = activity.answering(request.version() == Version::HTTP_2);
-            let response = routes.borrow_mut().call(request);
-            async move {
-                let _answering = answering;
-                response.await
-            }
-        });
+    connections::accept(listener, limits, |mut connection| {
+        let (builder, direct, relayed) = (Arc::clone(&builder), direct.clone(), relayed.clone());
         let identity = backend.snapshot().settings.http.identity.clone();
         async move {
+            let Ok(is_relayed) = connection.skip_proxy_header().await else { return };
+            // warp's service is always ready, so it is called in place and not cloned for each request.
+            let routes = RefCell::new(if is_relayed { relayed } else { direct });
+            let activity = connection.activity.clone();
+            let service = service_fn(move |request: Request<Incoming>| {
+                let answering = activity.answering(request.version() == Version::HTTP_2);
+                let response =
+                    is_within_limit(request.headers()).then(|| routes.borrow_mut().call(request));
+                async move {
+                    let _answering = answering;
+                    match response {
+                        Some(response) => response.await,
+                        None => Ok(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE.into_response()),
+                    }
+                }
+            });
             // Probers hang up as soon as they have the status line, so errors here mean nothing.
             match identity {
                 None => drop(builder.serve_connection(TokioIo::new(connection), service).await),
@@ -61,4 +69,10 @@ pub(crate) async fn serve(listener: TcpListener, limits: ConnectionLimits, route
         }
     })
     .await;
+}
+
+/// hyper applies its limit only between reads, so one large read gets past it.
+fn is_within_limit(headers: &HeaderMap) -> bool {
+    let bytes: usize = headers.iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
+    bytes <= MAX_HEADER_BYTES.into()
 }

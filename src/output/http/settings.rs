@@ -12,6 +12,8 @@ pub(crate) struct HttpSettings {
     pub(crate) format: Format,
     pub(crate) down_status: StatusCode,
     pub(crate) details: Details,
+    /// Whether DEGRADED comes with `x-envoy-degraded`.
+    pub(crate) has_envoy_degraded: bool,
     pub(crate) tokens: Tokens,
     /// With one, the listener speaks TLS.
     pub(crate) identity: Option<Identity>,
@@ -24,6 +26,7 @@ impl Default for HttpSettings {
             format: Format::Native,
             down_status: StatusCode::SERVICE_UNAVAILABLE,
             details: Details::Always,
+            has_envoy_degraded: true,
             tokens: Tokens::default(),
             identity: None,
         }

@@ -10,6 +10,7 @@ use std::thread;
 use std::time::Duration;
 
 use super::rig::{Background, admin, await_exit, guarded, listener, set_queue};
+use crate::support::peers::Haproxy;
 use crate::support::{BRISK, Daemon, Port, Reply, Sandbox, Signal, Target, eventually, http, job};
 
 /// It never retries, so a request that a server drops is a request lost.
@@ -199,4 +200,59 @@ fn under_steady_load_a_drain_and_restart_of_one_backend_loses_no_request() {
         slow.into_iter().chain(customers).flat_map(|it| it.join().unwrap()).collect();
     let lost = codes.iter().filter(|code| **code != 200).count();
     assert_eq!(lost, 0, "of {}", codes.len());
+}
+
+#[test]
+#[ignore = "needs haproxy; run .ci/test"]
+fn an_operators_maintenance_stands_and_a_hash_takes_weights_only_if_consistent() {
+    let (target, daemon) =
+        guarded("agent: {listen: '127.0.0.1:0', weight: {rules: [queue], ramp_up: 0s}}");
+    let agent = listener(&daemon, "agent");
+    eventually(|| read_to_string(http::connect(agent)).unwrap(), |line| line == "up 100%\n");
+    let start = |backend: &str, server: &str| {
+        let check = format!("agent-check agent-inter 100ms agent-port {}", agent.port());
+        Haproxy::with_backend(&format!(
+            "backend service\n{backend}\nserver only {target} weight 100 {check} {server}"
+        ))
+    };
+    let (plain, disabled) = (start("", ""), start("", "disabled"));
+    let (hashed, consistent) =
+        (start("balance source", ""), start("balance source\nhash-type consistent", ""));
+    // A new weight shows that HAProxy has acted on a reply since the command.
+    for (command, depth, stats) in [
+        ("set server service/only state maint", 80, ["MAINT", "82"]),
+        ("set server service/only state drain", 95, ["DRAIN", "28"]),
+        ("disable server service/only", 80, ["MAINT", "82"]),
+    ] {
+        plain.command(command);
+        set_queue(&target, &daemon, depth);
+        let [status, _] = eventually(|| plain.stats(["status", "weight"]), |it| it[1] == stats[1]);
+        assert_eq!(status, stats[0], "{command}");
+    }
+    eventually(|| disabled.stats(["status", "weight"]), |it| *it == ["MAINT", "82"]);
+    eventually(|| consistent.stats(["weight"]), |it| *it == ["82"]);
+    assert_eq!(hashed.stats(["weight"]), ["100"]);
+    plain.command("set weight service/only 0");
+    eventually(|| plain.stats(["weight"]), |it| *it == ["82"]);
+}
+
+#[test]
+#[ignore = "needs haproxy; run .ci/test"]
+fn haproxy_checks_through_either_version_of_the_proxy_protocol() {
+    let (target, daemon) = guarded("");
+    let balancers = ["send-proxy", "send-proxy-v2"].map(|version| {
+        let check = format!(
+            "check port {} inter 100ms rise 1 fall 1 check-send-proxy",
+            daemon.address.port()
+        );
+        Haproxy::with_backend(&format!(
+            "backend service\noption httpchk /health\nserver only {target} {version} {check}"
+        ))
+    });
+    for (depth, code) in [(5, "200"), (250, "503")] {
+        set_queue(&target, &daemon, depth);
+        balancers
+            .iter()
+            .for_each(|it| _ = eventually(|| it.stats(["check_code"]), |it| *it == [code]));
+    }
 }

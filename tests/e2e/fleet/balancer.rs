@@ -90,7 +90,7 @@ fn the_agent_answers_for_the_instance_that_is_named() {
     let names = [pool[0].to_string(), pool[1].to_string(), "stranger:80".to_owned()];
     eventually(
         || names.each_ref().map(|name| ask_agent(agent.address, name, Duration::ZERO)),
-        |seen| *seen == ["up ready 100%\n", "down #DOWN queue\n", "\n"],
+        |seen| *seen == ["up 100%\n", "down #DOWN queue\n", "\n"],
     );
 }
 

@@ -207,7 +207,7 @@ fn the_agent_keeps_the_pool_serving_while_a_restarted_eureka_fills_up() {
         await_more_requests(&eureka, 3);
         await_complaint(&daemon, known < 4);
         let replies = pool.each_ref().map(|it| ask_agent(agent.address, it, Duration::ZERO));
-        assert_eq!(replies, ["up ready 100%\n"; 4], "{known} are listed");
+        assert_eq!(replies, ["up 100%\n"; 4], "{known} are listed");
     }
 }
 

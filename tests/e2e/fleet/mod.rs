@@ -5,6 +5,8 @@ mod discovery;
 mod instances;
 mod peers;
 mod pool;
+#[cfg(target_os = "linux")]
+mod proxies;
 mod remote;
 mod servers;
 mod showing;

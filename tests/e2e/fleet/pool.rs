@@ -70,7 +70,8 @@ pub(super) fn await_more_requests(target: &Target, count: usize) {
     target.await_requests(target.requests().len() + count);
 }
 
-/// The agent's reply, when the name follows the handshake after `delay`.
+/// The agent's reply, when the name follows the handshake after `delay`. It is without `ready`,
+/// which depends on the time since the start.
 pub(super) fn ask_agent(
     agent: SocketAddr,
     instance: impl Display,
@@ -79,5 +80,5 @@ pub(super) fn ask_agent(
     let (line, mut stream) = (format!("{instance}\n"), http::connect(agent));
     std::thread::sleep(delay);
     stream.write_all(line.as_bytes()).unwrap();
-    std::io::read_to_string(stream).unwrap()
+    std::io::read_to_string(stream).unwrap().replace("ready ", "")
 }

@@ -19,8 +19,12 @@ pub(crate) struct Daemon {
 impl Daemon {
     /// Returns once it listens, which is on a free port.
     pub(crate) fn start(files: Sandbox, arguments: &str) -> Self {
+        Self::start_on(files, arguments, "127.0.0.1:0")
+    }
+
+    pub(crate) fn start_on(files: Sandbox, arguments: &str, listen: &str) -> Self {
         let mut command =
-            files.healthgate(&format!("{arguments} --listen 127.0.0.1:0 --log-format json"));
+            files.healthgate(&format!("{arguments} --listen {listen} --log-format json"));
         let mut process = Process::spawn(&mut command, Stdio::null());
         let address = process.await_start(|process| {
             events(&process.stderr()).iter().find_map(|it| it["address"].as_str()?.parse().ok())

@@ -105,7 +105,7 @@ impl Haproxy {
         let config = format!(
             "global
                maxconn 64
-               stats socket unix@stats.sock
+               stats socket unix@stats.sock level admin
              defaults
                mode http
                timeout connect 30s
@@ -127,13 +127,19 @@ impl Haproxy {
         http::get(self.0.port.address, path)
     }
 
+    /// The reply to one command of its runtime API.
+    pub(crate) fn command(&self, command: &str) -> String {
+        let connect = || UnixStream::connect(self.0.files.path("stats.sock"));
+        let (mut socket, mut reply) = (eventually(connect, Result::is_ok).unwrap(), String::new());
+        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        socket.write_all(format!("{command}\n").as_bytes()).unwrap();
+        socket.read_to_string(&mut reply).unwrap();
+        reply
+    }
+
     /// The server's values in these columns of `show stat`.
     pub(crate) fn stats<const N: usize>(&self, columns: [&str; N]) -> [String; N] {
-        let connect = || UnixStream::connect(self.0.files.path("stats.sock"));
-        let (mut socket, mut table) = (eventually(connect, Result::is_ok).unwrap(), String::new());
-        socket.set_read_timeout(Some(PATIENCE)).unwrap();
-        socket.write_all(b"show stat\n").unwrap();
-        socket.read_to_string(&mut table).unwrap();
+        let table = self.command("show stat");
         let row = |start| table.lines().find(|it| it.starts_with(start)).unwrap().split(',');
         columns.map(|column| {
             let mut cells = row("# ").zip(row("service,only,"));

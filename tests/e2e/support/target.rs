@@ -45,12 +45,20 @@ impl Target {
         Self::listen(None, reply)
     }
 
+    /// On another loopback address, such as 127.0.0.2:8080.
+    pub(crate) fn start_on(address: SocketAddr, reply: Reply) -> Self {
+        Self::serve(TcpListener::bind(address).unwrap(), None, reply)
+    }
+
     pub(crate) fn start_tls(config: ServerConfig, reply: Reply) -> Self {
         Self::listen(Some(Arc::new(config)), reply)
     }
 
     fn listen(tls: Option<Arc<ServerConfig>>, reply: Reply) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        Self::serve(TcpListener::bind("127.0.0.1:0").unwrap(), tls, reply)
+    }
+
+    fn serve(listener: TcpListener, tls: Option<Arc<ServerConfig>>, reply: Reply) -> Self {
         let script = Mutex::new(Box::new(move |_: &Request| reply.clone()) as Script);
         let (requests, connections, is_stopped) = Default::default();
         let shared = Arc::new(Shared { tls, script, requests, connections, is_stopped });

@@ -1,8 +1,11 @@
 //! HAProxy's agent-check protocol: one line for each connection.
 
-use std::sync::Arc;
+mod ready;
+
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use ready::ReadyWindows;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpListener;
 use tokio::time::timeout;
@@ -32,15 +35,20 @@ pub(crate) async fn serve(
     limits: ConnectionLimits,
     backend: Arc<dyn Backend>,
 ) {
+    let windows = Arc::new(Mutex::new(ReadyWindows::new(backend.now())));
     connections::accept(listener, limits, |connection| {
-        let backend = Arc::clone(&backend);
+        let (backend, windows) = (Arc::clone(&backend), Arc::clone(&windows));
         // HAProxy takes a missing reply as "no change", and asks again.
-        async move { drop(answer(connection, &*backend).await) }
+        async move { drop(answer(connection, &*backend, &windows).await) }
     })
     .await;
 }
 
-async fn answer(mut connection: Connection, backend: &dyn Backend) -> std::io::Result<()> {
+async fn answer(
+    mut connection: Connection,
+    backend: &dyn Backend,
+    windows: &Mutex<ReadyWindows>,
+) -> std::io::Result<()> {
     let mut request = [0; MAX_REQUEST_BYTES];
     let patience = match &backend.snapshot().report {
         report if report.is_pool => POOL_NAME_WAIT,
@@ -51,7 +59,7 @@ async fn answer(mut connection: Connection, backend: &dyn Backend) -> std::io::R
     let name = String::from_utf8_lossy(&request[..length]);
 
     let answering = connection.activity.answering(false);
-    let reply = reply(name.lines().next().unwrap_or_default().trim(), backend).await;
+    let reply = reply(name.lines().next().unwrap_or_default().trim(), backend, windows).await;
     connection.write_all(reply.as_bytes()).await?;
     connection.shutdown().await?;
     drop(answering);
@@ -62,28 +70,54 @@ fn has_several(report: &Report) -> bool {
     report.is_pool || report.instances.len() > 1
 }
 
-async fn reply(instance: &str, backend: &dyn Backend) -> String {
+async fn reply(instance: &str, backend: &dyn Backend, windows: &Mutex<ReadyWindows>) -> String {
+    let says_ready = |server, status| {
+        windows.lock().unwrap_or_else(PoisonError::into_inner).note_reply(
+            server,
+            status,
+            backend.now(),
+        )
+    };
     let snapshot = backend.snapshot();
     // Beside one service the name is not looked up: the cap would never let that one be ejected.
     if instance.is_empty() || !has_several(&snapshot.report) {
         let report = &backend.consult(snapshot, Probe::Health, &[]).await.report;
-        return line(report.status(Probe::Health), report.weight, report.entries_of(Probe::Health));
+        let status = report.status(Probe::Health);
+        return line(
+            status,
+            says_ready("", status),
+            report.weight,
+            report.entries_of(Probe::Health),
+        );
     }
     let report = &snapshot.report;
     match report.instance(instance) {
-        Some(it) if !it.is_undecided() => line(it.status, it.weight, it.entries.iter()),
+        Some(it) if !it.is_undecided() => {
+            line(it.status, says_ready(instance, it.status), it.weight, it.entries.iter())
+        }
         // HAProxy acts on one reply, so a watcher that has just started, or whose discovery has
         // gone wrong, would take the whole pool out with anything else.
-        _ => NO_CHANGE.to_owned(),
+        _ => {
+            says_ready(instance, Status::Starting);
+            NO_CHANGE.to_owned()
+        }
     }
 }
 
-/// HAProxy keeps whatever a reply leaves out, so a passing one restores state, mode and weight.
-fn line<'a>(status: Status, weight: f64, entries: impl Iterator<Item = &'a Entry>) -> String {
+/// HAProxy keeps whatever a reply leaves out, so a passing one restores the state and the weight.
+fn line<'a>(
+    status: Status,
+    says_ready: bool,
+    weight: f64,
+    entries: impl Iterator<Item = &'a Entry>,
+) -> String {
     match status {
         Status::OutOfService => "drain\n".to_owned(),
-        // 0% would mean drain.
-        _ if status.passes() => format!("up ready {}%\n", (weight * 100.0).round().max(1.0)),
+        _ if status.passes() => {
+            // 0% would mean drain.
+            let percent = (weight * 100.0).round().max(1.0);
+            format!("up {}{percent}%\n", if says_ready { "ready " } else { "" })
+        }
         _ => {
             let culprits = entries.filter(|entry| entry.effect() == Status::Down);
             let names: String = culprits
