@@ -25,13 +25,20 @@ impl Located<RuleSpec> {
         problems: &mut Problems,
     ) -> Option<AlertParts> {
         let expr = self.expr.as_ref().filter(|_| self.is_alert && self.metric.is_none())?;
-        let (subject, bounds) = match promql::threshold_of(expr) {
+        let is_remote = self.source.as_ref().is_some_and(|it| it.value == SourceSpec::Prometheus);
+        // A server's empty answer for such an X does not tell whether its inputs are there.
+        let may_be_empty = |x: &str| {
+            promql::has_condition(x) || ALERT_STATE_SERIES.iter().any(|it| x.contains(it))
+        };
+        let threshold =
+            promql::threshold_of(expr).filter(|it| !(is_remote && may_be_empty(&it.subject)));
+        let (subject, bounds) = match threshold {
             Some(it) if self.bounds.is_empty() => (it.subject.clone(), healthy_side(&it)),
             Some(it) => (it.subject, self.bounds.clone()),
             None => (expr.trim().to_owned(), self.bounds.clone()),
         };
         let mut alternatives = Vec::new();
-        let measure = if self.source.as_ref().is_some_and(|it| it.value == SourceSpec::Prometheus) {
+        let measure = if is_remote {
             Measure::Remote(subject)
         } else {
             match parse(&subject, recordings) {

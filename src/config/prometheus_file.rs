@@ -6,7 +6,9 @@ use serde::Deserialize;
 
 use super::scrape_settings::ScrapeSettings;
 use super::values::{Ignored, Period};
+use super::yaml::{Node, Value};
 use super::{Located, Problems};
+use crate::promql::compile_pattern;
 
 /// The `global` section.
 pub(super) type GlobalSpec = ScrapeSettings<GlobalKeys>;
@@ -71,5 +73,34 @@ impl ServerSections {
             ("storage", &self.storage, "samples stay in memory, for as long as rules read them"),
             ("tracing", &self.tracing, own_server),
         ]);
+    }
+}
+
+/// Rewrites what Prometheus reads otherwise in the jobs of the configuration `root`.
+pub(super) fn prepare_jobs(root: &mut Node) {
+    for job in root.items_of("scrape_configs") {
+        let labels =
+            job.items_of("static_configs").iter_mut().filter_map(|it| it.get_mut("labels"));
+        labels.for_each(Node::drop_empty_keys);
+        for key in ["relabel_configs", "metric_relabel_configs"] {
+            job.items_of(key).iter_mut().for_each(prepare_relabelling);
+        }
+    }
+}
+
+/// `${name}` is no variable where `regex` has a group of that name, and `replacement:` is empty text.
+fn prepare_relabelling(rule: &mut Node) {
+    let regex = rule.get("regex").and_then(|it| compile_pattern(it.text()).ok());
+    for key in ["replacement", "target_label"] {
+        match rule.get_mut(key).map(|it| &mut it.value) {
+            Some(Value::Scalar(text)) => {
+                for name in regex.iter().flat_map(|it| it.capture_names().flatten()) {
+                    let (reference, escaped) = (format!("${{{name}}}"), format!("$${{{name}}}"));
+                    *text = text.replace(&escaped, &reference).replace(&reference, &escaped);
+                }
+            }
+            Some(value @ Value::Null) => *value = Value::Scalar(String::new()),
+            _ => {}
+        }
     }
 }

@@ -63,7 +63,7 @@ fn read_yaml(
         problems.error(key.span, why, "write `targets: []` for none");
     }
     if let Value::List(groups) = &mut root.value {
-        groups.iter_mut().for_each(drop_empty_labels);
+        groups.iter_mut().filter_map(|it| it.get_mut("labels")).for_each(Node::drop_empty_keys);
     }
     // Whoever writes a list of targets gets no view of our environment.
     yaml::escape_variables(root);
@@ -75,11 +75,5 @@ fn only_root(roots: &mut [Node]) -> Result<&mut Node, Complaint> {
         [root] => Ok(root),
         [] => Err(Group::nothing_listed()),
         _ => Err(Complaint::new("it holds several YAML documents", "make them one list")),
-    }
-}
-
-fn drop_empty_labels(group: &mut Node) {
-    if let Value::Map(entries) = &mut group.value {
-        entries.iter_mut().for_each(|(_, value)| value.drop_empty_keys());
     }
 }

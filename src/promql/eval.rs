@@ -6,7 +6,9 @@ use std::time::Duration;
 use foldhash::{HashSet, HashSetExt};
 
 use super::error::{EvalError, MAX_SUBQUERY_SAMPLES};
+use super::filter::is_filtered;
 use super::histogram::ClassicParts;
+use super::matching::Apply;
 use super::native::{self, Histograms};
 use super::subquery::{Points, Step};
 use super::tree::{
@@ -63,6 +65,17 @@ impl Evaluation<'_> {
     /// How long before the latest reading an `offset` points.
     fn ago(&self, offset: Duration) -> Duration {
         self.step.map_or(offset, |step| step.ago + offset)
+    }
+
+    /// Unbounded amounts make a ratio NaN and each other equal, and no filter can go by that.
+    fn applier(&self) -> Apply {
+        match self.unwatched {
+            Unwatched::Empty | Unwatched::LeftOut => Operator::apply,
+            Unwatched::Unbounded => |operator, left, right| {
+                let is_undecided = (left - right).is_nan();
+                operator.apply(left, right).or(is_undecided.then_some(left))
+            },
+        }
     }
 
     fn scalar(&self, scalar: &Scalar) -> Evaluated<f64> {
@@ -135,20 +148,29 @@ impl Evaluation<'_> {
             Vector::First(order, count, grouping, input) => {
                 aggregate::first(*order, self.scalar(count)?, grouping, self.vector(input)?)
             }
-            Vector::WithScalar(operator, side, scalar, input) => {
-                with_scalar(*operator, *side, self.scalar(scalar)?, self.vector(input)?)
-            }
-            Vector::Join(operator, how, left, right) => {
-                distinct(matching::join(*operator, how, self.vector(left)?, self.vector(right)?)?)
-            }
+            Vector::WithScalar(operator, side, scalar, input) => with_scalar(
+                *operator,
+                self.applier(),
+                *side,
+                self.scalar(scalar)?,
+                self.vector(input)?,
+            ),
+            Vector::Join(operator, how, left, right) => distinct(matching::join(
+                *operator,
+                self.applier(),
+                how,
+                self.vector(left)?,
+                self.vector(right)?,
+            )?),
             Vector::Set(operator, grouping, left, right) => {
                 Ok(matching::combine(*operator, grouping, self.vector(left)?, self.vector(right)?))
             }
         }
     }
 
-    /// `None` if `vector` is no condition.
+    /// `None` where assuming conditions makes no difference to `vector` itself.
     fn assume_condition(&self, vector: &Vector) -> Evaluated<Option<Elements>> {
+        let is_condition = |it: &Vector| is_filtered(it) || matches!(it, Vector::Absent(..));
         let only_if = |has_operand: bool, input| {
             if has_operand { self.vector(input) } else { Ok(Vec::new()) }
         };
@@ -158,11 +180,20 @@ impl Evaluation<'_> {
             }
             Vector::Join(Operator::Filter(comparison), how, left, right) => {
                 let (left, right) = (self.vector(left)?, self.vector(right)?);
-                matching::join(Operator::Bool(*comparison), how, left, right)?
+                matching::join(Operator::Bool(*comparison), Operator::apply, how, left, right)?
             }
-            Vector::Set(SetOperator::And, _, left, right) => {
-                only_if(!self.vector(right)?.is_empty(), left)?
+            Vector::Set(SetOperator::Or, _, left, right)
+                if is_condition(left) && is_condition(right) =>
+            {
+                let (left, right) = (self.vector(left)?, self.vector(right)?);
+                if left.is_empty() || right.is_empty() {
+                    Vec::new()
+                } else {
+                    matching::combine(SetOperator::Or, &Grouping::Except(Vec::new()), left, right)
+                }
             }
+            Vector::Instant(lookup) => self
+                .each(lookup, |it| it.instant(self.ago(lookup.offset)).filter(|it| !it.is_nan())),
             Vector::Set(SetOperator::Unless, _, input, _) | Vector::First(.., input) => {
                 self.vector(input)?
             }
@@ -375,14 +406,15 @@ impl Evaluation<'_> {
 
 fn with_scalar(
     operator: Operator,
+    apply: Apply,
     side: Side,
     scalar: f64,
     mut elements: Elements,
 ) -> Evaluated<Elements> {
     elements.retain_mut(|(_, value)| {
         let result = match side {
-            Side::Left => operator.apply(scalar, *value),
-            Side::Right => operator.apply(*value, scalar),
+            Side::Left => apply(operator, scalar, *value),
+            Side::Right => apply(operator, *value, scalar),
         };
         // A filter keeps the vector's value, whichever side that is on.
         if let Some(result) = result.filter(|_| !operator.is_filter()) {

@@ -3,7 +3,7 @@
 //! This goes by tokens, so it also works on what only a Prometheus server can evaluate. The texts
 //! that it gives are on one line, without comments.
 
-use super::tree::{Comparison, Expr, Scalar, SetOperator, Vector};
+use super::tree::{Comparison, Expr, Matching, Operator, Scalar, SetOperator, Side, Vector};
 use super::vocabulary::{Infix, OPERATORS, find};
 use super::{Query, screen};
 
@@ -72,6 +72,7 @@ pub(crate) fn threshold_of(text: &str) -> Option<Threshold> {
 }
 
 /// The operands of the outermost `or`s, or else `text` alone. `text` has results if any of them has.
+/// It must have been parsed, which bounds its depth.
 pub(crate) fn alternatives(text: &str) -> Vec<String> {
     let tokens = tokens(text);
     let tokens = without_parentheses(&tokens);
@@ -81,15 +82,37 @@ pub(crate) fn alternatives(text: &str) -> Vec<String> {
         if ["on", "ignoring"].iter().any(|it| it.eq_ignore_ascii_case(next)) {
             return vec![join(tokens)];
         }
-        operands.push(join(&tokens[start..index]));
+        operands.extend(alternatives(&join(&tokens[start..index])));
         start = index + 1;
     }
-    operands.push(join(&tokens[start..]));
+    let last = join(&tokens[start..]);
+    operands.extend(if start == 0 { vec![last] } else { alternatives(&last) });
     operands
 }
 
-fn is_filtered(vector: &Vector) -> bool {
+/// Whether `text` can lack results while it has its inputs.
+pub(crate) fn has_condition(text: &str) -> bool {
+    let mut in_selector = false;
+    tokens(text).into_iter().any(|token| {
+        in_selector = token == "{" || (in_selector && token != "}");
+        let operator = find(&OPERATORS, &token.to_ascii_lowercase());
+        let drops = matches!(
+            operator,
+            Some(Infix::Compare(_) | Infix::Combine(SetOperator::And | SetOperator::Unless))
+        );
+        !in_selector && (drops || matches!(token, "absent" | "absent_over_time"))
+    })
+}
+
+pub(super) fn is_filtered(vector: &Vector) -> bool {
     match vector {
+        // `(m > 5) * on (instance) group_left (name) info` only adds labels to what is left.
+        Vector::Join(
+            Operator::Arithmetic(_),
+            Matching { many: Some((Side::Left, _)), .. },
+            left,
+            _,
+        ) => is_filtered(left),
         Vector::WithScalar(operator, ..) | Vector::Join(operator, ..) => operator.is_filter(),
         // `or vector(0)` supplies the value that a filter took away.
         Vector::Set(SetOperator::Or, _, left, right) => is_filtered(left) && is_filtered(right),
@@ -195,6 +218,7 @@ mod tests {
     #[test]
     fn only_an_outermost_or_without_matching_gives_alternatives() {
         assert_eq!(alternatives("(a > 1 or b and (c or d))"), ["a > 1", "b and (c or d)"]);
+        assert_eq!(alternatives("(a or b) or (c or (d))"), ["a", "b", "c", "d"]);
         assert_eq!(alternatives("a or b or on (x) c"), ["a or b or on (x) c"]);
     }
 }

@@ -7,9 +7,13 @@ use super::error::EvalError;
 use super::tree::{Grouping, Matching, Operator, SetOperator, Side};
 use crate::model::{Labels, NAME_LABEL};
 
+/// [`Operator::apply`], or a variant of it.
+pub(super) type Apply = fn(Operator, f64, f64) -> Option<f64>;
+
 /// Applies an arithmetic or comparison operator to each pair of elements that match.
 pub(super) fn join(
     operator: Operator,
+    apply: Apply,
     matching: &Matching,
     left: Elements,
     right: Elements,
@@ -44,7 +48,7 @@ pub(super) fn join(
             Some(_) if !paired.insert(labels.clone()) => {
                 return Err(EvalError::SameLabels { labels });
             }
-            _ => joined.extend(operator.apply(left, right).map(|result| (labels, result))),
+            _ => joined.extend(apply(operator, left, right).map(|result| (labels, result))),
         }
     }
     Ok(joined)

@@ -29,7 +29,7 @@ use std::time::Duration;
 
 pub(crate) use error::{EvalError, QueryError};
 use eval::Conditions;
-pub(crate) use filter::{Filter, Threshold, alternatives, threshold_of, top_filter};
+pub(crate) use filter::{Filter, Threshold, alternatives, has_condition, threshold_of, top_filter};
 pub(crate) use histogram::{Bucket, bucket_quantile};
 pub(crate) use pattern::compile_pattern;
 use promql_parser::parser as ast;
@@ -53,6 +53,7 @@ pub(crate) struct Query {
     has_factor: bool,
     /// The indices in `wants` of the selectors that only take results away, after `unless`.
     exceptions: Vec<usize>,
+    longest_offset: Duration,
 }
 
 impl Query {
@@ -90,6 +91,10 @@ impl Query {
     /// The length of each range selector, in written order.
     pub(crate) fn ranges(&self) -> &[Duration] {
         &self.ranges
+    }
+
+    pub(crate) fn longest_offset(&self) -> Duration {
+        self.longest_offset
     }
 
     /// Whether it uses `absent` or a set operator, and so reckons with selectors that match nothing.

@@ -3,13 +3,16 @@
 //! To Prometheus, no result means that all is well, even if the metric is gone. Here it does only
 //! where the expression has the series that it would need to fire.
 
+use std::time::Duration;
+
 use foldhash::HashSet;
 
 use super::measure::answer_to;
 use super::reading::Measurement;
 use super::{Context, Limits, Measure, Observation, Operator, Reading, Unknown, expression};
-use crate::model::{Cause, INSTANCE_LABEL, Labels, OrderedMap};
+use crate::model::{Cause, INSTANCE_LABEL, Labels, OrderedMap, Want};
 use crate::promql::{Query, Unwatched};
+use crate::store::Series;
 
 /// How a rule that was written as an alert reads its measure.
 #[derive(Debug, Clone, PartialEq)]
@@ -35,8 +38,8 @@ impl Alert {
             (Self::Threshold, Measure::Expr { query, .. }) => threshold(query, limits, context),
             (Self::AnyResult { alternatives }, Measure::Expr { query, .. }) => {
                 match &alternatives[..] {
-                    [] => any_result(query, context),
-                    several => combine(several.iter().map(|query| any_result(query, context))),
+                    [] => any_result(query, query, context),
+                    several => combine(several.iter().map(|it| any_result(it, query, context))),
                 }
             }
             (Self::AnyResult { .. }, Measure::Remote(query)) => {
@@ -59,6 +62,7 @@ fn instance_of(series: &Labels) -> &str {
 }
 
 fn threshold(query: &Query, limits: &Limits, context: &Context<'_>) -> Measurement {
+    await_history(query, context)?;
     let mut observations = expression::values(query, context, limits)?;
     // `!=` is the one comparison that NaN passes.
     if limits.bounds.0.iter().any(|bound| bound.operator == Operator::Equals) {
@@ -66,11 +70,13 @@ fn threshold(query: &Query, limits: &Limits, context: &Context<'_>) -> Measureme
             observations.iter_mut().filter(|it| it.reading.cause() == Some(Cause::NotANumber));
         nans.for_each(|it| it.reading = Reading::Firing(f64::NAN));
     }
-    add_instances_without_result(query, context, &mut observations)?;
+    add_instances_without_result(query, query, context, &mut observations)?;
     expression::finish(query, context, observations)
 }
 
-fn any_result(query: &Query, context: &Context<'_>) -> Measurement {
+/// `query` is `whole`, or one of its alternatives.
+fn any_result(query: &Query, whole: &Query, context: &Context<'_>) -> Measurement {
+    await_history(query, context)?;
     let mut results: OrderedMap<_, _> = expression::results(query, context)?
         .into_iter()
         .map(|(series, value)| (series, Reading::Firing(value)))
@@ -85,19 +91,42 @@ fn any_result(query: &Query, context: &Context<'_>) -> Measurement {
     }
     let mut observations =
         results.into_iter().map(|(series, reading)| Observation::new(series, reading)).collect();
-    add_instances_without_result(query, context, &mut observations)?;
+    add_instances_without_result(query, whole, context, &mut observations)?;
     expression::finish(query, context, observations)
+}
+
+/// After a start, a rate or an `offset` has no result yet. `absent`, `or` and `unless` must not
+/// take that for a missing series, as a Prometheus that kept its history would not.
+fn await_history(query: &Query, context: &Context<'_>) -> Result<(), Unknown> {
+    let offset = query.longest_offset();
+    let is_young = |want: &&Want| {
+        let lacks_history = |series: Series<'_>| {
+            let range = series.range(Duration::ZERO, want.span);
+            let lacks_rate = want.is_increase && !range.is_watched() && range.points().len() < 2;
+            lacks_rate
+                || (want.span >= offset && !series.range(Duration::ZERO, offset).is_watched())
+        };
+        let mut series = context.select(&want.selector).peekable();
+        series.peek().is_some() && series.all(lacks_history)
+    };
+    match query.wants().iter().filter(|_| query.expects_absence()).find(is_young) {
+        Some(want) => {
+            Err(Unknown::new(Cause::Pending, format!("`{}` needs more readings", want.selector)))
+        }
+        None => Ok(()),
+    }
 }
 
 /// Adds an observation for each instance that has the expression's inputs, and no result.
 fn add_instances_without_result(
     query: &Query,
+    whole: &Query,
     context: &Context<'_>,
     observations: &mut Vec<Observation>,
 ) -> Result<(), Unknown> {
     // Only the results of an expression that mixes instances are shared out among them.
-    let is_shared_out = !query.is_per_instance()
-        && observations.iter().any(|it| !instance_of(&it.series).is_empty());
+    let names_instance = |it: &Observation| !instance_of(&it.series).is_empty();
+    let is_shared_out = !whole.is_per_instance() && observations.iter().any(names_instance);
     if !observations.is_empty() && !is_shared_out {
         return Ok(());
     }

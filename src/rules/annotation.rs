@@ -55,7 +55,12 @@ fn run(action: &str, subject: Subject<'_>) -> Option<String> {
     let known = |text: Option<String>| text.unwrap_or_else(|| NOT_KNOWN.to_owned());
     let label =
         |name: &str| known(subject.map(|(it, _)| excerpt(it.get_alike(name).unwrap_or_default())));
-    let words: Vec<_> = action.split([' ', '\t', '\n', '|']).filter(|it| !it.is_empty()).collect();
+    // Every other part is a string, in which a space is no separator.
+    let parts = action.split('"').enumerate();
+    let words = parts.flat_map(|(index, part)| {
+        part.split(move |it: char| index % 2 == 0 && (it == '|' || it.is_whitespace()))
+    });
+    let words: Vec<_> = words.filter(|it| !it.is_empty()).collect();
     match words[..] {
         [labels] if is_labels(labels) => {
             Some(known(subject.map(|(it, _)| excerpt(&it.to_string()))))
@@ -66,7 +71,7 @@ fn run(action: &str, subject: Subject<'_>) -> Option<String> {
         {
             Some(label(name))
         }
-        ["index", labels, name] if is_labels(labels) => Some(label(name.trim_matches('"'))),
+        ["index", labels, name] if is_labels(labels) => Some(label(name)),
         [value, ref function @ ..] | [ref function @ .., value] if is_value(value) => {
             let text = format_value(function, subject.map_or(0.0, |(_, value)| value))?;
             Some(known(subject.map(|_| text)))
@@ -84,11 +89,11 @@ fn format_value(function: &[&str], value: f64) -> Option<String> {
         ["humanizePercentage"] => Dimension::Ratio.format(value),
         ["humanizeDuration"] => Dimension::Seconds.format(value),
         ["printf", format] => {
-            let format = format.trim_matches('"').strip_prefix('%')?;
+            let format = format.strip_prefix('%')?;
             let (_width, precision) = format.split_once('.')?;
             let (digits, verb) =
                 precision.split_at(precision.find(|it: char| !it.is_ascii_digit())?);
-            let digits = digits.parse().ok().filter(|it| *it <= MAX_PRECISION)?;
+            let digits = format!("0{digits}").parse().ok().filter(|it| *it <= MAX_PRECISION)?;
             match verb.split_at_checked(1)? {
                 ("f", unit) => format!("{value:.digits$}{}", unit.replace("%%", "%")),
                 ("g", "") => {
@@ -125,6 +130,7 @@ mod tests {
             ("{{ index $labels \"path\" }}", "{{ $value }}\\n"),
             ("{{ $value | humanize }} {{ humanize1024 .Value }}B", "1.536k 1.5kiB"),
             ("{{ printf \"%.1f%%\" $value }} {{ $value | printf \"%.2g\" }}", "1536.2% 1500"),
+            ("{{ printf \"%0.f ms\" $value }}", "1536 ms"),
             ("a {{- $value -}} b", "a1536.25b"),
             ("{{ if gt $value 1.0 }}x{{ end }} {{", "{{ if gt $value 1.0 }}x{{ end }} {{"),
             ("{{ printf \"%.99f\" $value }}{{-}}", "{{ printf \"%.99f\" $value }}{{-}}"),

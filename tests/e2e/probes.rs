@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use http::Version;
 use serde_json::json;
 
-use crate::support::http::{PROBES, codes, connect, request, send};
+use crate::support::http::{PROBES, codes, connect, get, request, send};
 use crate::support::{
     BRISK, Daemon, Port, QUEUE_RULE, Reply, Sandbox, Target, UNHURRIED, assert_mentions,
     assert_omits, entry, job,
@@ -157,11 +157,8 @@ fn idle_clients_beyond_the_limit_keep_no_probe_out() {
 fn a_proxy_header_is_passed_over_and_makes_no_client_local() {
     let daemon = Sandbox::new().serve("rules: [{name: r, expr: vector(1), above: 0}]");
     let ask = |header: &str, path: &str| {
-        crate::support::http::send(
-            daemon.address,
-            &format!("{header}GET {path} HTTP/1.0\r\nHost: localhost\r\n\r\n"),
-        )
-        .status
+        send(daemon.address, &format!("{header}GET {path} HTTP/1.0\r\nHost: localhost\r\n\r\n"))
+            .status
     };
     daemon.await_health("UP");
     for header in ["PROXY TCP4 127.0.0.1 127.0.0.1 1 2\r\n", "\r\n\r\n\0\r\nQUIT\n\x20\0\0\0"] {
@@ -174,10 +171,10 @@ fn a_proxy_header_is_passed_over_and_makes_no_client_local() {
 fn the_ipv6_wildcard_takes_both_families() {
     let files = Sandbox::new();
     files.write("healthgate.yaml", "rules: [{name: r, expr: vector(1), above: 0}]");
-    let daemon = crate::support::Daemon::start_on(files, "run healthgate.yaml", "[::]:0");
+    let daemon = Daemon::start_on(files, "run healthgate.yaml", "[::]:0");
     for host in ["127.0.0.1", "[::1]"] {
         let address = format!("{host}:{}", daemon.address.port()).parse().unwrap();
-        assert_eq!(crate::support::http::get(address, "/health/live").status, 200, "{host}");
+        assert_eq!(get(address, "/health/live").status, 200, "{host}");
     }
 }
 
@@ -187,10 +184,10 @@ fn the_override_answers_head_and_options_and_large_headers_are_refused() {
     for method in ["HEAD", "OPTIONS"] {
         assert_eq!(daemon.call(&format!("{method} /admin/status"), "t").status, 200, "{method}");
     }
-    let (mut stream, mut status) = (crate::support::http::connect(daemon.address), [0; 12]);
+    let (mut stream, mut status) = (connect(daemon.address), [0; 12]);
     let request = format!("GET /health HTTP/1.1\r\nX: {}\r\n\r\n", "a".repeat(40_000));
     // It may hang up before all of this is sent.
-    let _ = std::io::Write::write_all(&mut stream, request.as_bytes());
-    std::io::Read::read_exact(&mut stream, &mut status).unwrap();
+    let _ = stream.write_all(request.as_bytes());
+    stream.read_exact(&mut status).unwrap();
     assert_eq!(&status, b"HTTP/1.1 431");
 }

@@ -61,7 +61,7 @@ pub(super) fn heading(location: &Location, observed: &Observed) -> String {
 
 /// Everything but the job.
 pub(super) fn rules(Draft { layout, packs, proposals, .. }: &Draft, observed: &Observed) -> String {
-    let mut text = "# Built-in packs of rules.\nrule_files:\n".to_owned();
+    let mut text = format!("{ENVOY_NOTE}\n# Built-in packs of rules.\nrule_files:\n");
     for Pack { name, subject, .. } in packs {
         text += &format!("  - {PREFIX}{name}  # found {subject}\n");
     }
@@ -98,7 +98,7 @@ pub(super) fn rules(Draft { layout, packs, proposals, .. }: &Draft, observed: &O
             counted(proposals.left_out, "more metric")
         );
     }
-    text + "\n" + ENVOY_NOTE
+    text
 }
 
 /// An override where the rule needs one, and otherwise its own bound as a comment.

@@ -11,7 +11,7 @@ use crate::config::main_file::MainFile;
 use crate::config::rule_groups::{self, GroupSpec};
 use crate::config::rule_override::OverrideSpecs;
 use crate::config::yaml::{self, Environment, Node, Value};
-use crate::config::{Files, Located, MainSource, Problems, RuleSpec, Span, packs};
+use crate::config::{Files, Located, MainSource, Problems, RuleSpec, Span, packs, prometheus_file};
 use crate::promql::Recordings;
 
 #[derive(Default, Deserialize)]
@@ -193,7 +193,8 @@ impl<'a> Loader<'a> {
 
     fn parse(&mut self, name: &str, Text { text, is_lossy }: Text) -> Option<Document> {
         let start = self.problems.add_file(name, &text);
-        let roots = yaml::parse(&text, start, &mut self.problems)?;
+        let mut roots = yaml::parse(&text, start, &mut self.problems)?;
+        roots.iter_mut().for_each(prometheus_file::prepare_jobs);
         if roots.is_empty() {
             self.problems.error(
                 start,

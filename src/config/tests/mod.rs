@@ -342,6 +342,7 @@ fn an_alerts_expression_is_answered_with_the_rule_that_was_meant() {
     for (keys, meant) in [
         ("expr: db_up == 0, below: 1", "`expr: db_up` with `not_equals: 0`"),
         ("expr: queue > 5, above: 5", "`expr: queue` with `at_most: 5`"),
+        ("expr: (q > 5) * on () group_left i, below: 5", "`expr: count((q > 5) * on"),
         ("expr: used > limit, below: 1", "`expr: used > bool limit` with `equals: 0`"),
         ("expr: a > 1 and b, below: 1", "`expr: count(a > 1 and b) or vector(0)` with `equals: 0`"),
     ] {

@@ -96,6 +96,14 @@ fn an_alert_that_cannot_be_evaluated_is_named_with_the_way_out() {
     for (rules_text, reason) in [
         ("{alert: A, expr: 'avg_over_time(m[30d]) > 1'}", "24h"),
         ("{alert: A, expr: 'm >'}", "stays UNKNOWN"),
+        (
+            &format!(
+                "{{alert: A, expr: '{}m{}'}}",
+                "histogram_count(m * scalar(".repeat(9),
+                "))".repeat(9)
+            )[..],
+            "8 functions",
+        ),
         ("{alert: A, expr: ALERTS}", "only Prometheus has"),
         ("{alert: A, expr: x > 1}, {record: x, expr: m @ 1}", "in the recording rule `x`"),
         ("{alert: A, expr: x > 1}, {record: x, expr: y}, {record: y, expr: x}", "reads itself"),

@@ -35,6 +35,19 @@ impl Node {
         self.entries().iter().find(|(it, _)| it.text() == key).map(|(_, value)| value)
     }
 
+    pub(in crate::config) fn get_mut(&mut self, key: &str) -> Option<&mut Self> {
+        let Value::Map(entries) = &mut self.value else { return None };
+        entries.iter_mut().find(|(it, _)| it.text() == key).map(|(_, value)| value)
+    }
+
+    /// The items of the list under `key`; none if there is no such list.
+    pub(in crate::config) fn items_of(&mut self, key: &str) -> &mut [Self] {
+        match self.get_mut(key).map(|it| &mut it.value) {
+            Some(Value::List(items)) => items,
+            _ => &mut [],
+        }
+    }
+
     /// Removes each key without a value, at any depth. To Prometheus, such a key is not given.
     pub(in crate::config) fn drop_empty_keys(&mut self) {
         match &mut self.value {

@@ -62,10 +62,19 @@ fn without_its_inputs_an_alert_is_unknown_and_never_up() {
         "a / (b > 0) > 1",
         "a > on (x) c",
         "count(b > 1) > 0",
+        "(a > 1 or b > 1) or a > 2",
+        "(a > 1 or b > 1) and a > 2",
+        "a > 1 or on (instance) b > 1",
+        "a > 1 and on (x) c > 1",
+        "idle > 1 and a > 1",
     ] {
         let mut sim = alert(&format!("expr: '{expr}'"));
         assert_eq!(sim.cause(), Some(Cause::Pending), "{expr}");
-        assert_eq!(sim.scrape("a 0\nc{x=\"y\"} 1").cause(), Some(Cause::Missing), "{expr}");
+        assert_eq!(
+            sim.scrape("a 0\nidle NaN\nc{x=\"y\"} 1").cause(),
+            Some(Cause::Missing),
+            "{expr}"
+        );
     }
     for expr in ["a > 1", "a > 1 and a < 9", "absent(a)"] {
         let mut sim = alert(&format!("expr: '{expr}'"));
@@ -87,6 +96,27 @@ fn a_rate_over_a_range_that_has_not_filled_neither_fires_nor_clears() {
     for expr in ["rate(m[5m]) < 1 and m", "rate(m[5m]) > 1 and m"] {
         let mut sim = alert(&format!("expr: '{expr}'"));
         assert_eq!(sim.statuses_after(["m 0", "m 10", "m 20"]), [Unknown; 3], "{expr}");
+    }
+}
+
+#[test]
+fn a_lack_of_history_after_a_start_is_not_taken_for_a_missing_series() {
+    for expr in
+        ["(sum(rate(m[1m])) or vector(0)) < 0.01", "absent(rate(m[1m]))", "m unless m offset 5s"]
+    {
+        let mut sim = alert(&format!("expr: '{expr}'"));
+        assert_eq!(sim.statuses_after(["m 0", "m 50"]), [Unknown, Up], "{expr}");
+    }
+}
+
+#[test]
+fn a_share_of_increases_fires_before_its_range_has_filled() {
+    for expr in [
+        "increase(e[1h]) > 0.01 * increase(t[1h])",
+        "increase(e[1h]) / increase(t[1h]) > 0.01 and t",
+    ] {
+        let mut sim = alert(&format!("expr: '{expr}'"));
+        assert_eq!(sim.statuses_after(["e 0\nt 0", "e 5\nt 10"]), [Unknown, Down], "{expr}");
     }
 }
 
@@ -114,7 +144,9 @@ fn a_firing_alert_outlasts_a_restart_and_a_reload() {
 
 #[test]
 fn a_result_counts_for_the_instance_that_it_names() {
-    for expr in ["m > 50", "m > 50 and m", "m > scalar(avg(m))", "topk(1, m) > 50"] {
+    for expr in
+        ["m > 50", "m > 50 and m", "m > scalar(avg(m))", "topk(1, m) > 50", "absent(m) or m > 50"]
+    {
         let mut sim = Sim::of(&group(FIVE, &format!("{{alert: r, expr: '{expr}', {HARD}}}")));
         assert_eq!(sim.round([1, 99, 1, 1, 1]), [Up, Down, Up, Up, Up], "{expr}");
         assert_eq!(sim.report.instances["a:1"].entries[0].status(), Up, "{expr}");
@@ -157,7 +189,11 @@ fn an_alert_that_cannot_be_evaluated_is_unknown_beside_the_others() {
 #[test]
 fn an_override_sends_an_alert_to_the_server() {
     let head = "prometheus: {url: 'http://p:1'}\nrule_overrides: {r: {source: prometheus}}";
-    for (expr, query, quiet) in [("m[30d] > 5", "m[30d]", Unknown), ("m > n", "m > n", Up)] {
+    for (expr, query, quiet) in [
+        ("m[30d] > 5", "m[30d]", Unknown),
+        ("m > n", "m > n", Up),
+        ("count(m == 0) > 0", "count(m == 0) > 0", Up),
+    ] {
         let mut sim = Sim::of(&group(head, &format!("{{alert: r, expr: '{expr}'}}")));
         let mut answer = |elements| {
             let at = sim.wait(1).now().monotonic;

@@ -26,6 +26,11 @@ fn series_are_rewritten_and_dropped_after_they_get_the_targets_labels() {
     let body = "m{id=\"a\"} 1\nm{id=\"b\"} 2\nn 3\n";
     for (rule, expected) in [
         ("source_labels: [id], regex: a, action: drop", &["m{id=\"b\"} 2", "n 3"][..]),
+        ("target_label: id, replacement: ", &["m 1", "n 3"]),
+        (
+            "source_labels: [id], regex: '(?P<n>a)', target_label: id, replacement: '${n}$${n}'",
+            &["m{id=\"aa\"} 1", "m{id=\"b\"} 2", "n 3"],
+        ),
         ("regex: id, action: labeldrop", &["m 1", "n 3"]),
         (
             "source_labels: [job, id], regex: '(.*);a', target_label: id",

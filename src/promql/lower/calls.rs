@@ -15,6 +15,9 @@ use crate::promql::vocabulary::{
     AGGREGATIONS, HISTOGRAM_FUNCTIONS, find, range_function, value_function,
 };
 
+/// Each evaluates its argument twice, for floats and for whole histograms, so nesting doubles the work.
+const MAX_HISTOGRAM_DEPTH: usize = 8;
+
 type Arguments = [Box<ast::Expr>];
 
 impl Lowering<'_> {
@@ -197,7 +200,15 @@ impl Lowering<'_> {
     /// An argument that may be whole histograms, whose selector then wants all their series.
     fn histograms(&mut self, parsed: &ast::Expr) -> Lowered<Box<Vector>> {
         let first = self.wants.len();
+        let beside = std::mem::take(&mut self.histogram_depth);
         let vector = self.vector(parsed)?;
+        let depth = self.histogram_depth + usize::from(native::keeps_histograms(&vector));
+        if depth > MAX_HISTOGRAM_DEPTH {
+            let what =
+                format!("nesting more than {MAX_HISTOGRAM_DEPTH} functions of whole histograms");
+            return Err(QueryError::unsupported(what, "split it into several rules"));
+        }
+        self.histogram_depth = depth.max(beside);
         for want in self.wants[first..].iter_mut().filter(|_| native::keeps_histograms(&vector)) {
             want.selector = want.selector.with_any_suffix(&native::SUFFIXES);
         }

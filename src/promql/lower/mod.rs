@@ -39,6 +39,8 @@ pub(super) fn query(
         reads_time: false,
         has_factor: false,
         exceptions: Vec::new(),
+        longest_offset: Duration::ZERO,
+        histogram_depth: 0,
         depth: 0,
         enclosing: None,
         steps: 0,
@@ -52,6 +54,7 @@ pub(super) fn query(
         reads_time: lowering.reads_time,
         has_factor: lowering.has_factor,
         exceptions: lowering.exceptions,
+        longest_offset: lowering.longest_offset,
     })
 }
 
@@ -68,6 +71,9 @@ struct Lowering<'a> {
     reads_time: bool,
     has_factor: bool,
     exceptions: Vec<usize>,
+    longest_offset: Duration,
+    /// How deeply functions of whole histograms nest in what has been lowered.
+    histogram_depth: usize,
     depth: usize,
     enclosing: Option<Enclosing>,
     /// How often all subqueries so far evaluate their inputs.
@@ -172,7 +178,8 @@ impl Lowering<'_> {
     }
 
     /// How far before the latest reading a range begins.
-    fn span(&self, length: Duration, offset: Duration) -> Lowered<Duration> {
+    fn span(&mut self, length: Duration, offset: Duration) -> Lowered<Duration> {
+        self.longest_offset = self.longest_offset.max(offset);
         let outer = self.enclosing.map_or(Duration::ZERO, |outer| outer.span);
         let span = outer.saturating_add(length).saturating_add(offset);
         if span > MAX_WINDOW { Err(QueryError::too_far_back()) } else { Ok(span) }

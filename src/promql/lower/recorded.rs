@@ -32,9 +32,9 @@ impl Lowering<'_> {
     ) -> Lowered<Option<Box<Subquery>>> {
         let selector = selectors::selector(&parsed.vs, &self.patterns)?;
         let Some(rule) = self.recordings.of(&selector).first() else { return Ok(None) };
-        // Where the interval is not known, a short range must still hold enough steps for a rate.
+        // Where the interval is not known, a short range must see each scrape, and have a rate.
         let step = rule.interval.or(self.recordings.evaluation_interval);
-        let step = step.unwrap_or((parsed.range / 4).clamp(Duration::from_secs(1), DEFAULT_STEP));
+        let step = step.unwrap_or((parsed.range / 60).clamp(Duration::from_secs(1), DEFAULT_STEP));
         let offset = selectors::offset(parsed.vs.offset.as_ref())?;
         let lookup = Lookup { selector, offset: Duration::ZERO };
         self.in_steps((parsed.range, step, offset), |it| it.expand(lookup)).map(Some)

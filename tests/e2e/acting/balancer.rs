@@ -226,10 +226,10 @@ fn an_operators_maintenance_stands_and_a_hash_takes_weights_only_if_consistent()
     ] {
         plain.command(command);
         set_queue(&target, &daemon, depth);
-        let [status, _] = eventually(|| plain.stats(["status", "weight"]), |it| it[1] == stats[1]);
-        assert_eq!(status, stats[0], "{command}");
+        let [status, _] = eventually(|| plain.stats(["status", "uweight"]), |it| it[1] == stats[1]);
+        assert!(status.starts_with(stats[0]), "{command}: {status}");
     }
-    eventually(|| disabled.stats(["status", "weight"]), |it| *it == ["MAINT", "82"]);
+    eventually(|| disabled.stats(["status", "uweight"]), |it| *it == ["MAINT", "82"]);
     eventually(|| consistent.stats(["weight"]), |it| *it == ["82"]);
     assert_eq!(hashed.stats(["weight"]), ["100"]);
     plain.command("set weight service/only 0");
