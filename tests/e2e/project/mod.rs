@@ -1,6 +1,7 @@
 //! What the project says about itself.
 
 mod circles;
+mod deployments;
 mod docs;
 mod layers;
 mod shipping;

@@ -51,16 +51,3 @@ fn completions_know_the_commands_and_their_flags() {
         );
     }
 }
-
-#[test]
-fn the_configurations_of_the_deployment_examples_pass_check() {
-    let manifest = &files("examples/kubernetes/sidecar.yaml")[0].1;
-    let config_map: Value = serde_yaml::from_str(manifest.split("\n---").next().unwrap()).unwrap();
-    let compose = &files("examples/compose/healthgate.yaml")[0].1;
-    for config in [config_map["data"]["healthgate.yaml"].as_str().unwrap(), compose] {
-        let sandbox = Sandbox::new();
-        sandbox.write("healthgate.yaml", config);
-        let outcome = sandbox.run("check --deny-warnings healthgate.yaml");
-        assert_eq!(outcome.code, 0, "{}", outcome.stderr);
-    }
-}
