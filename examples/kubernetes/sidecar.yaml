@@ -28,7 +28,8 @@ data:
       - name: latency
         metric: http_request_duration_seconds
         percentile: 95
-        outlier: {at_most: 3x, floor: 100ms}
+        outlier: {at_most: 3x, floor: 100ms, min_peers: 1}
+        warn: {below: 2s}
       - name: disk
         metric: host_disk_usage_ratio{job="local"}
         below: 99%

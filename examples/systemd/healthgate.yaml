@@ -19,7 +19,8 @@ rules:
   - name: latency
     metric: http_request_duration_seconds
     percentile: 95
-    outlier: {at_most: 3x, floor: 100ms}
+    outlier: {at_most: 3x, floor: 100ms, min_peers: 1}
+    warn: {below: 2s}
 drain:
   delay: 5s
   timeout: 30s
