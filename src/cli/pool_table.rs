@@ -44,6 +44,10 @@ struct Member {
 }
 
 impl PoolTable {
+    pub(super) fn is_watched(&self) -> bool {
+        self.pool.as_ref().is_some_and(|pool| pool.members == "instances")
+    }
+
     /// Empty where there is no pool.
     pub(super) fn render(&self) -> String {
         let Some(pool) = &self.pool else { return String::new() };

@@ -71,6 +71,9 @@ impl Table {
         for error in errors.into_iter().chain(holds) {
             table += &format!("\n{}\n", shorten(&error, 2 * MAX_CELL_CHARS));
         }
+        if status == "DOWN" && pool.is_watched() {
+            table += "\nThe watcher's own health is over all series at once. Balancers go by each instance's.\n";
+        }
         let (style, status) = (style_of(&status), shorten(&status, MAX_CELL_CHARS));
         table + &format!("\nhealth: {style}{status}{style:#}\n")
     }

@@ -233,7 +233,7 @@ fn an_operators_maintenance_stands_and_a_hash_takes_weights_only_if_consistent()
     eventually(|| consistent.stats(["weight"]), |it| *it == ["82"]);
     assert_eq!(hashed.stats(["weight"]), ["100"]);
     plain.command("set weight service/only 0");
-    eventually(|| plain.stats(["weight"]), |it| *it == ["82"]);
+    eventually(|| plain.stats(["uweight"]), |it| *it == ["82"]);
 }
 
 #[test]

@@ -20,7 +20,7 @@ fn status_lists_who_is_out_and_counts_the_rest() {
     let outcome = daemon.files.run(&format!("status {}", daemon.address));
     let row = outcome.stdout.lines().find(|line| line.starts_with("ejected")).unwrap();
     assert_mentions(row, &[&pool[1].to_string(), "0%", "trial in", "ejected for queue"]);
-    assert_mentions(&outcome.stdout, &["instances: 2 of 3 serve, 1 out"]);
+    assert_mentions(&outcome.stdout, &["instances: 2 of 3 serve, 1 out", "Balancers go by each"]);
     assert_eq!((outcome.code, outcome.stdout.lines().last()), (2, Some("health: DOWN")));
 
     let chosen = daemon.files.run(&format!("status {} --name queue", daemon.address));
