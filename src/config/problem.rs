@@ -96,6 +96,12 @@ impl Problems {
         }
     }
 
+    /// Quotes no line of `file`. In one that does not parse, any line may hold a secret.
+    pub(super) fn withhold_quotes(&mut self, file: Span) {
+        let in_file = self.found.iter_mut().filter(|(span, _)| span.file == file.file);
+        in_file.flat_map(|(_, problem)| &mut problem.place).for_each(|place| place.quote = None);
+    }
+
     /// The value, or `None` after noting the complaint.
     pub(super) fn accept<T>(&mut self, span: Span, result: Result<T, Complaint>) -> Option<T> {
         result.map_err(|Complaint { why, fix }| self.error(span, why, fix)).ok()

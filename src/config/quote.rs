@@ -33,6 +33,7 @@ pub(super) fn quote(before: &str, line: &str, marked: Range<usize>) -> Option<Qu
     let is_safe = line.len() <= MAX_QUOTED_LINE_BYTES
         && !line.trim().is_empty()
         && !URL_PARTS.iter().any(|part| line.contains(part))
+        && !has_open_bracket(before)
         && !enclosing_lines(before, line).chain([line]).any(names_secret);
     // A key that is in question may be a misspelling of one that takes a secret.
     let is_key = line[marked.end..].starts_with(':');
@@ -44,17 +45,26 @@ pub(super) fn names_secret(text: &str) -> bool {
     SECRET_KEY_PARTS.iter().any(|part| text.contains(part))
 }
 
-/// The lines with the keys that `line` stands under. They go by indentation, since the file may
-/// not parse.
+/// Within brackets, indentation does not tell which key a line stands under.
+fn has_open_bracket(before: &str) -> bool {
+    let count = |brackets: [char; 2]| {
+        before.lines().filter(is_content).flat_map(|it| it.matches(brackets)).count()
+    };
+    count(['[', '{']) > count([']', '}'])
+}
+
+/// The lines with the keys that `line` stands under.
 fn enclosing_lines<'a>(before: &'a str, line: &str) -> impl Iterator<Item = &'a str> {
     // A list's items may be indented as far as its key, so their dashes count as indentation.
-    let depth = |line: &str| line.len() - line.trim_start_matches([' ', '\t', '-']).len();
-    let is_content = |line: &&str| !line.trim().is_empty() && !line.trim_start().starts_with('#');
-    let (mut least, mut is_next) = (depth(line), true);
+    let depth = |line: &str| line.len() - line.trim_start_matches([' ', '-']).len();
+    let mut least = depth(line);
     before.lines().rev().filter(is_content).filter(move |line| {
-        // An error is often noticed one line late, as after a quote that is not closed.
-        let encloses = std::mem::take(&mut is_next) || depth(line) < least;
+        let encloses = depth(line) < least;
         least = least.min(depth(line));
         encloses
     })
+}
+
+fn is_content(line: &&str) -> bool {
+    !line.trim().is_empty() && !line.trim_start().starts_with('#')
 }

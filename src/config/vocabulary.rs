@@ -29,16 +29,16 @@ const USE_OUR_DISCOVERY: &str = "use `static_configs`, `file_sd_configs`, `http_
 
 pub(super) fn explain_unknown_key(key: &str, has_value: bool, known: &[&str]) -> Complaint {
     // `{password:hunter2}` is one key to YAML, and what follows the colon may be a secret.
-    if let Some((name, _)) = key
-        .split_once([':', '=', ' '])
-        .filter(|(name, _)| !name.trim().is_empty() && name.is_ascii())
+    let separators: &[char] = if has_value { &[':', '='] } else { &[':', '=', ' '] };
+    if let Some((name, _)) = key.split_once(separators)
+        && let Some(name) = nearest(name.trim(), known.iter().copied()).first()
     {
-        let name = excerpt(name.trim());
         return Complaint::new(
             format!("`{name}` is not followed by a colon and a space"),
             format!("write `{name}: ...`"),
         );
     }
+    let key = key.split([':', '=']).next().unwrap_or_default();
     let shown = excerpt(key);
     let instead = PROMETHEUS_ONLY.iter().find(|(keys, _)| keys.contains(&key)).map(|(_, fix)| *fix);
     let other_discovery = key.ends_with("_sd_configs") && !DISCOVERIES.contains(&key);
@@ -57,16 +57,16 @@ pub(super) fn explain_unknown_key(key: &str, has_value: bool, known: &[&str]) ->
             "replace it with plain spaces",
         );
     }
-    let fix = match nearest(key, known.iter().copied()).first() {
-        Some(near) => format!("did you mean `{near}`?"),
-        // It may be the end of a password with a comma in it, so it is not repeated.
-        None if !has_value => {
-            return Complaint::new(
-                "this is read as an unknown key without a value",
-                "remove it, or quote the value that it is a part of",
-            );
+    let keys = || format!("the keys here are {}", quoted_list(known.iter().copied()));
+    match nearest(key, known.iter().copied()).first() {
+        Some(near) => {
+            Complaint::new(format!("unknown key `{shown}`"), format!("did you mean `{near}`?"))
         }
-        None => format!("the keys here are {}", quoted_list(known.iter().copied())),
-    };
-    Complaint::new(format!("unknown key `{shown}`"), fix)
+        None if has_value => Complaint::new(format!("unknown key `{shown}`"), keys()),
+        // It may be the end of a password with a comma in it, so it is not repeated.
+        None => Complaint::new(
+            "this is read as an unknown key without a value",
+            format!("quote a value that holds a comma; {}", keys()),
+        ),
+    }
 }

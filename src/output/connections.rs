@@ -1,7 +1,7 @@
 //! Accepting connections so that slow, idle or countless clients never keep a probe out.
 
 use std::io;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll};
@@ -169,6 +169,10 @@ pub(super) struct Connection {
 }
 
 impl Connection {
+    pub(super) fn peer_ip(&self) -> io::Result<IpAddr> {
+        Ok(self.stream.peer_addr()?.ip())
+    }
+
     /// Gives whether the connection begins with a PROXY protocol header.
     pub(super) async fn skip_proxy_header(&mut self) -> io::Result<bool> {
         let (has_header, rest) = proxy_protocol::skip_header(&mut self.stream).await?;

@@ -193,7 +193,10 @@ impl<'a> Loader<'a> {
 
     fn parse(&mut self, name: &str, Text { text, is_lossy }: Text) -> Option<Document> {
         let start = self.problems.add_file(name, &text);
-        let mut roots = yaml::parse(&text, start, &mut self.problems)?;
+        let Some(mut roots) = yaml::parse(&text, start, &mut self.problems) else {
+            self.problems.withhold_quotes(start);
+            return None;
+        };
         roots.iter_mut().for_each(prometheus_file::prepare_jobs);
         if roots.is_empty() {
             self.problems.error(

@@ -210,7 +210,10 @@ impl<'a> Decoder<'a> {
                 continue;
             }
             if !is_new {
-                let why = format!("the key `{}` is given twice", excerpt(key.text()));
+                // In `{X-Key:hunter2}`, the value is a part of the key.
+                let is_whole = !matches!(value.value, Value::Null);
+                let name = key.text().split(|it| !is_whole && ": =".contains(it)).next();
+                let why = format!("the key `{}` is given twice", excerpt(name.unwrap_or_default()));
                 let fix = "remove one; if this begins a new list item, put `- ` before it";
                 return Err(Error::new(why, fix).blame(value, key.span));
             }

@@ -2,6 +2,7 @@
 
 mod ready;
 
+use std::net::IpAddr;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -49,6 +50,7 @@ async fn answer(
     backend: &dyn Backend,
     windows: &Mutex<ReadyWindows>,
 ) -> std::io::Result<()> {
+    let asker = connection.peer_ip()?;
     let mut request = [0; MAX_REQUEST_BYTES];
     let patience = match &backend.snapshot().report {
         report if report.is_pool => POOL_NAME_WAIT,
@@ -59,7 +61,8 @@ async fn answer(
     let name = String::from_utf8_lossy(&request[..length]);
 
     let answering = connection.activity.answering(false);
-    let reply = reply(name.lines().next().unwrap_or_default().trim(), backend, windows).await;
+    let reply =
+        reply(name.lines().next().unwrap_or_default().trim(), asker, backend, windows).await;
     connection.write_all(reply.as_bytes()).await?;
     connection.shutdown().await?;
     drop(answering);
@@ -70,10 +73,15 @@ fn has_several(report: &Report) -> bool {
     report.is_pool || report.instances.len() > 1
 }
 
-async fn reply(instance: &str, backend: &dyn Backend, windows: &Mutex<ReadyWindows>) -> String {
-    let says_ready = |server, status| {
+async fn reply(
+    instance: &str,
+    asker: IpAddr,
+    backend: &dyn Backend,
+    windows: &Mutex<ReadyWindows>,
+) -> String {
+    let says_ready = |server: &str, status| {
         windows.lock().unwrap_or_else(PoisonError::into_inner).note_reply(
-            server,
+            &(asker, server.to_owned()),
             status,
             backend.now(),
         )

@@ -1,15 +1,19 @@
 //! When to say `ready`. HAProxy needs that word to end our drain, but it ends an operator's drain
 //! or maintenance too.
 
+use std::net::IpAddr;
 use std::time::Duration;
 
 use foldhash::HashMap;
 
 use crate::model::{Status, Timestamp};
 
-/// Long enough for each HAProxy that saw the drain to ask again.
+/// Long enough for HAProxy to ask again, should a reply be lost.
 const WINDOW: Duration = Duration::from_secs(10);
 const MAX_SERVERS: usize = 100_000;
+
+/// Who asks, and about which server. Each HAProxy has its own idea of a server's state.
+pub(super) type Server = (IpAddr, String);
 
 #[derive(Debug, Clone, Copy)]
 enum Ready {
@@ -22,7 +26,7 @@ enum Ready {
 pub(super) struct ReadyWindows {
     /// Until then, whoever asks may still hold the drain of the process before this one.
     start_ends: Timestamp,
-    by_server: HashMap<String, Ready>,
+    by_server: HashMap<Server, Ready>,
 }
 
 impl ReadyWindows {
@@ -31,11 +35,11 @@ impl ReadyWindows {
     }
 
     /// Notes a reply of `status` for `server`, and gives whether it is to say `ready`.
-    pub(super) fn note_reply(&mut self, server: &str, status: Status, now: Timestamp) -> bool {
+    pub(super) fn note_reply(&mut self, server: &Server, status: Status, now: Timestamp) -> bool {
         let is_starting = now < self.start_ends;
         if !status.passes() {
             if (is_starting || status == Status::OutOfService) && self.has_room_for(server, now) {
-                self.by_server.insert(server.to_owned(), Ready::Owed);
+                self.by_server.insert(server.clone(), Ready::Owed);
             }
             return false;
         }
@@ -51,7 +55,7 @@ impl ReadyWindows {
         true
     }
 
-    fn has_room_for(&mut self, server: &str, now: Timestamp) -> bool {
+    fn has_room_for(&mut self, server: &Server, now: Timestamp) -> bool {
         if self.by_server.len() >= MAX_SERVERS && now >= self.start_ends {
             // What is owed since the start is mostly to servers that are gone, and a new drain matters more.
             self.by_server.retain(|_, ready| matches!(ready, Ready::SaidUntil(end) if now < *end));
@@ -69,7 +73,11 @@ mod tests {
     fn ready_at(replies: &[(u64, &str, Status)]) -> Vec<u64> {
         let mut windows = ReadyWindows::new(Timestamp::ORIGIN);
         let says = |(second, server, status): &&(u64, &str, Status)| {
-            windows.note_reply(server, *status, Timestamp::ORIGIN + Duration::from_secs(*second))
+            windows.note_reply(
+                &([127, 0, 0, 1].into(), (*server).to_owned()),
+                *status,
+                Timestamp::ORIGIN + Duration::from_secs(*second),
+            )
         };
         replies.iter().filter(says).map(|it| it.0).collect()
     }

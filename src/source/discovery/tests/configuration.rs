@@ -93,7 +93,7 @@ fn a_mistake_is_one_error_with_its_fix() {
         (rule("{action: keep, regex: '(?=a)'}"), "RE2"),
         (rule("{action: drop}"), "drop them all"),
         (rule("{action: labeldrop, regex: __address__}"), "no address"),
-        (rule("{target_label: a, regex: '(?P<unset_g>)', replacement: '${unset_g}'}"), "`$${`"),
+        (rule("{target_label: a, regex: '(?P<other>)', replacement: '${unset_g}'}"), "`$${`"),
         (group("{targets: ['a:1'], labels: {__scheme__: ftp}}"), "neither http nor https"),
         (group("{targets: ['a:1', 'b:1'], labels: {instance: x}}"), "same labels"),
         (group("{targets: ['a:']}"), "`host:port`"),
