@@ -25,6 +25,9 @@ pub(super) struct Exporter {
     pub(super) buckets_setting: Option<&'static str>,
     /// The setting that adds up the counters of its workers.
     pub(super) workers_setting: Option<&'static str>,
+    /// Whether settings or versions change the names above. They are then expected only until the
+    /// page has counted a request.
+    pub(super) has_varying_names: bool,
 }
 
 /// Where an exporter has one kind of figure.
@@ -58,11 +61,14 @@ const ANY: Exporter = Exporter {
     path_label: None,
     buckets_setting: None,
     workers_setting: None,
+    has_varying_names: false,
 };
 
 const NO_CUSTOMERS: Offer = lacks("its own requests are scrapes, probes and streams");
 const PYTHON_WORKERS: Option<&str> =
     Some("set PROMETHEUS_MULTIPROC_DIR, and serve a `MultiProcessCollector`");
+const SPRING_BUCKETS: Option<&str> =
+    Some("set `management.metrics.distribution.percentiles-histogram.http.server.requests=true`");
 
 /// The first that matches counts, so frameworks come before the client libraries under them.
 const EXPORTERS: &[Exporter] = &[
@@ -164,11 +170,28 @@ const EXPORTERS: &[Exporter] = &[
         ..ANY
     },
     Exporter {
+        name: "Spring Boot",
+        sign: "application_started_time_seconds",
+        latency: Offer {
+            advice: Some(
+                "the pack judges only the mean. For a percentile, set\n\
+                 # `management.metrics.distribution.percentiles-histogram.http.server.requests=true`,\n\
+                 # send a request, and run `init` again",
+            ),
+            ..has("http_server_requests_seconds")
+        },
+        requests: has("http_server_requests_seconds_count"),
+        in_flight: has("http_server_requests_active_seconds_count"),
+        failing: Some(r#"status=~"5..""#),
+        path_label: Some("uri"),
+        buckets_setting: SPRING_BUCKETS,
+        has_varying_names: true,
+        ..ANY
+    },
+    Exporter {
         name: "Micrometer",
         sign: r#"{__name__=~"jvm_threads_live_threads|http_server_requests_seconds_count"}"#,
-        buckets_setting: Some(
-            "set `management.metrics.distribution.percentiles-histogram.http.server.requests=true`",
-        ),
+        buckets_setting: SPRING_BUCKETS,
         ..ANY
     },
     Exporter {

@@ -7,7 +7,7 @@ use crate::cli::exporters::Exporter;
 use crate::cli::survey::Survey;
 use crate::model::naming::{BOUND_LABEL, QUANTILE_LABEL, RANGE_LABEL};
 use crate::model::quantity::Dimension;
-use crate::model::{Labels, Unit};
+use crate::model::{Labels, NAME_LABEL, Unit};
 use crate::source::{MetricKind, Sample};
 
 const MAX_METRIC_NAME_BYTES: usize = 150;
@@ -139,6 +139,13 @@ impl<'a> Metric<'a> {
         self.name.strip_suffix("_bucket").unwrap_or(self.name)
     }
 
+    /// If it is the count of Micrometer's timer of requests in flight, the timer's name. The count
+    /// ends in `_gcount` while histograms are turned on, and else in `_count`.
+    pub(super) fn active_timer(&self) -> Option<&'static str> {
+        const TIMER: &str = "http_server_requests_active_seconds";
+        matches!(self.name.strip_prefix(TIMER)?, "_count" | "_gcount").then_some(TIMER)
+    }
+
     /// `None` unless it is a time.
     pub(super) fn time_unit(&self) -> Option<Unit> {
         self.unit.filter(|unit| unit.dimension == Dimension::Seconds)
@@ -158,7 +165,8 @@ impl<'a> Metric<'a> {
         } else if self.values(QUANTILE_LABEL).any(|it| it == "0.99") {
             Some(Timing::Summary)
         } else {
-            (self.exporter.is_some() && !has_buckets).then_some(Timing::Mean)
+            let has_quantiles = self.values(QUANTILE_LABEL).next().is_some();
+            (self.exporter.is_some() && !has_buckets && !has_quantiles).then_some(Timing::Mean)
         }
     }
 
@@ -219,6 +227,10 @@ impl<'a> Metric<'a> {
 
     /// Selects customers' requests, and not health checks, scrapes or streams.
     pub(super) fn selector(&self) -> String {
+        // A request has no path until it ends, so this timer's labels cannot exclude any.
+        if let Some(timer) = self.active_timer() {
+            return format!("{{{}}}", matcher(NAME_LABEL, "=~", &format!("{timer}_g?count")));
+        }
         let streams =
             STREAMS.iter().filter(|_| self.exporter.is_none()).filter_map(|(label, values)| {
                 Some(matcher(self.label(&[label], |_| true)?, "!~", values))

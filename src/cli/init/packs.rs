@@ -23,6 +23,15 @@ const SIGNS: [(&str, &str, &str); 5] = [
     ("requests", "healthgate_requests_in_flight", "the healthgate library"),
 ];
 
+/// Metrics that appear with their first use, each with a metric that is exposed before that.
+const LATE_METRICS: [(&str, &str); 3] = [
+    // Spring Boot starts the pool for the first query.
+    ("hikaricp_connections_pending", "jdbc_connections_max"),
+    // Scrapes of a separate management port do not count as requests.
+    ("http_server_requests_seconds_count", "application_started_time_seconds"),
+    ("http_server_requests_seconds_sum", "application_started_time_seconds"),
+];
+
 pub(super) struct Pack {
     pub(super) name: &'static str,
     pub(super) subject: &'static str,
@@ -45,6 +54,12 @@ impl Pack {
 
 pub(super) fn recognise(samples: &[Sample]) -> Vec<Pack> {
     let is_exposed = |selector: &Selector| samples.iter().any(|it| selector.matches(&it.series));
+    let is_expected = |selector: &Selector| {
+        is_exposed(selector)
+            || LATE_METRICS.iter().any(|(late, sign)| {
+                selector.written_name() == Some(late) && is_exposed(&Selector::named(sign))
+            })
+    };
     let mut packs = Vec::<Pack>::new();
     for (name, sign, subject) in SIGNS {
         // node_exporter's own runtime says nothing about the machine.
@@ -65,7 +80,9 @@ pub(super) fn recognise(samples: &[Sample]) -> Vec<Pack> {
             pack.last_buckets.extend(last_bucket(&rule, samples).map(|it| (rule.name.clone(), it)));
             let needs = rule.measure.needs().into_iter();
             let mut needs = needs.map(|any| any.into_iter().map(lasting_part).collect::<Vec<_>>());
-            match needs.find(|any| !any.iter().any(is_exposed)).and_then(|it| it.into_iter().next())
+            match needs
+                .find(|any| !any.iter().any(is_expected))
+                .and_then(|it| it.into_iter().next())
             {
                 Some(absent) => pack.disabled.push((rule.name.clone(), absent)),
                 None => pack.rules.push(rule),

@@ -17,7 +17,7 @@ pub(super) struct Signals<'a> {
 }
 
 impl<'a> Signals<'a> {
-    /// Among the metrics that a known exporter names, and those others of which `is_eligible`.
+    /// Among the metrics of which `is_eligible`, with those that a known exporter names first.
     pub(super) fn find(survey: &'a Survey, is_eligible: impl Fn(&Metric<'_>) -> bool) -> Self {
         let (metrics, exporter) = (metrics_of(survey), Exporter::of(survey.samples.iter()));
         let is_claimed = |metric: &Metric<'_>| {
@@ -33,7 +33,12 @@ impl<'a> Signals<'a> {
             (!it.words.contains("http") && !it.words.contains("rpc"), it.name.len())
         });
         let others = || others.iter().copied().cloned();
-        let known = |offer: fn(&Exporter) -> Offer| offered(exporter?, offer(exporter?), &metrics);
+        let are_names_settled = exporter.is_some_and(|it| it.has_varying_names)
+            && !best_counters(|| metrics.iter().filter(|it| !it.is_foreign()).cloned()).is_empty();
+        let known = |offer: fn(&Exporter) -> Offer| {
+            offered(exporter?, offer(exporter?), &metrics)
+                .filter(|it| is_eligible(it) && (it.is_exposed() || !are_names_settled))
+        };
 
         let timed = others().filter(|it| !it.words.contains("_active_"));
         let timed = known(|it| it.latency).into_iter().chain(timed);
@@ -76,7 +81,10 @@ fn offered<'a>(
     metrics: &[Metric<'a>],
 ) -> Option<Metric<'a>> {
     let name = offer.metric?;
-    let exposed = metrics.iter().find(|it| it.family() == name).cloned();
+    let is_offered = |it: &&Metric<'_>| {
+        it.family() == name || it.active_timer().is_some_and(|timer| name.starts_with(timer))
+    };
+    let exposed = metrics.iter().find(is_offered).cloned();
     let mut metric =
         exposed.or_else(|| offer.advice.is_none().then(|| Metric::expected(name, None)))?;
     metric.exporter = Some(exporter);
