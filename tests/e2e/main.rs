@@ -22,6 +22,7 @@ mod fleet;
 mod formats;
 mod frameworks;
 mod gateway;
+mod java;
 mod kept_connections;
 #[cfg(target_os = "linux")]
 mod leaks;

@@ -1,0 +1,8 @@
+//! A real Spring Boot application and real SmallRye Health, from tests/services/java.
+
+mod actuator;
+mod criteria;
+mod init;
+mod jvm;
+mod pack;
+mod smallrye;
