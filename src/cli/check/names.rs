@@ -44,11 +44,12 @@ pub(super) fn check(rule: &Rule, span: Span, survey: &Survey, problems: &mut Pro
 
 /// The exporter that is known to add the metric of `selector` with its first request.
 fn awaits_request(selector: &Selector, survey: &Survey) -> Option<&'static Exporter> {
-    let family = family_of(selector.written_name()?);
+    let family = selector.written_name().map(family_of);
     let exporter = Exporter::of(survey.samples.iter())?;
-    let is_offered =
-        exporter.offers().any(|(name, it)| it.advice.is_none() && family_of(name) == family);
-    let has_only_exclusions = selector.matchers.iter().all(|it| it.negated);
+    let is_meant = |name| family.map_or(selector.matches_name(name), |it| it == family_of(name));
+    let is_offered = exporter.offers().any(|(name, it)| it.advice.is_none() && is_meant(name));
+    let has_only_exclusions =
+        selector.matchers.iter().all(|it| it.negated || it.label == NAME_LABEL);
     (is_offered && has_only_exclusions).then_some(exporter)
 }
 
