@@ -26,10 +26,13 @@ pub(super) async fn get(
 ) -> Result<Reply, Complaint> {
     let exchange = async {
         let request = client.request(Method::GET, &remote.url).await?;
-        let request = request
+        let mut request = request
             .header(ACCEPT, "application/json")
-            .header(ACCEPT_ENCODING, if remote.client.compression { "gzip" } else { "identity" })
             .header("x-prometheus-refresh-interval-seconds", interval.as_secs_f64().to_string());
+        // Never `identity`, which Netflix's Eureka answers with 406.
+        if remote.client.compression {
+            request = request.header(ACCEPT_ENCODING, "gzip");
+        }
         let response = client.send(request).await?;
         if response.status() != StatusCode::OK {
             return Err(Failure::status(response.status()));
