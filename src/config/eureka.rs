@@ -31,7 +31,7 @@ pub(super) struct EurekaSpec {
     ip_address: Option<Located<String>>,
     vip_address: Option<Located<String>>,
     #[serde(default)]
-    metadata: BTreeMap<String, String>,
+    metadata: BTreeMap<String, Located<String>>,
     health_check_url: Option<Located<Endpoint>>,
     heartbeat_interval: Option<Located<Period>>,
     lease_duration: Option<Located<Period>>,
@@ -132,6 +132,7 @@ impl Located<EurekaSpec> {
             let complain = |_| Complaint::new("this is no IP address", "write it like 10.0.0.7");
             problems.accept(ip.span, ip.trim().parse::<IpAddr>().map_err(complain))
         });
+        let metadata = self.metadata(problems);
         let host = match &self.host {
             Some(given) => host(given),
             None => host(&rustix::system::uname().nodename().to_string_lossy())
@@ -143,13 +144,31 @@ impl Located<EurekaSpec> {
             id: id.unwrap_or_else(|| format!("{host}:{app}:{main_port}")),
             ip_address: ip_address.map_or_else(|| host.clone(), |ip| ip.to_string()),
             vip_address: self.vip_address.as_ref().map_or(&app, |vip| &vip.value).clone(),
-            metadata: self.metadata.clone(),
+            metadata,
             health_check_url: self.health_check_url.as_ref().map(|url| url.value.clone()),
             app,
             host,
             port,
             secure_port,
         })
+    }
+
+    /// Eureka takes any entry, and then writes it into the XML that it serves to every client.
+    fn metadata(&self, problems: &mut Problems) -> BTreeMap<String, String> {
+        let is_illegal_in_xml = |char: char| char < ' ' && !"\t\n\r".contains(char);
+        for (key, value) in &self.metadata {
+            let fix = if key.is_empty() || key.contains(':') {
+                "use a key that is not empty and has no `:`"
+            } else if value.contains(is_illegal_in_xml) {
+                "remove the control character from the value"
+            } else {
+                continue;
+            };
+            let why =
+                "with this entry, clients that read Eureka's registry as XML may reject it all";
+            problems.warn(value.span, why, fix);
+        }
+        self.metadata.iter().map(|(key, value)| (key.clone(), value.value.clone())).collect()
     }
 
     fn check_reach(

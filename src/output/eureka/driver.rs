@@ -141,7 +141,7 @@ async fn cancel(lease: &Lease, registry: &Registry<'_>, settings: &EurekaSetting
     };
     let why = match timeout(CANCEL_TIMEOUT, first_to_cancel).await {
         Ok(Some(server)) => {
-            if let Some(status) = overridden(lease.standing()) {
+            if let Some(status) = &lease.standing().known_override {
                 tracing::warn!("Eureka forgets its override {status} along with the registration");
             }
             return tracing::info!("cancelled the registration with Eureka at {server}");
@@ -186,8 +186,8 @@ fn log(before: &Standing, after: &Standing) {
             None => tracing::info!("Eureka at {server} asks for a new registration"),
         }
     }
-    if after.record.is_some() && overridden(before) != overridden(after) {
-        match overridden(after) {
+    if before.known_override != after.known_override {
+        match &after.known_override {
             Some(status) => tracing::info!("Eureka holds the override {status}"),
             None => tracing::info!("Eureka holds no override any more"),
         }

@@ -78,6 +78,9 @@ pub(super) struct Standing {
     pub(super) registered: Option<Claim>,
     /// As last read.
     pub(super) record: Option<Record>,
+    /// The override at the last read that succeeded. It outlasts `record`, so that an override
+    /// that Eureka loses in a restart or an eviction is noticed.
+    pub(super) known_override: Option<String>,
     pub(super) problem: Option<String>,
 }
 
@@ -203,6 +206,7 @@ impl Lease {
             let why = format!("says {} instead of {}", excerpt(status), claim.as_str());
             self.register_again(&why, now, jitter);
         }
+        self.standing.known_override.clone_from(&record.overridden);
         self.standing.record = Some(record);
     }
 

@@ -29,17 +29,19 @@ const ESCAPED: &AsciiSet =
 pub(super) struct Registry<'a> {
     settings: &'a EurekaSettings,
     clients: Vec<HttpClient>,
+    /// For URLs. Eureka ignores its case, and its own routes, like `apps/delta`, are in lower case.
+    app: String,
 }
 
 impl<'a> Registry<'a> {
     pub(super) fn new(settings: &'a EurekaSettings) -> Self {
         let client = HttpClient::new(settings.client.clone());
         let clients = settings.servers.iter().map(|_| client.for_another_host()).collect();
-        Self { settings, clients }
+        Self { settings, clients, app: settings.instance.app.to_ascii_uppercase() }
     }
 
     pub(super) async fn call(&self, call: Call, health_check_url: &str) -> Answer {
-        let (Instance { app, id, .. }, server) = (&self.settings.instance, call.server);
+        let (app, id, server) = (&self.app, &self.settings.instance.id, call.server);
         let exchange = async {
             let request = match call.step {
                 Step::Register => {
@@ -69,7 +71,7 @@ impl<'a> Registry<'a> {
 
     /// Gives whether there was a lease to cancel. The caller sets the deadline.
     pub(super) async fn cancel(&self, server: usize) -> Result<bool, Failure> {
-        let Instance { app, id, .. } = &self.settings.instance;
+        let (app, id) = (&self.app, &self.settings.instance.id);
         let request = self.request(server, Method::DELETE, &[app, id], &[]).await?;
         Ok(self.send(server, request).await?.is_some())
     }
