@@ -1,24 +1,32 @@
-//! The Eureka client, against a stand-in for the server.
+//! The Eureka client and discovery, against a real server and, for its faults, a stand-in.
+//!
+//! A JVM takes seconds to start, so a test plays several cases on one server, each with an
+//! application name of its own.
 
+mod consumers;
 mod faults;
 mod lifecycle;
 mod overrides;
-mod registry;
 mod server;
 mod settings;
+mod stand_in;
 
 use serde_json::Value;
-use server::Eureka;
 
 use crate::support::{Daemon, Sandbox, eventually, http};
 
 /// With these, whatever a test sees soon was not prompted by a heartbeat or a timeout.
 const NO_HEARTBEATS: &str = "heartbeat_interval: 1h, timeout: 1h";
-const HEARTBEATS: &str = "heartbeat_interval: 50ms, timeout: 1h";
+/// The long lease keeps a busy machine from causing an eviction.
+const HEARTBEATS: &str = "heartbeat_interval: 100ms, lease_duration: 24h, timeout: 1h";
 
 /// A config that registers with `urls`. `settings` are further keys, in flow style.
 fn config(urls: &[&str], settings: &str) -> String {
-    let instance = "app: orders, host: 127.0.0.1, port: 8080";
+    config_for("orders", 8080, urls, settings)
+}
+
+fn config_for(app: &str, port: u16, urls: &[&str], settings: &str) -> String {
+    let instance = format!("app: {app}, host: 127.0.0.1, port: {port}");
     format!("auth: {{admin_token: sesame}}\neureka: {{urls: {urls:?}, {instance}, {settings}}}\n")
 }
 
@@ -27,12 +35,9 @@ fn serve(config: &str) -> Daemon {
     Sandbox::new().serve(&format!("{config}rules: [{{name: fine, expr: vector(1), above: 0}}]\n"))
 }
 
-/// A daemon, once the server has it UP and it knows so.
-fn registered(settings: &str) -> (Eureka, Daemon) {
-    let eureka = Eureka::start();
-    let daemon = serve(&config(&[&eureka.url], settings));
-    await_fact(&daemon, "registry_status", "UP");
-    (eureka, daemon)
+/// The `lastDirtyTimestamp` of a record.
+fn stamp(record: &Value) -> i64 {
+    record["lastDirtyTimestamp"].as_str().unwrap().parse().unwrap()
 }
 
 /// What diagnostics say of Eureka, once `key` has that value.

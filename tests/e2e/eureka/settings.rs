@@ -1,13 +1,8 @@
-//! What the configuration puts on the wire, and what it is warned of.
+//! Credentials on the wire, and what the configuration is warned of.
 
-use serde_json::{Value, json};
-
-use super::{Eureka, HEARTBEATS, await_fact, await_problem, config, registered, serve};
-use crate::support::{Outcome, Sandbox, Signal, assert_mentions, assert_omits, eventually};
-
-fn lease(eureka: &Eureka) -> Value {
-    eureka.state().registry.lease.clone().unwrap()
-}
+use super::stand_in::StandIn;
+use super::{HEARTBEATS, await_fact, await_problem, config, serve};
+use crate::support::{Outcome, Sandbox, Signal, assert_mentions, assert_omits};
 
 /// `check` sends no request.
 fn check(config: &str) -> Outcome {
@@ -17,45 +12,13 @@ fn check(config: &str) -> Outcome {
 }
 
 #[test]
-fn the_record_says_what_was_configured_and_text_stays_text() {
-    let (eureka, daemon) = registered(
-        "instance_id: 'é 1?#\"', secure_port: 8443, ip_address: 127.0.0.2, vip_address: 007, \
-         metadata: {version: 1.10, canary: no}, heartbeat_interval: 50ms, lease_duration: 1500ms",
-    );
-    let (lease, health) = (lease(&eureka), format!("http://{}/health", daemon.address));
-    let wanted = json!({
-        "instanceId": "é 1?#\"",
-        "ipAddr": "127.0.0.2",
-        "vipAddress": "007",
-        "port": {"$": 8080, "@enabled": "true"},
-        "securePort": {"$": 8443, "@enabled": "true"},
-        "metadata": {"version": "1.10", "canary": "no"},
-        "leaseInfo": {"renewalIntervalInSecs": 1, "durationInSecs": 2},
-        "healthCheckUrl": health,
-    });
-    for (key, value) in wanted.as_object().unwrap() {
-        assert_eq!(&lease[key], value, "{key}");
-    }
-}
-
-#[test]
-fn a_reload_that_moves_the_probes_moves_the_health_check_url() {
-    let (eureka, daemon) = registered(HEARTBEATS);
-    let config = std::fs::read_to_string(daemon.files.path("healthgate.yaml")).unwrap();
-    daemon.files.write("healthgate.yaml", config + "http: {path: /moved}\n");
-    daemon.signal(Signal::HUP);
-    let moved = format!("http://{}/moved", daemon.address);
-    eventually(|| lease(&eureka)["healthCheckUrl"].clone(), |url| *url == moved);
-}
-
-#[test]
 fn credentials_reach_the_server_and_neither_the_log_nor_diagnostics() {
     // me:hunter2:@
     const HEADER: &str = "Basic bWU6aHVudGVyMjpA";
     for (userinfo, keys) in
         [("me:hunter2%3A%40@", ""), ("", ", basic_auth: {username: me, password: 'hunter2:@'}")]
     {
-        let eureka = Eureka::start();
+        let eureka = StandIn::start();
         let url = eureka.url.replace("//", &format!("//{userinfo}"));
         eureka.state().authorization = Some("another");
         let mut daemon = serve(&config(&[&url], &format!("{HEARTBEATS}{keys}")));
@@ -80,6 +43,20 @@ fn check_warns_of_what_cannot_work() {
         assert_eq!(outcome.code, 0, "{outcome:?}");
         assert_mentions(outcome.stderr, &["healthgate.yaml:1", warning]);
     }
+}
+
+#[test]
+fn check_warns_of_metadata_that_breaks_the_registry_s_xml() {
+    let with = |entry: &str| {
+        let keys = "urls: 'http://127.0.0.1/eureka', app: orders, host: localhost, port: 80";
+        check(&format!("eureka: {{{keys}, metadata: {{{entry}}}}}"))
+    };
+    for entry in ["'': x", "'team:name': x", r#"team: "x\e""#] {
+        let outcome = with(entry);
+        assert_eq!(outcome.code, 0, "{outcome:?}");
+        assert_mentions(outcome.stderr, &["healthgate.yaml:1", "as XML"]);
+    }
+    assert_omits(with(r#"prometheus.io/path: "a:b\n<é>""#).stderr, &["as XML"]);
 }
 
 #[test]

@@ -1,6 +1,6 @@
-//! A stand-in for a Eureka server: a [`Registry`] behind HTTP, with faults to order.
+//! A stand-in for the faults that a real Eureka server cannot be made to show. It holds one record,
+//! and has none of Eureka's rules for statuses.
 
-use std::collections::HashMap;
 use std::convert::Infallible;
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -11,17 +11,15 @@ use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
-use percent_encoding::percent_decode_str;
-use serde_json::Value;
+use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use tokio::runtime::{Builder, Runtime};
 
-use super::registry::Registry;
 use crate::support::{eventually, gzip};
 
 const ERROR_PAGE: &[u8] = b"<html><body><h1>Whitelabel Error Page</h1></body></html>";
 
-pub(super) struct Eureka {
+pub(super) struct StandIn {
     pub(super) url: String,
     state: Arc<Mutex<State>>,
     _runtime: Runtime,
@@ -29,7 +27,8 @@ pub(super) struct Eureka {
 
 #[derive(Default)]
 pub(super) struct State {
-    pub(super) registry: Registry,
+    /// The instance that was last registered.
+    pub(super) record: Option<Value>,
     /// The one `Authorization` header to let in.
     pub(super) authorization: Option<&'static str>,
     /// Answers everything with this status and a web page.
@@ -45,7 +44,7 @@ pub(super) struct State {
     pub(super) posted: Vec<Value>,
 }
 
-impl Eureka {
+impl StandIn {
     pub(super) fn start() -> Self {
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_io().build().unwrap();
         let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
@@ -67,7 +66,7 @@ impl Eureka {
     }
 
     pub(super) fn status(&self) -> Option<String> {
-        self.state().registry.status().map(str::to_owned)
+        self.state().record.as_ref()?["status"].as_str().map(str::to_owned)
     }
 
     #[track_caller]
@@ -91,13 +90,6 @@ impl Eureka {
     pub(super) fn hang(&self, method: &'static str) {
         self.state().hangs_on = Some(method);
         eventually(|| self.state().unanswered, |seen| *seen > 0);
-    }
-
-    /// The statuses that were posted, without repeats.
-    pub(super) fn history(&self) -> Vec<Value> {
-        let mut all: Vec<_> = self.state().posted.iter().map(|it| it["status"].clone()).collect();
-        all.dedup();
-        all
     }
 }
 
@@ -134,37 +126,19 @@ impl State {
         Some(match self.fakes_once.take_if(|(it, _)| *it == method) {
             Some((_, status)) => plain(status),
             None if self.authorization != header(request, "authorization") => plain(401),
-            None => self.route(request, &body["instance"]),
+            None => self.route(method, &body["instance"]),
         })
     }
 
-    fn route(&mut self, request: &Request<Bytes>, instance: &Value) -> Response<Full<Bytes>> {
-        let uri = request.uri();
-        let decode = |it| percent_decode_str(it).decode_utf8().unwrap();
-        let path: Vec<_> = uri.path().split('/').map(decode).collect();
-        let path: Vec<&str> = path.iter().map(AsRef::as_ref).collect();
-        let query: HashMap<_, _> =
-            url::form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes()).collect();
-        let says = |name, word| header(request, name).map(|value| value.contains(word));
-        let ["", "eureka", "apps", names @ ..] = &path[..] else { return plain(404) };
-        plain(match (request.method().as_str(), names) {
-            ("POST", [_]) if says("content-type", "json") != Some(true) => 415,
-            ("POST", [app]) => self.registry.register(app, instance),
-            ("PUT", [app, id]) => {
-                let stamp = query.get("lastDirtyTimestamp").map(|it| it.parse().unwrap());
-                self.registry.renew(app, id, stamp)
-            }
-            ("DELETE", [app, id]) => self.registry.cancel(app, id),
-            ("GET", _) if says("accept-encoding", "gzip") == Some(false) => 406,
-            ("GET", [app, id]) => match self.registry.read(app, id) {
-                Some(record) if says("accept", "json") == Some(true) => {
-                    return zipped(&record.to_string());
-                }
-                Some(_) => return zipped("<instance/>"),
-                None => 404,
-            },
-            _ => 405,
-        })
+    fn route(&mut self, method: &str, instance: &Value) -> Response<Full<Bytes>> {
+        match (method, &self.record) {
+            ("POST", _) => self.record = Some(instance.clone()),
+            (_, None) => return plain(404),
+            ("GET", Some(record)) => return zipped(&json!({ "instance": record }).to_string()),
+            ("DELETE", _) => self.record = None,
+            _ => {}
+        }
+        plain(if method == "POST" { 204 } else { 200 })
     }
 }
 
