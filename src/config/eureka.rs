@@ -16,6 +16,9 @@ use crate::source::net::{Endpoint, is_loopback};
 const DEFAULT_HEARTBEAT_INTERVAL: Duration = Duration::from_secs(30);
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const HEARTBEATS_PER_LEASE: u32 = 3;
+/// Eureka sends its peers nothing until the first queued change is 500 ms old, and each heartbeat
+/// makes its own entry in that queue new again.
+const MIN_HEARTBEAT_INTERVAL: Duration = Duration::from_secs(1);
 const MAX_DURATION: Duration = Duration::from_secs(24 * 3600);
 
 #[derive(Debug, Deserialize)]
@@ -93,6 +96,10 @@ impl Located<EurekaSpec> {
         let (interval, lease) = (self.heartbeat_interval.as_ref(), self.lease_duration.as_ref());
         for given in interval.into_iter().chain(lease).filter(|it| it.0 > MAX_DURATION) {
             problems.error(given.span, "this is longer than the limit of 24h", "shorten it");
+        }
+        if let Some(given) = interval.filter(|it| it.0 < MIN_HEARTBEAT_INTERVAL) {
+            let why = "heartbeats this frequent can stop Eureka from replicating to its peers";
+            problems.warn(given.span, why, "use 1s or more");
         }
         let interval = interval.map_or(DEFAULT_HEARTBEAT_INTERVAL, |it| it.0);
         if let Some(lease) = lease.filter(|lease| lease.0 <= interval && !self.is_damaged) {

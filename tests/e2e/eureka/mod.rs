@@ -3,6 +3,7 @@
 //! A JVM takes seconds to start, so a test plays several cases on one server, each with an
 //! application name of its own.
 
+mod cluster;
 mod consumers;
 mod faults;
 mod lifecycle;

@@ -31,7 +31,7 @@ pub(super) struct Eureka {
     pub(super) url: String,
     pub(super) address: SocketAddr,
     pub(super) peer: Peer,
-    arguments: &'static str,
+    arguments: String,
     _port: Port,
 }
 
@@ -40,15 +40,33 @@ impl Eureka {
         Self::start_with(Sandbox::new(), "")
     }
 
-    pub(super) fn start_with(files: Sandbox, arguments: &'static str) -> Self {
-        let port = Port::reserve();
+    pub(super) fn start_with(files: Sandbox, arguments: &str) -> Self {
+        Self::start_on(Port::reserve(), files, arguments.to_owned())
+    }
+
+    /// Two servers that replicate to each other.
+    pub(super) fn start_pair() -> [Self; 2] {
+        let ports = [Port::reserve(), Port::reserve()];
+        let url = |port: &Port| format!("http://{}/eureka/", port.address);
+        let zone = ports.each_ref().map(url).join(",");
+        ports.map(|port| {
+            // Without `my-url`, a server takes every URL with its own host for itself.
+            let arguments = format!(
+                "--eureka.client.service-url.defaultZone={zone} --eureka.server.my-url={}",
+                url(&port)
+            );
+            Self::start_on(port, Sandbox::new(), arguments)
+        })
+    }
+
+    fn start_on(port: Port, files: Sandbox, arguments: String) -> Self {
         let (address, url) = (port.address, format!("http://{}/eureka", port.address));
-        Self { url, address, peer: start_jvm(files, address, arguments), arguments, _port: port }
+        Self { url, address, peer: start_jvm(files, address, &arguments), arguments, _port: port }
     }
 
     /// Starts another server, with an empty registry, where the killed one was.
     pub(super) fn start_again(&mut self) {
-        self.peer = start_jvm(Sandbox::new(), self.address, self.arguments);
+        self.peer = start_jvm(Sandbox::new(), self.address, &self.arguments);
     }
 
     /// A config that registers `app` here. `settings` are further keys, in flow style.

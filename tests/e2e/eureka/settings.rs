@@ -38,6 +38,7 @@ fn check_warns_of_what_cannot_work() {
         ("urls: 'http://eureka.invalid/eureka', host: localhost", "`host` is loopback"),
         ("urls: 'http://127.0.0.1', host: localhost", "add /eureka"),
         ("urls: 'http://127.0.0.1/eureka', host: localhost, instance_id: a/b", "servers refuse"),
+        ("urls: 'http://[::1]/eureka', host: localhost, heartbeat_interval: 400ms", "replicating"),
     ] {
         let outcome = check(&format!("eureka: {{app: orders, port: 80, {keys}}}"));
         assert_eq!(outcome.code, 0, "{outcome:?}");

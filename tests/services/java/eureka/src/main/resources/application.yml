@@ -16,6 +16,9 @@ eureka:
     use-read-only-response-cache: false
     enable-self-preservation: false
     eviction-interval-timer-in-ms: 500
+    # The defaults of 200 ms are too short for a busy machine.
+    peer-node-connect-timeout-ms: 60000
+    peer-node-read-timeout-ms: 60000
 
 ---
 spring:
