@@ -1,7 +1,5 @@
 //! The local override beside the one that operators set in a real server.
 
-use std::process::Command;
-
 use serde_json::Value;
 
 use super::server::{Eureka, renewed_at};
@@ -93,18 +91,8 @@ fn cancelling_ends_the_override_and_the_log_warns_of_it(eureka: &Eureka) {
 
 /// Loads libfaketime, with the offset of every clock in the file `offset`.
 fn with_fake_clocks(files: Sandbox) -> Sandbox {
-    // The JVM is not run under `faketime` itself, which would not pass a kill on.
-    let mut faketime = Command::new("faketime");
-    faketime.args(["-m", "-f", "+0", "sh", "-c", r#"echo "$LD_PRELOAD;$LD_LIBRARY_PATH""#]);
-    let output = String::from_utf8(faketime.output().expect("faketime is on PATH").stdout).unwrap();
-    let (installed, search_path) = output.trim().split_once(';').unwrap();
-    let mut unpacked = std::env::split_paths(search_path).map(|it| it.join("libfaketimeMT.so.1"));
-    let library = unpacked.find(|it| it.exists()).unwrap_or_else(|| installed.into());
-    files.write("offset", "+0");
-    let offset = files.path("offset");
     files
-        .env("LD_PRELOAD", library.to_str().unwrap())
-        .env("FAKETIME_TIMESTAMP_FILE", offset.to_str().unwrap())
+        .with_faketime()
         .env("FAKETIME_CACHE_DURATION", "1")
         // This workaround can end timed waits early, and the JVM has many.
         .env("FAKETIME_FORCE_MONOTONIC_FIX", "0")

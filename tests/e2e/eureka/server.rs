@@ -1,36 +1,22 @@
 //! The real Eureka server and Spring client in tests/services/java/eureka.
 
-use std::net::{SocketAddr, TcpListener, TcpStream};
-use std::time::{Duration, Instant};
+use std::net::SocketAddr;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
 use super::{await_fact, config_for, serve};
-use crate::support::peers::Peer;
-use crate::support::{Daemon, Port, Sandbox, eventually, http};
-
-const START_TIMEOUT: Duration = Duration::from_secs(240);
+use crate::support::{Daemon, Jvm, Port, Sandbox, eventually, http};
 
 /// Returns once the JVM listens on `address`.
-pub(super) fn start_jvm(files: Sandbox, address: SocketAddr, arguments: &str) -> Peer {
-    // `Peer::start` allows too little time for a JVM, so it gets a port that is open already.
-    let open = Port::reserve();
-    let _listener = TcpListener::bind(open.address).unwrap();
-    let arguments = format!("--server.port={} {arguments}", address.port());
-    let peer = Peer::start(files, open, "service-eureka", &arguments);
-    let deadline = Instant::now() + START_TIMEOUT;
-    while TcpStream::connect(address).is_err() {
-        assert!(Instant::now() < deadline, "the JVM does not listen on {address}");
-        std::thread::sleep(Duration::from_millis(100));
-    }
-    peer
+pub(super) fn start_jvm(files: Sandbox, address: SocketAddr, arguments: &str) -> Jvm {
+    Jvm::start("eureka", files, address, &format!("--server.port={} {arguments}", address.port()))
 }
 
 pub(super) struct Eureka {
     pub(super) url: String,
     pub(super) address: SocketAddr,
-    pub(super) peer: Peer,
+    pub(super) peer: Jvm,
     arguments: String,
     _port: Port,
 }

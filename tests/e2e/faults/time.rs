@@ -1,7 +1,6 @@
 //! A process that stands still, and a wall clock that jumps.
 
 use std::io::Write;
-use std::process::Command;
 use std::thread::{self, sleep};
 use std::time::Duration;
 
@@ -141,19 +140,7 @@ checks:
 
 /// Loads libfaketime, with the wall clock's offset in the file `offset`.
 fn with_fake_wall_clock(files: Sandbox) -> Sandbox {
-    let mut faketime = Command::new("faketime");
-    faketime.args(["-m", "-f", "+0", "sh", "-c", r#"echo "$LD_PRELOAD;$LD_LIBRARY_PATH""#]);
-    let output = String::from_utf8(faketime.output().expect("faketime is on PATH").stdout).unwrap();
-    let (installed, search_path) = output.trim().split_once(';').unwrap();
-    let mut unpacked = std::env::split_paths(search_path).map(|it| it.join("libfaketimeMT.so.1"));
-    let library = unpacked.find(|it| it.exists()).unwrap_or_else(|| installed.into());
-    files.write("offset", "+0");
-    let offset = files.path("offset");
-    files
-        .env("LD_PRELOAD", library.to_str().unwrap())
-        .env("FAKETIME_TIMESTAMP_FILE", offset.to_str().unwrap())
-        .env("FAKETIME_NO_CACHE", "1")
-        .env("FAKETIME_DONT_FAKE_MONOTONIC", "1")
+    files.with_faketime().env("FAKETIME_NO_CACHE", "1").env("FAKETIME_DONT_FAKE_MONOTONIC", "1")
 }
 
 #[test]

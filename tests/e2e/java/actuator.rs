@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use healthgate::{Check, Criticality, HealthGate, Outcome, Probe, Status};
 use serde_json::Value;
 
-use super::jvm::Spring;
+use super::spring::Spring;
 use crate::support::{Embedded, eventually, http};
 
 const V2: &str = "application/vnd.spring-boot.actuator.v2+json";

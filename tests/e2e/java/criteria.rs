@@ -1,6 +1,6 @@
 //! The `criterias` list in the application's own application.yml.
 
-use super::jvm::{Spring, await_rule};
+use super::spring::{Spring, await_rule};
 use crate::support::{Sandbox, entry, names};
 
 const APPLICATION_YML: &str =

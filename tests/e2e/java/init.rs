@@ -1,6 +1,6 @@
 //! What `healthgate init` writes for the Spring Boot application.
 
-use super::jvm::{Spring, await_fresh_scrape, await_rule};
+use super::spring::{Spring, await_fresh_scrape, await_rule};
 use crate::support::{
     Daemon, Port, Sandbox, assert_mentions, assert_omits, entry, eventually, names,
 };

@@ -3,6 +3,6 @@
 mod actuator;
 mod criteria;
 mod init;
-mod jvm;
 mod pack;
 mod smallrye;
+mod spring;

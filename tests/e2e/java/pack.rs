@@ -1,6 +1,6 @@
 //! `pack:spring-boot` on a running application.
 
-use super::jvm::{Spring, await_rule};
+use super::spring::{Spring, await_rule};
 use crate::support::{Daemon, Sandbox, names};
 
 /// The pack's own bounds without their delays, but for 5,000 threads, which are too many for a test.

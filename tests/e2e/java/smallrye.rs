@@ -7,9 +7,8 @@ use std::sync::{Arc, Mutex};
 use healthgate::{Check, Criticality, HealthGate, Outcome, Probe};
 use serde_json::Value;
 
-use super::jvm::Jvm;
 use crate::support::http::{self, PROBES};
-use crate::support::{Embedded, Port, eventually};
+use crate::support::{Embedded, Jvm, Port, Sandbox, eventually};
 
 /// By a check's name: UP, DOWN or THROW.
 type Statuses = Arc<Mutex<HashMap<&'static str, &'static str>>>;
@@ -58,7 +57,8 @@ fn body(address: SocketAddr, path: &str) -> Value {
 #[ignore = "needs SmallRye Health; run .ci/test"]
 fn bodies_are_smallryes() {
     let (port, statuses) = (Port::reserve(), Statuses::default());
-    let smallrye = Jvm::start("smallrye", &port.address.port().to_string(), port, &[]);
+    let smallrye =
+        Jvm::start("smallrye", Sandbox::new(), port.address, &port.address.port().to_string());
     let gate = gate(&statuses);
     let set = |name, status| {
         smallrye.call(&format!("/set/{name}/{status}"));
@@ -73,9 +73,9 @@ fn bodies_are_smallryes() {
         ("deadlock", "UP", "UP"),
     ] {
         set(name, status);
-        assert_eq!(body(smallrye.address(), "/health")["status"], overall);
+        assert_eq!(body(smallrye.address, "/health")["status"], overall);
         for path in PROBES {
-            let theirs = body(smallrye.address(), path);
+            let theirs = body(smallrye.address, path);
             eventually(|| (path, body(gate.address, path), &theirs), |it| it.1 == *it.2);
         }
     }
@@ -86,6 +86,6 @@ fn bodies_are_smallryes() {
         let body = body(address, "/health/ready");
         [&body, &body["checks"][0], &body["checks"][1]].map(|it| it["status"].clone())
     };
-    assert_eq!(verdicts(smallrye.address()), ["DOWN", "UP", "DOWN"]);
+    assert_eq!(verdicts(smallrye.address), ["DOWN", "UP", "DOWN"]);
     eventually(|| verdicts(gate.address), |ours| *ours == ["DOWN", "UP", "DOWN"]);
 }

@@ -4,6 +4,7 @@ mod daemon;
 mod embedded;
 mod example;
 pub(crate) mod http;
+mod jvm;
 pub(crate) mod peers;
 mod pki;
 mod process;
@@ -19,6 +20,7 @@ use std::time::{Duration, Instant};
 pub(crate) use daemon::Daemon;
 pub(crate) use embedded::{Embedded, Hold, Switch, runtime};
 pub(crate) use example::Example;
+pub(crate) use jvm::Jvm;
 pub(crate) use pki::Authority;
 pub(crate) use process::Port;
 pub(crate) use reply::{Reply, gzip};
@@ -53,8 +55,17 @@ pub(crate) fn checks(each: &[&str]) -> String {
 
 /// Looks until what it sees is `wanted`, and returns that.
 #[track_caller]
-pub(crate) fn eventually<T: Debug>(mut look: impl FnMut() -> T, wanted: impl Fn(&T) -> bool) -> T {
-    let deadline = Instant::now() + PATIENCE;
+pub(crate) fn eventually<T: Debug>(look: impl FnMut() -> T, wanted: impl Fn(&T) -> bool) -> T {
+    within(PATIENCE, look, wanted)
+}
+
+#[track_caller]
+fn within<T: Debug>(
+    patience: Duration,
+    mut look: impl FnMut() -> T,
+    wanted: impl Fn(&T) -> bool,
+) -> T {
+    let deadline = Instant::now() + patience;
     loop {
         let seen = look();
         if wanted(&seen) {

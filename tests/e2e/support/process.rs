@@ -2,12 +2,13 @@
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::NamedTempFile;
 use tokio::net::TcpSocket;
 
-use super::eventually;
+use super::{PATIENCE, eventually, within};
 
 /// Killed when dropped. A failing test shows what it wrote to standard error.
 pub(super) struct Process {
@@ -48,11 +49,19 @@ impl Process {
         &mut self,
         has_started: impl Fn(&Self) -> Option<T>,
     ) -> T {
+        self.await_start_within(PATIENCE, has_started)
+    }
+
+    pub(super) fn await_start_within<T: std::fmt::Debug>(
+        &mut self,
+        patience: Duration,
+        has_started: impl Fn(&Self) -> Option<T>,
+    ) -> T {
         let look = || {
             assert_eq!(self.child.try_wait().unwrap(), None, "{} has exited", self.name);
             has_started(self)
         };
-        eventually(look, Option::is_some).unwrap()
+        within(patience, look, Option::is_some).unwrap()
     }
 
     pub(super) fn wait(&mut self) -> ExitStatus {

@@ -33,6 +33,23 @@ impl Sandbox {
         self
     }
 
+    /// Loads libfaketime into its programs, with their clocks' offset in the file `offset`.
+    pub(crate) fn with_faketime(self) -> Self {
+        // They are not run under `faketime` itself, which would not pass a kill on.
+        let mut faketime = Command::new("faketime");
+        faketime.args(["-m", "-f", "+0", "sh", "-c", r#"echo "$LD_PRELOAD;$LD_LIBRARY_PATH""#]);
+        let output =
+            String::from_utf8(faketime.output().expect("faketime is on PATH").stdout).unwrap();
+        let (installed, search_path) = output.trim().split_once(';').unwrap();
+        let mut unpacked =
+            std::env::split_paths(search_path).map(|it| it.join("libfaketimeMT.so.1"));
+        let library = unpacked.find(|it| it.exists()).unwrap_or_else(|| installed.into());
+        self.write("offset", "+0");
+        let offset = self.path("offset");
+        self.env("LD_PRELOAD", library.to_str().unwrap())
+            .env("FAKETIME_TIMESTAMP_FILE", offset.to_str().unwrap())
+    }
+
     pub(crate) fn path(&self, name: &str) -> PathBuf {
         self.directory.path().join(name)
     }

@@ -1,79 +1,16 @@
-//! Starting the Java services.
+//! The Spring Boot application in tests/services/java/spring.
 
-use std::fs::{self, File};
 use std::io::{self, Write};
 use std::net::{SocketAddr, TcpStream};
-use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
 
-use crate::support::{Daemon, Port, Sandbox, eventually, http, job};
-
-/// On a busy machine, a JVM can take longer to start than `Peer` would wait.
-const START_PATIENCE: Duration = Duration::from_secs(300);
-
-/// Killed when dropped. A failing test shows its log.
-pub(super) struct Jvm {
-    child: Child,
-    files: Sandbox,
-    port: Port,
-}
-
-impl Jvm {
-    /// Returns once each of `port` and `other_ports` accepts connections.
-    pub(super) fn start(name: &str, arguments: &str, port: Port, other_ports: &[&Port]) -> Self {
-        let files = Sandbox::new();
-        let log = File::create(files.path("log")).unwrap();
-        let child = Command::new(format!("service-{name}"))
-            .args(arguments.split_whitespace())
-            .current_dir(files.path(""))
-            .env_clear()
-            .envs(std::env::var_os("PATH").map(|path| ("PATH", path)))
-            .stdin(Stdio::null())
-            .stdout(log.try_clone().unwrap())
-            .stderr(log)
-            .spawn()
-            .unwrap_or_else(|error| panic!("cannot run service-{name}: {error}"));
-        let mut jvm = Self { child, files, port };
-        let deadline = Instant::now() + START_PATIENCE;
-        for port in other_ports.iter().copied().chain([&jvm.port]) {
-            while TcpStream::connect(port.address).is_err() {
-                assert_eq!(jvm.child.try_wait().unwrap(), None, "service-{name} has exited");
-                assert!(Instant::now() < deadline, "service-{name} does not listen");
-                std::thread::sleep(Duration::from_millis(100));
-            }
-        }
-        jvm
-    }
-
-    pub(super) fn address(&self) -> SocketAddr {
-        self.port.address
-    }
-
-    /// Sends a request that must succeed.
-    #[track_caller]
-    pub(super) fn call(&self, path: &str) {
-        assert_eq!(http::get(self.address(), path).status, 200, "{path}");
-    }
-}
-
-impl Drop for Jvm {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
-        if std::thread::panicking() {
-            eprintln!(
-                "--- JVM\n{}",
-                fs::read_to_string(self.files.path("log")).unwrap_or_default()
-            );
-        }
-    }
-}
+use crate::support::{Daemon, Jvm, Port, Sandbox, eventually, http, job};
 
 /// The Spring Boot application. Actuator has a port of its own, and so answers while every request
 /// thread is busy.
 pub(super) struct Spring {
     pub(super) jvm: Jvm,
     management: Port,
+    _port: Port,
 }
 
 impl Spring {
@@ -86,8 +23,9 @@ impl Spring {
             port.address.port(),
             management.address.port()
         );
-        let spring =
-            Self { jvm: Jvm::start("spring", &arguments, port, &[&management]), management };
+        let mut jvm = Jvm::start("spring", Sandbox::new(), port.address, &arguments);
+        jvm.await_listener(management.address);
+        let spring = Self { jvm, management, _port: port };
         // The last meters are registered after the ports have opened.
         eventually(|| spring.metrics(), |page| page.contains("application_ready_time_seconds"));
         spring
@@ -114,7 +52,7 @@ impl Spring {
     /// Sends `count` requests at once, and returns their connections without waiting for replies.
     pub(super) fn begin(&self, count: usize, path: &str) -> Vec<TcpStream> {
         let send = |_| {
-            let mut stream = http::connect(self.jvm.address());
+            let mut stream = http::connect(self.jvm.address);
             write!(stream, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
             stream
         };
