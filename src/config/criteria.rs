@@ -12,28 +12,6 @@ use crate::rules::{Bound, Limits, Measure, Operator, Rule};
 
 const KEYS: [&str; 3] = ["metricName", "thresholdOrSaturationLevel", "operator"];
 
-/// How the names of Micrometer's built-in meters begin.
-const METER_PREFIXES: [&str; 6] = ["disk.", "executor.", "jvm.", "logback.", "process.", "tomcat."];
-/// What its Prometheus registry adds to those names: the base unit, and `_total` for a counter.
-const METER_SUFFIXES: [&str; 16] = [
-    "",
-    "_buffers",
-    "_bytes",
-    "_bytes_total",
-    "_classes",
-    "_classes_total",
-    "_connections",
-    "_files",
-    "_seconds",
-    "_sessions",
-    "_sessions_total",
-    "_tasks",
-    "_tasks_total",
-    "_threads",
-    "_threads_total",
-    "_total",
-];
-
 #[derive(Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(super) struct Criterion {
@@ -118,8 +96,5 @@ fn selector_of(metric_name: &Located<String>, problems: &mut Problems) -> Option
     };
     let name = selector.written_name().unwrap_or_default().to_owned();
     problems.accept(metric_name.span, check_name(&name))?;
-    // Other names get no suffix, since `queue.size` must not read `queue_size_bytes` as well.
-    let is_meter = METER_PREFIXES.iter().any(|it| name.to_ascii_lowercase().starts_with(it));
-    let selector = Selector { name: NameMatch::AnyCase(name), ..selector };
-    Some(if is_meter { selector.with_any_suffix(&METER_SUFFIXES) } else { selector })
+    Some(Selector { name: NameMatch::AnyCase(name), ..selector })
 }

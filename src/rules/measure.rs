@@ -4,11 +4,12 @@ use std::fmt;
 use std::time::Duration;
 
 use super::counts::{Proof, Tally};
+use super::criterion::{built_in_stand_in, exported_meter};
 use super::reading::Measurement;
 use super::{Context, Limits, Observation, Percentile, Reading, Share, Stall, Unknown, expression};
-use crate::model::{Cause, Labels, Matcher, Selector, Visibility, Want};
+use crate::model::{Cause, Labels, Selector, Visibility, Want};
 use crate::promql::Query;
-use crate::source::{local, remote};
+use crate::source::remote;
 use crate::store::Series;
 
 /// What a rule looks at.
@@ -40,7 +41,9 @@ impl Measure {
         match self {
             Self::Latest(selector) => vec![vec![selector.clone()]],
             Self::FirstSource(selector) => {
-                vec![[selector.clone()].into_iter().chain(built_in_stand_in(selector)).collect()]
+                let all =
+                    [Some(selector.clone()), exported_meter(selector), built_in_stand_in(selector)];
+                vec![all.into_iter().flatten().collect()]
             }
             Self::Percentile(percentile) => percentile.needs(),
             Self::Share(share) => vec![vec![share.selector.clone()]],
@@ -187,16 +190,12 @@ fn latest(selector: &Selector, context: &Context<'_>, limits: &Limits) -> Measur
     }
 }
 
-/// What a criterion means where no source has its name.
-fn built_in_stand_in(selector: &Selector) -> Option<Selector> {
-    selector.matches_name("threads").then(|| Selector {
-        matchers: vec![Matcher::equals("job", local::JOB)],
-        ..Selector::named("process_threads")
-    })
-}
-
 fn from_first_source(selector: &Selector, context: &Context<'_>, limits: &Limits) -> Measurement {
-    for sources in context.precedence {
+    let meter = exported_meter(selector);
+    let names = [selector].into_iter().chain(&meter);
+    for (selector, sources) in
+        names.flat_map(|name| context.precedence.iter().map(move |it| (name, it)))
+    {
         let view = context.view.of_sources(sources);
         let observations = observe(view.select(selector), limits);
         if !observations.is_empty() {

@@ -10,6 +10,7 @@ mod bound;
 mod context;
 mod contradiction;
 mod counts;
+mod criterion;
 mod damper;
 mod expression;
 mod histogram;

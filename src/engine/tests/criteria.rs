@@ -39,3 +39,15 @@ fn threads_falls_back_to_the_watched_process() {
         .answer(1, Ok(""));
     assert_eq!(sim.entry("threads").value(), Some(7.0));
 }
+
+#[test]
+fn a_meters_unit_is_added_only_where_no_metric_has_the_plain_name() {
+    for name in ["process.memory", "process_memory"] {
+        let criterion =
+            format!("{{metricName: {name}, thresholdOrSaturationLevel: 100, operator: LESS_THAN}}");
+        let mut sim = Sim::of(&format!("{ONE_JOB}\ncriterias: [{criterion}]"));
+        let bodies = ["process_memory 5\nprocess_memory_bytes 900", "process_memory_bytes 900"];
+        let values = bodies.map(|body| sim.scrape(body).entry(name).value());
+        assert_eq!(values, [Some(5.0), Some(900.0)], "{name}");
+    }
+}
