@@ -15,7 +15,7 @@ use crate::source::discovery::Group;
 struct GroupSpec {
     targets: Vec<String>,
     #[serde(default)]
-    labels: BTreeMap<String, Option<String>>,
+    labels: BTreeMap<String, String>,
 }
 
 fn has_extension(path: &Path, wanted: &str) -> bool {
@@ -43,7 +43,10 @@ pub(super) fn parse(path: &Path, bytes: &[u8]) -> Result<Vec<Group>, Complaint> 
         let line = place.map_or(1, |place| place.line);
         return Err(Complaint::new(format!("line {line}: {why}"), fix));
     }
-    Ok(groups.into_iter().map(|it| Group::new(it.targets, &it.labels)).collect())
+    Ok(groups
+        .into_iter()
+        .map(|it| Group { labels: Group::pack(&it.labels), targets: it.targets })
+        .collect())
 }
 
 fn read_yaml(

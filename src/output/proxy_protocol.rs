@@ -32,12 +32,8 @@ pub(super) async fn skip_header(
             Start::Incomplete | Start::NoHeader => return Ok((false, bytes)),
             Start::Header { length } => {
                 let mut unread = stream.take(length.saturating_sub(bytes.len()) as u64);
-                let after = bytes.split_off(length.min(bytes.len()));
-                bytes.clear();
-                while unread.read_buf(&mut bytes).await? > 0 {
-                    bytes.clear();
-                }
-                return Ok((true, after));
+                tokio::io::copy(&mut unread, &mut tokio::io::sink()).await?;
+                return Ok((true, bytes.split_off(length.min(bytes.len()))));
             }
         }
     }

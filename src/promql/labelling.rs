@@ -1,10 +1,9 @@
 //! The functions that write a label: `label_replace`, `label_join` and `count_values`.
 
-use regex::Regex;
-
 use super::Elements;
 use super::error::{EvalError, MAX_LABEL_BYTES};
 use crate::model::Labels;
+use crate::source::relabel::Pattern;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct LabelFunction {
@@ -17,7 +16,7 @@ pub(super) enum LabelValue {
     /// Where `pattern` matches the label `source`: `template`, with `$1` and the like filled in.
     Replaced {
         source: String,
-        pattern: Pattern,
+        pattern: Box<Pattern>,
         template: String,
     },
     Joined {
@@ -26,22 +25,6 @@ pub(super) enum LabelValue {
     },
     /// The element's own value.
     Sample,
-}
-
-/// A regular expression that equals another of the same text.
-#[derive(Debug, Clone)]
-pub(super) struct Pattern(Box<Regex>);
-
-impl From<Regex> for Pattern {
-    fn from(regex: Regex) -> Self {
-        Self(regex.into())
-    }
-}
-
-impl PartialEq for Pattern {
-    fn eq(&self, other: &Self) -> bool {
-        self.0.as_str() == other.0.as_str()
-    }
 }
 
 impl LabelFunction {

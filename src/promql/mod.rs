@@ -46,6 +46,12 @@ type Elements = Vec<(Labels, f64)>;
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Query {
     root: Expr,
+    usage: Usage,
+}
+
+/// What an expression reads and uses, as lowering finds it.
+#[derive(Debug, Clone, Default, PartialEq)]
+struct Usage {
     wants: Vec<Want>,
     ranges: Vec<Duration>,
     expects_absence: bool,
@@ -69,13 +75,13 @@ impl Query {
 
     /// One for each selector, in written order.
     pub(crate) fn wants(&self) -> &[Want] {
-        &self.wants
+        &self.usage.wants
     }
 
     /// Those of [`Self::wants`] that are meant to match.
     pub(crate) fn needs(&self) -> impl Iterator<Item = &Want> {
-        let wants = self.wants.iter().enumerate();
-        wants.filter(|(index, _)| !self.exceptions.contains(index)).map(|(_, want)| want)
+        let wants = self.usage.wants.iter().enumerate();
+        wants.filter(|(index, _)| !self.usage.exceptions.contains(index)).map(|(_, want)| want)
     }
 
     /// Whether its result is that of a `histogram_quantile`, as it stands.
@@ -85,26 +91,26 @@ impl Query {
 
     /// Whether it multiplies or divides, as converting a unit takes.
     pub(crate) fn has_factor(&self) -> bool {
-        self.has_factor
+        self.usage.has_factor
     }
 
     /// The length of each range selector, in written order.
     pub(crate) fn ranges(&self) -> &[Duration] {
-        &self.ranges
+        &self.usage.ranges
     }
 
     pub(crate) fn longest_offset(&self) -> Duration {
-        self.longest_offset
+        self.usage.longest_offset
     }
 
     /// Whether it uses `absent` or a set operator, and so reckons with selectors that match nothing.
     pub(crate) fn expects_absence(&self) -> bool {
-        self.expects_absence
+        self.usage.expects_absence
     }
 
     /// Whether it reads the clock, as `time()` does, and so can change without a new reading.
     pub(crate) fn reads_time(&self) -> bool {
-        self.reads_time
+        self.usage.reads_time
     }
 
     /// Whether evaluating it on one instance's series gives that instance's part of the result.

@@ -110,9 +110,7 @@ fn await_history(query: &Query, context: &Context<'_>) -> Result<(), Unknown> {
         series.peek().is_some() && series.all(lacks_history)
     };
     match query.wants().iter().filter(|_| query.expects_absence()).find(is_young) {
-        Some(want) => {
-            Err(Unknown::new(Cause::Pending, format!("`{}` needs more readings", want.selector)))
-        }
+        Some(want) => Err(Unknown::needs_more_readings(&want.selector)),
         None => Ok(()),
     }
 }

@@ -57,7 +57,7 @@ impl Context<'_> {
                     let mut series = self.select(&want.selector).peekable();
                     series.peek().is_some() && series.all(|it| lacks(&it, want.span))
                 })?;
-            Some(Unknown::new(Cause::Pending, format!("`{selector}` needs more readings")))
+            Some(Unknown::needs_more_readings(selector))
         };
         // Errors have no series until the first, so until a rate can be had, none is known to be missing.
         let reason = reasons.min_by_key(|unknown| unknown.cause == Cause::Missing);

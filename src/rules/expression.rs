@@ -1,10 +1,8 @@
 //! Measuring a PromQL expression, and withholding what the readings so far cannot support.
 
-use std::time::Duration;
-
 use super::reading::Measurement;
 use super::{Context, Limits, Observation, Reading, Unknown};
-use crate::model::{Cause, INSTANCE_LABEL, Labels, OrderedMap, Selector, Visibility, Want};
+use crate::model::{Cause, INSTANCE_LABEL, Labels, OrderedMap, Selector, Visibility};
 use crate::promql::{Query, Unwatched};
 
 /// The expression's results, which may be none, as the values that `limits` judge.
@@ -69,10 +67,7 @@ pub(super) fn early_results(
     context: &Context<'_>,
     unwatched: Unwatched,
 ) -> Option<OrderedMap<Labels, f64>> {
-    let is_young = |want: &Want| {
-        context.select(&want.selector).any(|it| !it.range(Duration::ZERO, want.span).is_watched())
-    };
-    query.wants().iter().filter(|want| !want.span.is_zero()).any(is_young).then_some(())?;
+    context.view.is_refilling(query.wants()).then_some(())?;
     Some(query.evaluate(context.view, context.now, unwatched).ok()?.into_iter().collect())
 }
 

@@ -2,7 +2,7 @@
 
 use crate::model::naming::family_of;
 use crate::model::text::excerpt;
-use crate::model::{Cause, Labels, Unit};
+use crate::model::{Cause, Labels, Selector, Unit};
 
 /// Why there is no value.
 #[derive(Debug, Clone, PartialEq)]
@@ -15,6 +15,10 @@ pub(crate) struct Unknown {
 impl Unknown {
     pub(super) fn needs_second_reading() -> Self {
         Self::new(Cause::Pending, "a window needs two readings")
+    }
+
+    pub(super) fn needs_more_readings(selector: &Selector) -> Self {
+        Self::new(Cause::Pending, format!("`{selector}` needs more readings"))
     }
 
     pub(super) fn mixed_counters(series: &Labels) -> Self {

@@ -66,7 +66,7 @@ pub(crate) enum Action {
 }
 
 /// A regular expression that is anchored at both ends.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Pattern(pub(crate) Regex);
 
 impl PartialEq for Pattern {

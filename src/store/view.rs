@@ -137,7 +137,7 @@ impl<'a> View<'a> {
         let is_short = |want: &'a Want| {
             self.select(&want.selector).any(|it| !it.range(Duration::ZERO, want.span).is_watched())
         };
-        wants.iter().any(is_short)
+        wants.iter().filter(|want| !want.span.is_zero()).any(is_short)
     }
 
     /// The time before which nothing is known of any series of `wants`.

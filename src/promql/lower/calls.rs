@@ -14,6 +14,7 @@ use crate::promql::tree::{
 use crate::promql::vocabulary::{
     AGGREGATIONS, HISTOGRAM_FUNCTIONS, find, range_function, value_function,
 };
+use crate::source::relabel::Pattern;
 
 /// Each evaluates its argument twice, for floats and for whole histograms, so nesting doubles the work.
 const MAX_HISTOGRAM_DEPTH: usize = 8;
@@ -67,7 +68,7 @@ impl Lowering<'_> {
     }
 
     fn time(&mut self) -> Scalar {
-        self.reads_time = true;
+        self.usage.reads_time = true;
         Scalar::Time
     }
 
@@ -83,12 +84,12 @@ impl Lowering<'_> {
                     Vector::Recorded(it) => selectors::labels_when_absent(&it.lookup.selector),
                     _ => Labels::default(),
                 };
-                self.expects_absence = true;
+                self.usage.expects_absence = true;
                 Vector::Absent(labels, input)
             }
             ("timestamp", [input]) => {
                 let input = self.vector(input)?;
-                self.reads_time |= !matches!(*input, Vector::Instant(_));
+                self.usage.reads_time |= !matches!(*input, Vector::Instant(_));
                 Vector::Timestamp(input)
             }
             // Only the date functions may go without an argument.
@@ -114,7 +115,7 @@ impl Lowering<'_> {
                     }
                     _ => Labels::default(),
                 };
-                self.expects_absence = true;
+                self.usage.expects_absence = true;
                 Vector::Absent(labels, input.into())
             }
             ("predict_linear", [range, seconds]) => {
@@ -125,9 +126,11 @@ impl Lowering<'_> {
                 self.over(range, |_| Ok(RangeFunction::Quantile(quantile)))?
             }
             (_, [range]) if let Some(function) = range_function(name) => {
-                let (first, is_increase) = (self.wants.len(), function.is_increase());
+                let (first, is_increase) = (self.usage.wants.len(), function.is_increase());
                 let vector = self.over(range, |_| Ok(function))?;
-                self.wants[first..].iter_mut().for_each(|want| want.is_increase |= is_increase);
+                self.usage.wants[first..]
+                    .iter_mut()
+                    .for_each(|want| want.is_increase |= is_increase);
                 vector
             }
             _ => return Err(unknown(name)),
@@ -162,7 +165,7 @@ impl Lowering<'_> {
         let value = match (name, texts.as_slice()) {
             ("label_replace", [template, source, pattern]) => LabelValue::Replaced {
                 source: source.clone(),
-                pattern: self.patterns.compile(pattern)?.into(),
+                pattern: Box::new(Pattern(self.patterns.compile(pattern)?)),
                 template: template.clone(),
             },
             ("label_join", [separator, sources @ ..]) => {
@@ -199,7 +202,7 @@ impl Lowering<'_> {
 
     /// An argument that may be whole histograms, whose selector then wants all their series.
     fn histograms(&mut self, parsed: &ast::Expr) -> Lowered<Box<Vector>> {
-        let first = self.wants.len();
+        let first = self.usage.wants.len();
         let beside = std::mem::take(&mut self.histogram_depth);
         let vector = self.vector(parsed)?;
         let depth = self.histogram_depth + usize::from(native::keeps_histograms(&vector));
@@ -209,7 +212,9 @@ impl Lowering<'_> {
             return Err(QueryError::unsupported(what, "split it into several rules"));
         }
         self.histogram_depth = depth.max(beside);
-        for want in self.wants[first..].iter_mut().filter(|_| native::keeps_histograms(&vector)) {
+        for want in
+            self.usage.wants[first..].iter_mut().filter(|_| native::keeps_histograms(&vector))
+        {
             want.selector = want.selector.with_any_suffix(&native::SUFFIXES);
         }
         Ok(vector)

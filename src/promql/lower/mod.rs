@@ -10,12 +10,12 @@ use std::time::Duration;
 use promql_parser::parser as ast;
 pub(super) use selectors::selector;
 
-use super::Query;
 use super::error::{MAX_DEPTH, MAX_SUBQUERY_STEPS, QueryError};
 use super::pattern::Patterns;
 use super::recording::Recordings;
 use super::tree::{Arithmetic, Expr, Lookup, Scalar, SetOperator, Subquery, Vector};
 use super::vocabulary::{Infix, OPERATORS, find};
+use super::{Query, Usage};
 use crate::model::{MAX_WINDOW, NameMatch, Want};
 
 type Lowered<T> = Result<T, QueryError>;
@@ -33,29 +33,14 @@ pub(super) fn query(
         recordings,
         expanding: Vec::new(),
         expansions: 0,
-        wants: Vec::new(),
-        ranges: Vec::new(),
-        expects_absence: false,
-        reads_time: false,
-        has_factor: false,
-        exceptions: Vec::new(),
-        longest_offset: Duration::ZERO,
+        usage: Usage::default(),
         histogram_depth: 0,
         depth: 0,
         enclosing: None,
         steps: 0,
     };
     let root = lowering.expr(parsed)?;
-    Ok(Query {
-        root,
-        wants: lowering.wants,
-        ranges: lowering.ranges,
-        expects_absence: lowering.expects_absence,
-        reads_time: lowering.reads_time,
-        has_factor: lowering.has_factor,
-        exceptions: lowering.exceptions,
-        longest_offset: lowering.longest_offset,
-    })
+    Ok(Query { root, usage: lowering.usage })
 }
 
 /// Visits operands in written order, which is the order of `wants` and `ranges`.
@@ -65,13 +50,7 @@ struct Lowering<'a> {
     /// The recorded metrics whose rules are being lowered.
     expanding: Vec<NameMatch>,
     expansions: usize,
-    wants: Vec<Want>,
-    ranges: Vec<Duration>,
-    expects_absence: bool,
-    reads_time: bool,
-    has_factor: bool,
-    exceptions: Vec<usize>,
-    longest_offset: Duration,
+    usage: Usage,
     /// How deeply functions of whole histograms nest in what has been lowered.
     histogram_depth: usize,
     depth: usize,
@@ -140,7 +119,7 @@ impl Lowering<'_> {
     }
 
     fn range(&mut self, parsed: &ast::MatrixSelector) -> Lowered<Lookup> {
-        self.ranges.push(not_empty(parsed.range)?);
+        self.usage.ranges.push(not_empty(parsed.range)?);
         self.lookup(&parsed.vs, parsed.range)
     }
 
@@ -163,42 +142,49 @@ impl Lowering<'_> {
         if self.steps > MAX_SUBQUERY_STEPS {
             return Err(QueryError::too_many_steps());
         }
-        let (outer, first) = (self.enclosing.replace(Enclosing { span, steps }), self.wants.len());
+        let (outer, first) =
+            (self.enclosing.replace(Enclosing { span, steps }), self.usage.wants.len());
         let input = input(self)?;
         self.enclosing = outer;
-        Ok(Box::new(Subquery { input, length, step, offset, wants: self.wants[first..].to_vec() }))
+        Ok(Box::new(Subquery {
+            input,
+            length,
+            step,
+            offset,
+            wants: self.usage.wants[first..].to_vec(),
+        }))
     }
 
     fn lookup(&mut self, parsed: &ast::VectorSelector, range: Duration) -> Lowered<Lookup> {
         let offset = selectors::offset(parsed.offset.as_ref())?;
         let span = self.span(range, offset)?;
         let selector = selector(parsed, &self.patterns)?;
-        self.wants.push(Want::over(selector.clone(), span));
+        self.usage.wants.push(Want::over(selector.clone(), span));
         Ok(Lookup { selector, offset })
     }
 
     /// How far before the latest reading a range begins.
     fn span(&mut self, length: Duration, offset: Duration) -> Lowered<Duration> {
-        self.longest_offset = self.longest_offset.max(offset);
+        self.usage.longest_offset = self.usage.longest_offset.max(offset);
         let outer = self.enclosing.map_or(Duration::ZERO, |outer| outer.span);
         let span = outer.saturating_add(length).saturating_add(offset);
         if span > MAX_WINDOW { Err(QueryError::too_far_back()) } else { Ok(span) }
     }
 
     fn binary(&mut self, parsed: &ast::BinaryExpr) -> Lowered<Expr> {
-        let (left, wants_on_left) = (self.expr(&parsed.lhs)?, self.wants.len());
+        let (left, wants_on_left) = (self.expr(&parsed.lhs)?, self.usage.wants.len());
         let operands = (left, self.expr(&parsed.rhs)?);
         let has_scalar = matches!(operands, (Expr::Scalar(_), _) | (_, Expr::Scalar(_)));
         match find(&OPERATORS, &parsed.op.to_string()) {
             Some(Infix::Combine(SetOperator::Unless)) => {
-                self.exceptions.extend(wants_on_left..self.wants.len());
+                self.usage.exceptions.extend(wants_on_left..self.usage.wants.len());
             }
             Some(Infix::Compute(Arithmetic::Multiply | Arithmetic::Divide)) => {
-                self.has_factor |= has_scalar
+                self.usage.has_factor |= has_scalar
             }
             _ => {}
         }
-        self.expects_absence |= parsed.op.is_set_operator();
+        self.usage.expects_absence |= parsed.op.is_set_operator();
         operators::operation(parsed, operands)
     }
 }

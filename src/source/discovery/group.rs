@@ -25,17 +25,14 @@ struct JsonGroup {
 
 impl From<JsonGroup> for Group {
     fn from(JsonGroup { targets, labels }: JsonGroup) -> Self {
-        Self::new(targets.unwrap_or_default(), &labels.unwrap_or_default())
+        // As in Prometheus, a label that is `null` is no label.
+        let pairs =
+            labels.iter().flatten().filter_map(|(name, value)| Some((&**name, value.as_deref()?)));
+        Self { targets: targets.unwrap_or_default(), labels: Labels::new(pairs) }
     }
 }
 
 impl Group {
-    /// As in Prometheus, a label that is `null` is no label.
-    pub(crate) fn new(targets: Vec<String>, labels: &BTreeMap<String, Option<String>>) -> Self {
-        let pairs = labels.iter().filter_map(|(name, value)| Some((&**name, value.as_deref()?)));
-        Self { targets, labels: Labels::new(pairs) }
-    }
-
     pub(crate) fn from_json(json: &[u8]) -> Result<Vec<Self>, Complaint> {
         if json.trim_ascii().is_empty() {
             return Err(Self::nothing_listed());
