@@ -1,11 +1,14 @@
 //! The daemon beside its peers, on loopback. It needs Linux and two cores.
 //!
 //! Run `PATH=$(.ci/install-peers) cargo bench --bench daemon -- [SCENARIO]...`. All scenarios
-//! together take about 8 minutes. `BENCH_SCALE=0.1` shortens them, which shows that they run but
-//! leaves windows unfilled and figures rough.
+//! together take about 22 minutes. `BENCH_SCALE=0.1` shortens them, which shows that they run but
+//! leaves windows unfilled and figures rough. `HEALTHGATE_BIN` names another binary to measure.
 
 mod figures;
 mod fleet;
+mod instances;
+mod peers;
+mod pool;
 mod probes;
 mod process;
 mod reaction;
@@ -13,6 +16,7 @@ mod scaling;
 mod scrape;
 mod sidecar;
 mod target;
+mod watcher;
 mod workload;
 
 use std::process::ExitCode;
@@ -25,13 +29,17 @@ type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 /// Its name, the programs that it needs, and its code.
 type Scenario = (&'static str, &'static [&'static str], fn(Scale) -> Outcome);
 
-const SCENARIOS: [Scenario; 6] = [
+const SCENARIOS: [Scenario; 10] = [
     ("scrape", &["prometheus", "vmagent"], scrape::run),
     ("probes", &["nginx", "wrk", "taskset"], probes::run),
     ("reaction", &[], reaction::run),
     ("sidecar", &["prometheus-node-exporter"], sidecar::run),
     ("scaling", &[], scaling::run),
     ("fleet", &[], fleet::run),
+    ("peers", &["prometheus"], peers::run),
+    ("large-pool", &["prometheus"], pool::run_large),
+    ("fast-pool", &["prometheus"], pool::run_fast),
+    ("many-rules", &[], pool::run_many_rules),
 ];
 
 /// The longest wait for any one thing.

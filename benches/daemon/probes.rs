@@ -4,7 +4,7 @@
 use std::process::Command;
 
 use crate::figures::{Goal, judge, quantile, show};
-use crate::process::{HEALTHGATE, Process};
+use crate::process::{Process, healthgate_command};
 use crate::scrape::{SERIES, WINDOW_SECONDS};
 use crate::target::Target;
 use crate::workload::{bulk, bulk_rules, config, service, service_rules};
@@ -55,7 +55,7 @@ pub(crate) fn run(scale: Scale) -> Outcome {
 }
 
 fn healthgate(target: &Target, rules: &str) -> Outcome<Process> {
-    let command = [&ON_ONE_CORE[..], &HEALTHGATE].concat();
+    let command = [&ON_ONE_CORE[..], &healthgate_command()].concat();
     let daemon = Process::start(&command, &config(target.address, "1s", rules))?;
     daemon.await_rules()?;
     Ok(daemon)

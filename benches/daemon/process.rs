@@ -4,14 +4,28 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::process::{Child, Command};
+use std::sync::LazyLock;
 
 use tempfile::TempDir;
 
 use crate::target::Target;
 use crate::{Outcome, PATIENCE, wait_for};
 
-pub(crate) const HEALTHGATE: [&str; 5] =
-    [env!("CARGO_BIN_EXE_healthgate"), "run", "config", "--listen", "ADDRESS"];
+pub(crate) const PROMETHEUS: [&str; 4] = [
+    "prometheus",
+    "--config.file=config",
+    "--storage.tsdb.path=data",
+    "--web.listen-address=ADDRESS",
+];
+
+pub(crate) fn healthgate_binary() -> &'static str {
+    static OTHER: LazyLock<Option<String>> = LazyLock::new(|| std::env::var("HEALTHGATE_BIN").ok());
+    OTHER.as_deref().unwrap_or(env!("CARGO_BIN_EXE_healthgate"))
+}
+
+pub(crate) fn healthgate_command() -> [&'static str; 5] {
+    [healthgate_binary(), "run", "config", "--listen", "ADDRESS"]
+}
 
 /// Killed when dropped.
 pub(crate) struct Process {
@@ -28,13 +42,33 @@ pub(crate) struct Cost {
 
 impl Process {
     pub(crate) fn healthgate(config: &str) -> Outcome<Self> {
-        Self::start(&HEALTHGATE, config)
+        Self::start(&healthgate_command(), config)
     }
 
     /// Runs in a folder of its own with the file `config`, and returns once it listens.
     /// `ADDRESS`, in either argument, becomes a free one on loopback.
     pub(crate) fn start(command: &[&str], config: &str) -> Outcome<Self> {
-        let (folder, address) = (TempDir::new()?, TcpListener::bind("127.0.0.1:0")?.local_addr()?);
+        Self::start_with_files(command, config, &[])
+    }
+
+    /// `files` are the names and contents of further files in its folder.
+    pub(crate) fn start_with_files(
+        command: &[&str],
+        config: &str,
+        files: &[(&str, &str)],
+    ) -> Outcome<Self> {
+        let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
+        Self::start_at(address, command, config, files)
+    }
+
+    pub(crate) fn start_at(
+        address: SocketAddr,
+        command: &[&str],
+        config: &str,
+        files: &[(&str, &str)],
+    ) -> Outcome<Self> {
+        let folder = TempDir::new()?;
+        files.iter().try_for_each(|(name, text)| fs::write(folder.path().join(name), text))?;
         let fill = |text: &str| text.replace("ADDRESS", &address.to_string());
         let log = folder.path().join("log");
         fs::write(folder.path().join("config"), fill(config))?;
@@ -64,9 +98,12 @@ impl Process {
         Ok(std::io::read_to_string(request(self.address, path)?)?)
     }
 
-    pub(crate) fn await_health(&self, code: &str) -> Outcome {
-        let has_code = || Ok(self.get("/health")?.split(' ').nth(1) == Some(code));
-        wait_for(&format!("/health to answer {code}"), has_code)
+    pub(crate) fn status(&self, path: &str) -> Outcome<String> {
+        Ok(self.get(path)?.split(' ').nth(1).unwrap_or_default().to_owned())
+    }
+
+    pub(crate) fn await_status(&self, path: &str, code: &str) -> Outcome {
+        wait_for(&format!("{path} to answer {code}"), || Ok(self.status(path)? == code))
     }
 
     /// The sum of the series in its `/metrics` whose lines hold all of `parts`.

@@ -34,10 +34,10 @@ pub(crate) fn run(scale: Scale) -> Outcome {
 
     let mut delays = Vec::new();
     for _ in 0..scale.of(BREACHES) {
-        daemon.await_health("200")?;
+        daemon.await_status("/health", "200")?;
         is_breaching.store(true, Ordering::SeqCst);
         let scraped = first_shown.recv_timeout(PATIENCE)?;
-        daemon.await_health("503")?;
+        daemon.await_status("/health", "503")?;
         delays.push(scraped.elapsed().as_secs_f64() * 1e3);
         is_breaching.store(false, Ordering::SeqCst);
     }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use rustix::time::{ClockId, clock_gettime};
 
 use crate::figures::{Goal, judge, quantile, show};
-use crate::process::{Cost, Process, request};
+use crate::process::{Cost, PROMETHEUS, Process, request};
 use crate::target::Target;
 use crate::workload::{FAMILIES, bulk, bulk_rules, config, job};
 use crate::{Outcome, Scale};
@@ -27,7 +27,7 @@ pub(crate) fn run(scale: Scale) -> Outcome {
         judge(&format!("1% kept: {what}, of the better peer's"), share, "x", Goal::AtMost(0.2));
     }
     for (what, share) in compare(scale, "all kept", FAMILIES, "")? {
-        show(&format!("all kept: {what}, of the better peer's"), share, "x");
+        judge(&format!("all kept: {what}, of the better peer's"), share, "x", Goal::AtMost(0.2));
     }
     Ok(())
 }
@@ -52,9 +52,7 @@ fn compare(
         measure(command[0], &Process::start(&command, &config)?, &target)
     };
 
-    let prometheus = peer(
-        "prometheus --config.file=config --storage.tsdb.path=data --web.listen-address=ADDRESS",
-    )?;
+    let prometheus = peer(&PROMETHEUS.join(" "))?;
     // vmagent will not run without somewhere to write to.
     let sink = Target::start(|_| String::new())?;
     let vmagent = peer(&format!(

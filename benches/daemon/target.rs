@@ -16,11 +16,28 @@ use crate::{Outcome, wait_for};
 static RUNTIME: LazyLock<std::io::Result<Runtime>> =
     LazyLock::new(|| Builder::new_multi_thread().worker_threads(1).enable_all().build());
 
+/// A listener on loopback. It stops when dropped.
+pub(crate) struct Server {
+    pub(crate) address: SocketAddr,
+    _stop: oneshot::Sender<()>,
+}
+
+impl Server {
+    pub(crate) fn start(router: Router) -> Outcome<Self> {
+        let runtime = RUNTIME.as_ref().map_err(ToString::to_string)?;
+        let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0"))?;
+        let (address, (stop, stopped)) = (listener.local_addr()?, oneshot::channel());
+        let server = axum::serve(listener, router);
+        runtime.spawn(server.with_graceful_shutdown(async { _ = stopped.await }).into_future());
+        Ok(Self { address, _stop: stop })
+    }
+}
+
 /// Stops when dropped.
 pub(crate) struct Target {
     pub(crate) address: SocketAddr,
     state: Arc<Mutex<State>>,
-    _stop: oneshot::Sender<()>,
+    _server: Server,
 }
 
 #[derive(Default)]
@@ -34,22 +51,18 @@ struct State {
 impl Target {
     /// `body` is given the number of the scrape, from 1.
     pub(crate) fn start(body: impl Fn(u64) -> String + Send + Sync + 'static) -> Outcome<Self> {
-        let runtime = RUNTIME.as_ref().map_err(ToString::to_string)?;
-        let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0"))?;
-        let (stop, stopped) = oneshot::channel();
-        let target = Self { address: listener.local_addr()?, state: Arc::default(), _stop: stop };
-        let (state, body) = (Arc::clone(&target.state), Arc::new(body));
+        let (state, body) = (Arc::<Mutex<State>>::default(), Arc::new(body));
+        let shared = Arc::clone(&state);
         let answer = move |_: Bytes| async move {
-            let scrape = lock(&state).record();
+            let scrape = lock(&shared).record();
             match scrape {
                 Some(number) => body(number),
                 None => std::future::pending().await,
             }
         };
         let router = Router::new().fallback(answer).layer(DefaultBodyLimit::max(64 << 20));
-        let server = axum::serve(listener, router);
-        runtime.spawn(server.with_graceful_shutdown(async { _ = stopped.await }).into_future());
-        Ok(target)
+        let server = Server::start(router)?;
+        Ok(Self { address: server.address, state, _server: server })
     }
 
     pub(crate) fn scrapes(&self) -> u64 {

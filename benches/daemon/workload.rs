@@ -77,3 +77,42 @@ pub(crate) fn job(target: SocketAddr, settings: &str) -> String {
 pub(crate) fn config(target: SocketAddr, interval: &str, rules: &str) -> String {
     job(target, &format!("scrape_interval: {interval}, fail_after: 10")) + "rules:\n" + rules
 }
+
+/// The metrics that [`pool_rules`] read.
+pub(crate) const POOL_METRICS: &str = "request_seconds_.*|requests_total|queue_depth|bulk_00_total";
+
+/// An outlier, a rate of ten series, and then [`service_rules`].
+pub(crate) fn pool_rules(count: usize) -> String {
+    let outlier = "metric: request_seconds, percentile: 99, window: 30s, outlier: {at_most: 3x}";
+    format!("  - {{name: outlier, {outlier}}}\n{}{}", bulk_rules(1, 30), service_rules(count - 2))
+}
+
+/// [`pool_rules`] as Prometheus's alerts.
+pub(crate) fn pool_alerts(count: usize) -> Vec<String> {
+    let p99 = "histogram_quantile(0.99, sum by (instance, le) (rate(request_seconds_bucket[30s])))";
+    let kinds = [
+        "queue_depth >= 100".to_owned(),
+        format!("{p99} >= 0.25"),
+        "sum by (instance) (rate(requests_total{code=~\"5..\"}[30s])) \
+         / sum by (instance) (rate(requests_total[30s])) > 0.05"
+            .to_owned(),
+        "avg_over_time(queue_depth[30s]) >= 1000".to_owned(),
+    ];
+    let first = [
+        format!("{p99} > 3 * scalar(quantile(0.5, {p99}))"),
+        "sum by (instance) (rate(bulk_00_total[30s])) < 0".to_owned(),
+    ];
+    first.into_iter().chain(kinds.into_iter().cycle()).take(count).collect()
+}
+
+/// The metrics that the rules of `init`'s file for a pool read.
+pub(crate) const INIT_METRICS: &str = "request_seconds_.*|requests_total|requests_in_flight";
+
+/// The alerts that come closest to those rules. They neither count evidence nor compare with peers.
+pub(crate) const INIT_ALERTS: [&str; 3] = [
+    "histogram_quantile(0.95, sum by (instance, le) (rate(request_seconds_bucket[1m]))) > 0.1",
+    "sum by (instance) (rate(requests_total{code=~\"5..\"}[1m])) \
+     / sum by (instance) (rate(requests_total[1m])) >= 0.02",
+    "delta(requests_in_flight[1m]) >= 5 \
+     and on (instance) sum by (instance) (rate(requests_total[1m])) == 0",
+];
