@@ -18,7 +18,7 @@ use super::prometheus_file::{GlobalSpec, ServerSections};
 use super::routing::{AgentSpec, DrainSpec, GrpcSpec};
 use super::rule::RuleSpec;
 use super::rule_override::OverrideSpecs;
-use super::values::{Count, Delay, Listen, Period};
+use super::values::{Count, Delay, LargeCount, Listen, Period};
 use super::{CheckSpec, Fixed, Located, Problems, Request, Span};
 use crate::engine::{Plan, Warmup};
 use crate::model::Probe;
@@ -73,6 +73,7 @@ pub(super) struct WarmupSpec {
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct LimitsSpec {
     pub(super) max_series: Option<Count>,
+    pub(super) max_samples: Option<LargeCount>,
     pub(super) max_connections: Option<Count>,
     pub(super) header_timeout: Option<Period>,
 }

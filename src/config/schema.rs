@@ -10,7 +10,9 @@ use serde_json::{Map, Value, json};
 use super::Located;
 use super::loader::RuleFile;
 use super::main_file::MainFile;
-use super::values::{BodySize, Count, Delay, Factor, Listen, Period, Quantile, Share, Window};
+use super::values::{
+    BodySize, Count, Delay, Factor, LargeCount, Listen, Period, Quantile, Share, Window,
+};
 use super::yaml::OTHER_KEYS;
 use crate::model::quantity::Quantity;
 use crate::model::{Secret, Unit};
@@ -111,6 +113,7 @@ scalars! {
     Delay: { "type": ["string"], "description": "A duration with a unit.", "examples": ["0s", "30s"] },
     Endpoint: { "type": ["string"], "description": "An http or https URL." },
     Factor: { "type": ["string", "number"], "examples": ["3x", "0.5x"] },
+    LargeCount: { "type": "integer", "minimum": 1 },
     Listen: { "type": ["string"], "examples": ["127.0.0.1:8877"] },
     Operator: { "type": ["string"], "examples": ["LESS_THAN", "GREATER_THAN_EQUAL", "<="] },
     Period: { "type": ["string"], "description": "A duration with a unit, above zero.", "examples": ["5s"] },

@@ -50,6 +50,7 @@ deserialize_from_text!(
     Factor,
     Quantile,
     Count,
+    LargeCount,
     BodySize,
     Listen,
     Unit,
@@ -207,11 +208,27 @@ impl FromStr for Count {
     type Err = Complaint;
 
     fn from_str(text: &str) -> Result<Self, Complaint> {
-        text.trim().parse().ok().filter(|count| *count >= 1).map(Self).ok_or_else(|| {
-            let why = format!("`{}` is not a whole number of at least 1", excerpt(text.trim()));
-            Complaint::new(why, "write digits only, such as 2")
-        })
+        parse_count(text).map(Self)
     }
+}
+
+/// A [`Count`] that may need more than 32 bits.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct LargeCount(pub(crate) u64);
+
+impl FromStr for LargeCount {
+    type Err = Complaint;
+
+    fn from_str(text: &str) -> Result<Self, Complaint> {
+        parse_count(text).map(Self)
+    }
+}
+
+fn parse_count<T: FromStr + PartialOrd + From<u8>>(text: &str) -> Result<T, Complaint> {
+    text.trim().parse().ok().filter(|count| *count >= T::from(1)).ok_or_else(|| {
+        let why = format!("`{}` is not a whole number of at least 1", excerpt(text.trim()));
+        Complaint::new(why, "write digits only, such as 2")
+    })
 }
 
 /// A size in bytes as Prometheus reads it, where `10MB` is 10 MiB.

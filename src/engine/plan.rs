@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::weight::Weighting;
 use crate::model::text::counted;
-use crate::model::{DEFAULT_MAX_SERIES, Interest, Selector, Want};
+use crate::model::{DEFAULT_MAX_SAMPLES, DEFAULT_MAX_SERIES, Interest, Selector, Want};
 use crate::rules::{Measure, Rule};
 use crate::source::check::Check;
 use crate::source::local;
@@ -37,6 +37,7 @@ pub(crate) struct Plan {
     pub(crate) hold: Duration,
     pub(crate) evaluation_interval: Duration,
     pub(crate) max_series: usize,
+    pub(crate) max_samples: u64,
     /// Readiness stops consulting its entries once it has passed.
     pub(crate) latch_ready: bool,
     pub(crate) warmup: Option<Warmup>,
@@ -120,6 +121,7 @@ impl Default for Plan {
             hold: DEFAULT_HOLD,
             evaluation_interval: Duration::from_secs(1),
             max_series: DEFAULT_MAX_SERIES,
+            max_samples: DEFAULT_MAX_SAMPLES,
             latch_ready: false,
             warmup: None,
             weighting: None,

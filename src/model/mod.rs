@@ -35,5 +35,8 @@ pub(crate) const INSTANCE_LABEL: &str = "instance";
 /// The most series that are kept across all sources, unless configured otherwise.
 pub(crate) const DEFAULT_MAX_SERIES: usize = 1_000_000;
 
+/// The most samples that are kept across all series, unless configured otherwise.
+pub(crate) const DEFAULT_MAX_SAMPLES: u64 = 100_000_000;
+
 /// The longest time that a rule may look back.
 pub(crate) const MAX_WINDOW: std::time::Duration = std::time::Duration::from_secs(24 * 3600);

@@ -69,6 +69,7 @@ impl Loader<'_> {
         let interval = code.and_then(|code| code.evaluation_interval);
         plan.evaluation_interval = interval.map_or(plan.evaluation_interval, |it| it.0);
         plan.max_series = main.limits.max_series.map_or(plan.max_series, |it| it.0 as usize);
+        plan.max_samples = main.limits.max_samples.map_or(plan.max_samples, |it| it.0);
         plan.jobs = self.jobs(&main, base, request, plan.max_series);
         plan.prometheus = main
             .prometheus
