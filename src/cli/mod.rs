@@ -7,6 +7,7 @@ mod eval;
 mod exporters;
 mod generate;
 mod init;
+mod log_queue;
 mod logging;
 mod outcome;
 mod overriding;

@@ -44,7 +44,7 @@ pub(super) async fn run(args::Run { config, options }: args::Run) -> Outcome {
     };
     raise_descriptor_limit();
 
-    let _log = logging::start(options.log_format, options.log_level);
+    let _log = logging::start(options.log_format, options.log_level).map_err(cannot_start)?;
     loaded.problems.lines(Severity::Warning).iter().for_each(|warning| tracing::warn!("{warning}"));
     let scheme = if config.fixed.has_tls { "https" } else { "http" };
     let (path, plan, version) =
@@ -65,6 +65,7 @@ pub(super) async fn run(args::Run { config, options }: args::Run) -> Outcome {
             _ = interrupt.recv() => break false,
         }
     };
+    tracing::info!("received {}", if is_graceful { "SIGTERM" } else { "SIGINT" });
     if is_graceful {
         let is_hurried = tokio::select! {
             () = running.handle.drain(Drain::Shutdown) => false,
