@@ -203,6 +203,7 @@ pub(super) fn command_line_job(
     problems: &mut Problems,
 ) -> Job {
     let mut targets = OrderedMap::<Location, Target>::default();
+    let mut taken = foldhash::HashSet::default();
     for argument in arguments {
         let Some(location) = problems.accept(Span::default(), locate(argument, may_be_files))
         else {
@@ -212,7 +213,7 @@ pub(super) fn command_line_job(
             Location::Http(endpoint) => endpoint.authority(),
             other => other.to_string(),
         };
-        let is_taken = targets.values().any(|target| target.instance() == short);
+        let is_taken = !taken.insert(short.clone());
         let instance = if is_taken { format!("{short}#{}", targets.len() + 1) } else { short };
         let labels = Labels::new([("job", COMMAND_LINE_JOB), ("instance", &instance)]);
         targets.entry(location.clone()).or_insert(Target { location, labels });

@@ -161,8 +161,9 @@ impl Problems {
 
     /// `file:line`, for pointing from one place to another.
     pub(super) fn refer_to(&self, span: Span) -> String {
-        self.place(span)
-            .map_or_else(|| "another place".to_owned(), |it| format!("{}:{}", it.file, it.line))
+        // Finding a line takes a pass over the file, which is wasted on an error that is not kept.
+        let place = if self.is_full() { None } else { self.place(span) };
+        place.map_or_else(|| "another place".to_owned(), |it| format!("{}:{}", it.file, it.line))
     }
 
     fn add(&mut self, severity: Severity, span: Span, why: &str, fix: &str) {

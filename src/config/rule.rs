@@ -206,7 +206,18 @@ impl BoundsSpec {
 }
 
 pub(super) fn check_satisfiable(bounds: &Bounds) -> Result<(), Complaint> {
-    if bounds.is_empty() || bounds.edge_values().any(|value| bounds.admit(value)) {
+    // Thousands of criteria may bound one metric. Trimming the sorted values from both ends spares
+    // testing each of them against each bound.
+    let mut values: Vec<_> = bounds.edge_values().collect();
+    values.sort_by(f64::total_cmp);
+    values.dedup();
+    let mut candidates = &values[..];
+    for bound in &bounds.0 {
+        let start = candidates.iter().position(|it| bound.admits(*it)).unwrap_or(0);
+        let end = candidates.iter().rposition(|it| bound.admits(*it)).map_or(0, |last| last + 1);
+        candidates = &candidates[start..end];
+    }
+    if bounds.is_empty() || candidates.iter().any(|value| bounds.admit(*value)) {
         return Ok(());
     }
     let fix =
