@@ -15,7 +15,7 @@ const KEYS: [&str; 3] = ["metricName", "thresholdOrSaturationLevel", "operator"]
 #[derive(Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(super) struct Criterion {
-    metric_name: Located<String>,
+    pub(super) metric_name: Located<String>,
     threshold_or_saturation_level: Quantity,
     operator: Operator,
 }

@@ -1,6 +1,7 @@
 //! Warnings about rules that are valid, but probably do not say what was meant.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::lint_units::scale_mismatch;
 use super::{Problems, Span};
@@ -12,7 +13,19 @@ use crate::rules::{Measure, Operator, Rule};
 use crate::source::local;
 use crate::source::scrape::Job;
 
-pub(super) fn lint(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Problems) {
+/// Each job's scrape interval and `job` label, the shortest interval first.
+pub(super) struct JobIntervals(Vec<(Duration, Labels)>);
+
+impl JobIntervals {
+    pub(super) fn new(jobs: &[Arc<Job>]) -> Self {
+        let entry = |job: &Arc<Job>| (job.interval, Labels::new([("job", job.name.as_str())]));
+        let mut intervals: Vec<_> = jobs.iter().map(entry).collect();
+        intervals.sort_by_key(|(interval, _)| *interval);
+        Self(intervals)
+    }
+}
+
+pub(super) fn lint(rule: &Rule, span: Span, jobs: &JobIntervals, problems: &mut Problems) {
     let subject = match &rule.measure {
         Measure::Latest(selector) | Measure::FirstSource(selector) => Some(selector),
         Measure::Expr { query, .. } => query.bare_selector(),
@@ -131,20 +144,20 @@ fn lint_liveness(rule: &Rule, span: Span, problems: &mut Problems) {
 }
 
 /// A range with fewer than two scrapes in it has no rate.
-fn lint_ranges(rule: &Rule, span: Span, jobs: &[Arc<Job>], problems: &mut Problems) {
+fn lint_ranges(rule: &Rule, span: Span, jobs: &JobIntervals, problems: &mut Problems) {
     let Measure::Expr { query, .. } = &rule.measure else { return };
+    let Some(&(longest, _)) = jobs.0.last() else { return };
+    if query.ranges().iter().all(|range| *range >= longest * 2) {
+        return;
+    }
     let local = Labels::new([("job", local::JOB)]);
     let wants = query.wants();
-    let may_feed = |job: &&Arc<Job>| {
-        let labels = Labels::new([("job", job.name.as_str())]);
-        wants.iter().any(|want| want.selector.allows(&labels))
-    };
+    let may_feed = |job: &Labels| wants.iter().any(|want| want.selector.allows(job));
     let is_local = wants.iter().all(|want| {
         local::METRICS.iter().any(|name| want.selector.matches_name(name))
             && want.selector.allows(&local)
     });
-    let Some(interval) =
-        jobs.iter().filter(may_feed).map(|job| job.interval).min().filter(|_| !is_local)
+    let Some(&(interval, _)) = jobs.0.iter().find(|(_, job)| may_feed(job)).filter(|_| !is_local)
     else {
         return;
     };

@@ -18,6 +18,7 @@ use super::prometheus_file::{GlobalSpec, ServerSections};
 use super::routing::{AgentSpec, DrainSpec, GrpcSpec};
 use super::rule::RuleSpec;
 use super::rule_override::OverrideSpecs;
+use super::size_limits::SizeLimits;
 use super::values::{Count, Delay, LargeCount, Listen, Period};
 use super::{CheckSpec, Fixed, Located, Problems, Request, Span};
 use crate::engine::{Plan, Warmup};
@@ -72,6 +73,9 @@ pub(super) struct WarmupSpec {
 #[derive(Debug, Default, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 pub(super) struct LimitsSpec {
+    max_rules: Option<Count>,
+    max_instances: Option<Count>,
+    max_instance_rules: Option<LargeCount>,
     pub(super) max_series: Option<Count>,
     pub(super) max_samples: Option<LargeCount>,
     pub(super) max_connections: Option<Count>,
@@ -176,6 +180,19 @@ impl MainFile {
                     .header_timeout
                     .map_or(defaults.header_timeout, |it| it.0),
             },
+        }
+    }
+}
+
+impl LimitsSpec {
+    pub(super) fn sizes(&self) -> SizeLimits {
+        let defaults = SizeLimits::default();
+        SizeLimits {
+            max_rules: self.max_rules.map_or(defaults.max_rules, |it| it.0 as usize),
+            max_instances: self.max_instances.map_or(defaults.max_instances, |it| it.0 as usize),
+            max_instance_rules: self
+                .max_instance_rules
+                .map_or(defaults.max_instance_rules, |it| it.0),
         }
     }
 }

@@ -36,6 +36,7 @@ pub(crate) mod schema;
 mod scrape_settings;
 pub(crate) mod series_notation;
 mod settings;
+mod size_limits;
 mod target_file;
 pub(crate) mod test_file;
 #[cfg(test)]
@@ -56,4 +57,5 @@ pub(crate) use problem::{Place, Problem, Problems, Severity, Span};
 pub(crate) use request::{FromCode, MainSource, Request};
 pub(crate) use rule::{BoundsSpec, RuleSpec};
 pub(crate) use settings::{Config, Fixed};
+pub(crate) use size_limits::InstanceLimit;
 pub(crate) use yaml::Located;

@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::size_limits::InstanceLimit;
 use crate::engine::Plan;
 use crate::output::eureka::EurekaSettings;
 use crate::output::{ConnectionLimits, Settings};
@@ -16,6 +17,7 @@ pub(crate) struct Config {
     pub(crate) plan: Plan,
     /// The other gates of the pool, as a job whose targets are their peer routes.
     pub(crate) peers: Option<Arc<Job>>,
+    pub(crate) instance_limit: InstanceLimit,
     pub(crate) resources: Resources,
     pub(crate) outputs: Arc<Settings>,
     pub(crate) fixed: Fixed,

@@ -5,12 +5,17 @@ use super::feed::Feed;
 use super::tasks::Task;
 use crate::config::Config;
 use crate::engine::Plan;
+use crate::model::Complaint;
 
 pub(super) struct Network;
 
 impl Network {
     pub(super) fn new(_: Feed) -> Self {
         Self
+    }
+
+    pub(super) fn check_reload(&self, _: &Config) -> Result<(), Complaint> {
+        Ok(())
     }
 
     pub(super) fn resolve(&mut self, config: &Config) -> Plan {

@@ -10,6 +10,7 @@ use tokio::task::spawn_blocking;
 use super::inbox::{Inbox, Message};
 use super::sources::Sources;
 use crate::config::{Config, Files, Loaded, Request, Severity};
+use crate::model::Complaint;
 
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
 /// A change must stand still for this long, so that a file is not read while half written.
@@ -92,6 +93,9 @@ impl Reloader {
             return Err(vec![format!(
                 "`{key}` cannot change while running; undo that, or restart healthgate"
             )]);
+        }
+        if let Err(Complaint { why, fix }) = self.sources.network.check_reload(&config) {
+            return Err(vec![format!("with the targets discovered so far, {why}; {fix}")]);
         }
         problems.lines(Severity::Warning).iter().for_each(|warning| tracing::warn!("{warning}"));
         Ok(config)

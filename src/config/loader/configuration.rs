@@ -9,9 +9,11 @@ use crate::config::client::Secrets;
 use crate::config::files::directory_of;
 use crate::config::main_file::MainFile;
 use crate::config::{
-    CheckSpec, Config, Files, FromCode, Located, MainSource, Problems, Request, Span, job, packs,
+    CheckSpec, Config, Files, FromCode, InstanceLimit, Located, MainSource, Problems, Request,
+    Span, job, packs,
 };
 use crate::engine::{Origin, Plan};
+use crate::model::Complaint;
 use crate::model::text::excerpt;
 use crate::output::Settings;
 use crate::source::check::Check;
@@ -54,6 +56,8 @@ impl Loader<'_> {
             .as_ref()
             .and_then(|source| self.read_main_file(source))
             .unwrap_or_default();
+        let limits = main.limits.sizes();
+        self.max_rules = limits.max_rules;
         let is_bare = request.config.is_none()
             && request.code.is_none()
             && request.targets.is_empty()
@@ -62,6 +66,10 @@ impl Loader<'_> {
             self.read_rule_files(base, &packs::DEFAULT.to_owned().into());
         }
         self.gather_rules(&main, base, request);
+        if let Some(span) = self.first_excess_rule() {
+            let complaint = limits.too_many_rules(self.rule_count());
+            return self.refuse(span, complaint);
+        }
         main.check_prometheus_sections(&mut self.problems);
 
         let code = request.code.as_deref();
@@ -70,7 +78,12 @@ impl Loader<'_> {
         plan.evaluation_interval = interval.map_or(plan.evaluation_interval, |it| it.0);
         plan.max_series = main.limits.max_series.map_or(plan.max_series, |it| it.0 as usize);
         plan.max_samples = main.limits.max_samples.map_or(plan.max_samples, |it| it.0);
-        plan.jobs = self.jobs(&main, base, request, plan.max_series);
+        let jobs = self.jobs(&main, base, request, plan.max_series);
+        let instance_limit = limits.instance_limit(self.rule_count());
+        if let Err((span, complaint)) = check_static_targets(&jobs, instance_limit) {
+            return self.refuse(span, complaint);
+        }
+        plan.jobs = jobs.into_iter().map(|(_, job)| job).collect();
         plan.prometheus = main
             .prometheus
             .as_ref()
@@ -104,9 +117,16 @@ impl Loader<'_> {
         let peers =
             main.fleet.peers.as_ref().map(|it| it.build(&plan, &outputs.http, secrets).into());
         let fixed = main.fixed(request, &outputs.http, secrets);
-        let config = Config { plan, peers, resources, outputs: Arc::new(outputs), fixed };
+        let config =
+            Config { plan, peers, instance_limit, resources, outputs: Arc::new(outputs), fixed };
         let config = (self.problems.error_count() == 0).then_some(config);
         Loaded { config, problems: self.problems, files: self.files, subjects }
+    }
+
+    /// Gives up on files that pass a limit, before their rules are built.
+    fn refuse(mut self, span: Span, Complaint { why, fix }: Complaint) -> Loaded {
+        self.problems.error(span, why, fix);
+        Loaded { config: None, problems: self.problems, files: self.files, subjects: Vec::new() }
     }
 
     fn outputs(&mut self, main: &MainFile, base: &Path, plan: &Plan) -> Settings {
@@ -144,10 +164,11 @@ impl Loader<'_> {
 
         let secrets = &mut Secrets { base, problems: &mut self.problems };
         let specs = main.checks.iter().chain(code.into_iter().flat_map(|code| &code.checks));
+        let mut counts = foldhash::HashMap::default();
         let make_unique = |mut check: Check| {
-            let mut count = 1;
+            let count = counts.entry(check.name.clone()).or_insert(1);
             while !taken.insert(check.key.clone()) {
-                count += 1;
+                *count += 1;
                 check.key = format!("{}#{count}", check.name);
             }
             Arc::new(check)
@@ -161,13 +182,14 @@ impl Loader<'_> {
         specs.filter_map(build).map(make_unique).collect()
     }
 
+    /// Each with the place of its name.
     fn jobs(
         &mut self,
         main: &MainFile,
         base: &Path,
         request: &Request,
         max_series: usize,
-    ) -> Vec<Arc<Job>> {
+    ) -> Vec<(Span, Arc<Job>)> {
         let problems = &mut self.problems;
         let mut jobs = Vec::new();
         if !request.targets.is_empty() {
@@ -187,10 +209,23 @@ impl Loader<'_> {
             "job",
             jobs.iter().map(|(span, job)| (*span, job.name.clone())).collect(),
         );
-        let finish = |(_, mut job): (Span, Job)| {
+        let finish = |(span, mut job): (Span, Job)| {
             job.limits.kept_series = max_series;
-            Arc::new(job)
+            (span, Arc::new(job))
         };
         jobs.into_iter().map(finish).collect()
     }
+}
+
+/// Blames the job whose targets pass the limit.
+fn check_static_targets(
+    jobs: &[(Span, Arc<Job>)],
+    limit: InstanceLimit,
+) -> Result<(), (Span, Complaint)> {
+    let (mut total, mut first_excess) = (0, None);
+    for (span, job) in jobs {
+        total += job.targets.len();
+        first_excess = first_excess.or((total > limit.max()).then_some(*span));
+    }
+    limit.check(total).map_err(|complaint| (first_excess.unwrap_or_default(), complaint))
 }

@@ -78,12 +78,29 @@ pub(super) struct Loader<'a> {
     pub(super) overrides: Vec<OverrideSpecs>,
     pub(super) criteria: Vec<Criterion>,
     pub(super) recordings: Recordings,
+    /// Once there are more rules than this, no further rule file is read.
+    pub(super) max_rules: usize,
 }
 
 impl<'a> Loader<'a> {
     pub(super) fn new(variable: &'a dyn Fn(&str) -> Option<String>) -> Self {
         let (files, problems, seen, specs, overrides, criteria, recordings) = Default::default();
-        Self { variable, files, problems, seen, specs, overrides, criteria, recordings }
+        Self {
+            variable,
+            files,
+            problems,
+            seen,
+            specs,
+            overrides,
+            criteria,
+            recordings,
+            max_rules: usize::MAX,
+        }
+    }
+
+    /// The rules, alerts and criteria read so far, before overrides disable any.
+    pub(super) fn rule_count(&self) -> usize {
+        self.specs.len() + self.criteria.len()
     }
 
     pub(super) fn read_main_file(&mut self, source: &MainSource) -> Option<MainFile> {
@@ -98,15 +115,20 @@ impl<'a> Loader<'a> {
 
     pub(super) fn decode_main_file(&mut self, document: &Document) -> Option<MainFile> {
         self.add_criteria(document);
-        if document.is_foreign(&[
-            "rules",
-            "rule_overrides",
-            "rule_files",
-            "scrape_configs",
-            "checks",
-            "resources",
-            "listen",
-        ]) {
+        // An application may have `limits` too, so only this key within them marks the file as ours.
+        let raises_max_rules =
+            |root: &Node| root.get("limits").is_some_and(|it| it.get("max_rules").is_some());
+        if !document.roots.iter().any(raises_max_rules)
+            && document.is_foreign(&[
+                "rules",
+                "rule_overrides",
+                "rule_files",
+                "scrape_configs",
+                "checks",
+                "resources",
+                "listen",
+            ])
+        {
             return None;
         }
         if self.add_groups(document) > 0 && document.has_only_groups() {
@@ -126,6 +148,9 @@ impl<'a> Loader<'a> {
         }
         let found = self.files.find(base, pattern);
         for path in self.problems.accept(pattern.span, found).unwrap_or_default() {
+            if self.rule_count() > self.max_rules {
+                return;
+            }
             if self.seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone())) {
                 self.read(&path, pattern.span).inspect(|document| self.add_rule_file(document));
             }

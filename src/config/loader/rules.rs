@@ -32,6 +32,12 @@ impl Loader<'_> {
         self.specs.extend(request.code.iter().flat_map(|code| code.rules.clone()));
     }
 
+    /// The place of the first rule past the limit.
+    pub(super) fn first_excess_rule(&self) -> Option<Span> {
+        let criteria = self.criteria.iter().map(|it| it.metric_name.span);
+        self.specs.iter().map(|it| it.name.span).chain(criteria).nth(self.max_rules)
+    }
+
     pub(super) fn build_rules(&mut self) -> Vec<Placed> {
         let problems = &mut self.problems;
         let mut rules = Vec::new();
@@ -56,6 +62,7 @@ impl Loader<'_> {
             built_in.chain(rules.iter().map(|placed| (placed.name, placed.rule.name.clone())));
         refuse_duplicates(&mut self.problems, "rule", names.collect());
 
+        let intervals = lint::JobIntervals::new(&plan.jobs);
         let mut subjects = Vec::new();
         for Placed { subject, rule, .. } in rules {
             if matches!(rule.measure, Measure::Remote(_))
@@ -68,7 +75,7 @@ impl Loader<'_> {
                     "add `prometheus: {url: ...}` to the configuration",
                 );
             }
-            lint::lint(&rule, subject, &plan.jobs, &mut self.problems);
+            lint::lint(&rule, subject, &intervals, &mut self.problems);
             plan.rules.push(Arc::new(rule));
             subjects.push(subject);
         }

@@ -1,6 +1,7 @@
 //! Files as users write them, and what they are told.
 
 mod prometheus;
+mod size_limits;
 
 use std::fs;
 use std::time::Duration;

@@ -16,6 +16,7 @@ use super::feed::Feed;
 use super::tasks::Task;
 use crate::config::Config;
 use crate::engine::{Input, Plan};
+use crate::model::Complaint;
 use crate::source::scrape::Job;
 
 pub(super) struct Network {
@@ -41,6 +42,11 @@ impl Network {
             scrapers: Scrapers::new(feed.clone()),
             queries: Queries::new(feed),
         }
+    }
+
+    /// Whether the targets that have been discovered are within the limits of `config`.
+    pub(super) fn check_reload(&self, config: &Config) -> Result<(), Complaint> {
+        self.discoveries.check_reload(config)
     }
 
     /// Starts the discoveries of `config`, and gives its plan with the targets known so far.
@@ -79,6 +85,7 @@ impl Network {
     /// Tells the engine what is known now. [`Self::follow`] then has it scraped.
     pub(super) async fn announce(&mut self) {
         let now = self.feed.clock.now();
+        self.discoveries.accept_lists();
         for (configured, resolved) in &mut self.jobs {
             let current = self.discoveries.resolve(configured, now.monotonic);
             if current != *resolved {

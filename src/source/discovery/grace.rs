@@ -25,6 +25,8 @@ pub(crate) struct Grace {
     listed: Vec<Target>,
     /// With the time at which each vanished, the oldest first.
     leaving: Vec<(Target, Timestamp)>,
+    /// How many targets may be kept, where that is fewer than [`MAX_LEAVING`].
+    pub(crate) room: Option<usize>,
 }
 
 impl Grace {
@@ -54,7 +56,8 @@ impl Grace {
         }
         self.leaving
             .retain(|(target, since)| has_vanished(target) && now.since(*since) < terms.length);
-        self.leaving.drain(..self.leaving.len().saturating_sub(MAX_LEAVING));
+        let room = self.room.map_or(MAX_LEAVING, |room| room.min(MAX_LEAVING));
+        self.leaving.drain(..self.leaving.len().saturating_sub(room));
 
         let mut seen = HashSet::default();
         let mut targets: Vec<_> = current().filter(|it| seen.insert(&it.labels)).cloned().collect();

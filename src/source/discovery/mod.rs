@@ -6,6 +6,8 @@
 mod grace;
 mod group;
 #[cfg(feature = "client")]
+mod quota;
+#[cfg(feature = "client")]
 mod refresh;
 mod settings;
 mod template;
@@ -16,6 +18,8 @@ mod tests;
 #[cfg(feature = "client")]
 pub(crate) use grace::{Grace, GraceTerms};
 pub(crate) use group::Group;
+#[cfg(feature = "client")]
+pub(crate) use quota::{JobListings, Listing, accept_within};
 #[cfg(feature = "cli")]
 pub(crate) use refresh::check_files;
 #[cfg(feature = "client")]

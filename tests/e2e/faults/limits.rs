@@ -90,10 +90,15 @@ fn promql_that_is_too_deep_too_long_or_looks_too_far_back_is_refused() {
 }
 
 #[test]
-fn the_largest_file_of_tiny_rules_is_read() {
+fn the_largest_file_of_tiny_rules_is_refused_unless_the_limit_is_raised() {
     let rule = |n| format!("- {{name: rule_{n}, metric: queue_{n}_depth, below: 1}}\n");
     let text = largest_file("rules:\n", rule);
-    let (code, output) = check(&text, 512);
+    let files = Sandbox::new();
+    files.write("rules.yaml", &text);
+    assert_refused(run_capped(&files, 512, "run --rules rules.yaml"), "rules.yaml:10002:");
+
+    files.write("raised.yaml", "limits: {max_rules: 100000}");
+    let (code, output) = run_capped(&files, 512, "check raised.yaml --rules rules.yaml");
     assert_mentions(output, &[&format!("OK: {} rules", text.lines().count() - 1)]);
     assert_eq!(code, Some(0));
 }

@@ -2,6 +2,7 @@
 
 mod clients;
 mod hold;
+mod instances;
 mod limits;
 mod rig;
 mod scarcity;
