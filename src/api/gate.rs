@@ -118,7 +118,8 @@ impl HealthGate {
     }
 
     fn routes(&self) -> Routes {
-        Routes { backend: self.handle.clone(), is_local: self.is_local, has_page: false }
+        let (backend, renderer) = (self.handle.clone(), self.handle.renderer.clone());
+        Routes { backend, renderer, is_local: self.is_local, has_page: false }
     }
 
     /// Renews the lease of a [heartbeat](super::Check::heartbeat), with what the worker has to say

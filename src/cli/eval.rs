@@ -48,7 +48,7 @@ pub(super) async fn run(args: args::Eval) -> Outcome {
         }
     }
 
-    let body = diagnostics::body(&snapshot, |_| true);
+    let body = diagnostics::body(&snapshot, &diagnostics::Query::default());
     if args.json {
         print(&format!("{}\n", String::from_utf8_lossy(&body)));
     } else {

@@ -4,13 +4,11 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::history::History;
-use super::json::{Check, Data, merge, number, to_bytes};
-use super::pool::{Member, Overview};
+use super::json::{Check, Data, LazyArray, merge, number, to_bytes};
+use super::pool::{HoldRow, InstanceRow, Overview, PeerRow, Selection, TargetRow, Totals};
 use super::snapshot::Snapshot;
 use super::telemetry::Telemetry;
-use crate::engine::{
-    Detail, Entry, InstanceReport, JobReport, Origin, PeerReport, Report, TargetReport, Transition,
-};
+use crate::engine::{Detail, Entry, Origin, Report, Transition};
 use crate::model::quantity::Dimension;
 use crate::model::text::shorten;
 use crate::model::{Cause, Matcher, Probe, Status, Want, format_timestamp};
@@ -20,9 +18,22 @@ use crate::source::local;
 /// A label value may be as long as a line of the scrape.
 const MAX_LABEL_CHARS: usize = 500;
 
+/// What a request wants of diagnostics. The default is the complete body.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Query {
+    /// If any are named, only these entries are shown.
+    pub(super) names: Vec<String>,
+    /// Whether to add each rule's recent values.
+    pub(super) has_history: bool,
+    /// Only instances and targets that have this text are listed.
+    pub(super) filter: String,
+    /// How many instances, and how many targets, are listed at most.
+    pub(super) limit: Option<usize>,
+}
+
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-struct Body<'a> {
+struct Body<'a, Instances, Targets> {
     status: Status,
     checks: Vec<Check<'a>>,
     probes: Data,
@@ -31,9 +42,11 @@ struct Body<'a> {
     draining: bool,
     weight: f64,
     pool: Option<Overview<'a>>,
-    instances: Vec<Value>,
-    peers: Vec<Value>,
-    targets: Vec<Data>,
+    instances: Instances,
+    peers: Vec<PeerRow<'a>>,
+    targets: Targets,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    totals: Option<Totals>,
     /// What Eureka and the actions say of themselves.
     outputs: Data,
     /// What is wrong outside any one entry.
@@ -43,28 +56,21 @@ struct Body<'a> {
     evaluated_at: String,
 }
 
-/// The body for the entries that `is_shown` by name.
-pub(crate) fn body(snapshot: &Snapshot, is_shown: impl Fn(&str) -> bool) -> Vec<u8> {
-    render(snapshot, is_shown, check)
-}
-
-/// As [`body`], with each rule's recent values.
-pub(super) fn body_with_history(snapshot: &Snapshot, is_shown: impl Fn(&str) -> bool) -> Vec<u8> {
-    render(snapshot, is_shown, |entry| {
+pub(crate) fn body(Snapshot { report, telemetry, .. }: &Snapshot, query: &Query) -> Vec<u8> {
+    let is_shown = |name: &str| query.names.is_empty() || query.names.iter().any(|it| it == name);
+    let check = |entry| {
         let mut check = check(entry);
-        let past = entry.finding().and(snapshot.telemetry.histories.of(entry.name()));
-        merge(&mut check.data, json!({ "history": past.map(history) }));
+        if query.has_history {
+            let past = entry.finding().and(telemetry.histories.of(entry.name()));
+            merge(&mut check.data, json!({ "history": past.map(history) }));
+        }
         check
-    })
-}
-
-fn render(
-    Snapshot { report, telemetry, .. }: &Snapshot,
-    is_shown: impl Fn(&str) -> bool,
-    check: impl Fn(&Entry) -> Check<'_>,
-) -> Vec<u8> {
+    };
     let entries = report.entries().iter().filter(|entry| is_shown(entry.name()));
     let jobs = report.jobs().filter(|job| is_shown(&job.job.rule_name()));
+    let mut selection = Selection::all(report, jobs);
+    let totals = (query.limit.is_some() || !query.filter.is_empty())
+        .then(|| selection.narrow(&query.filter, query.limit.unwrap_or(usize::MAX)));
     let transitions = report.recent_transitions.iter().filter(|it| is_shown(it.name()));
     to_bytes(&Body {
         status: report.status(Probe::Health),
@@ -74,9 +80,11 @@ fn render(
             .iter()
             .map(|(probe, status)| (probe.to_string(), json!(status)))
             .collect(),
-        targets: jobs
-            .flat_map(|job| job.targets.iter().map(move |it| target(report, job, it)))
-            .collect(),
+        targets: LazyArray {
+            items: &selection.targets,
+            to_row: &|(job, target)| TargetRow::new(report, job, target),
+        },
+        totals,
         overridden: overridden(report),
         draining: report.forced.is_draining(),
         weight: report.weight,
@@ -87,9 +95,12 @@ fn render(
             .filter(|(_, it)| !it.facts.is_null())
             .map(|(name, it)| (name.to_owned(), it.facts))
             .collect(),
-        instances: report.instances.iter().map(|(name, it)| instance(report, name, it)).collect(),
+        instances: LazyArray {
+            items: &selection.instances,
+            to_row: &|(name, instance)| InstanceRow::new(report, name, instance),
+        },
         pool: Overview::of(report),
-        peers: report.peers.all().map(peer).collect(),
+        peers: report.peers.all().map(PeerRow::new).collect(),
         errors: errors(report, telemetry),
         transitions: transitions.map(transition).collect(),
         kept_series: report.kept_series,
@@ -161,7 +172,7 @@ fn check(entry: &Entry) -> Check<'_> {
         "effect": entry.effect(),
         "probes": entry.role().map(|role| &role.probes),
         "since": entry.changes.as_ref().map(|changes| format_timestamp(changes.since.wall)),
-        "hold": hold(entry),
+        "hold": HoldRow::of(entry),
     });
     let own = match &entry.detail {
         Detail::Rule(rule, finding) => json!({
@@ -196,12 +207,6 @@ fn check(entry: &Entry) -> Check<'_> {
     check
 }
 
-fn hold(entry: &Entry) -> Option<Value> {
-    let hold = entry.hold.as_ref()?;
-    let (since, until) = (format_timestamp(hold.since), format_timestamp(hold.until));
-    Some(json!({ "status": hold.status, "since": since, "until": until }))
-}
-
 fn unit(dimension: Dimension) -> Option<&'static str> {
     match dimension {
         Dimension::Plain => None,
@@ -223,31 +228,6 @@ fn history(history: &History) -> Value {
     json!({ "step": history.step.as_secs(), "values": values })
 }
 
-fn instance(report: &Report, name: &str, instance: &InstanceReport) -> Value {
-    let ailing = instance.entries.iter().filter(|entry| entry.status() != Status::Up);
-    let ailing = ailing.map(|it| json!({ "name": it.name(), "status": it.status(), "summary": it.summary(), "hold": hold(it) }));
-    let lost_since =
-        instance.visibility.lost_since().map(|since| format_timestamp(report.at.wall_at(since)));
-    let member = Member::of_instance(instance);
-    json!({
-        "instance": name,
-        "status": instance.status,
-        "state": member.state.as_str(),
-        "why": member.why,
-        "trialAt": member.trial_at.map(format_timestamp),
-        "heldUntil": member.held_until.map(format_timestamp),
-        "spared": instance.is_spared(),
-        "weight": instance.weight,
-        "lostSince": lost_since,
-        "ailing": ailing.collect::<Vec<_>>(),
-    })
-}
-
-fn peer(peer: &PeerReport) -> Value {
-    let member = Member::of_peer(peer);
-    json!({ "peer": &*peer.name, "state": member.state.as_str(), "why": member.why })
-}
-
 fn series(finding: &SeriesFinding) -> Data {
     let short = |text| shorten(text, MAX_LABEL_CHARS);
     let labels: Data =
@@ -259,31 +239,6 @@ fn series(finding: &SeriesFinding) -> Data {
         json!({ "labels": labels, "status": finding.status, "value": value, "cause": finding.reading.cause() }),
     );
     series
-}
-
-fn target(report: &Report, job: &JobReport, target: &TargetReport) -> Data {
-    let identity = json!({
-        "job": job.job.name,
-        "instance": target.target.instance(),
-        "url": target.target.location.to_string(),
-        "status": target.status,
-        "failures": target.failures,
-    });
-    let last = target.last.as_ref().map_or(Value::Null, |scrape| {
-        json!({
-            "lastScrape": format_timestamp(report.at.wall_at(scrape.at)),
-            "lastDuration": scrape.took.as_secs_f64(),
-            "samples": scrape.offered,
-            "keptSeries": scrape.kept,
-            "skippedLines": scrape.flaws.count(),
-            "skipped": scrape.flaws.examples(),
-            "error": scrape.failure.as_ref().map(|failure| &failure.message),
-        })
-    });
-    let mut data = Data::new();
-    merge(&mut data, identity);
-    merge(&mut data, last);
-    data
 }
 
 fn transition(transition: &Transition) -> Value {

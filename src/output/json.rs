@@ -1,6 +1,6 @@
 //! What anyone may know about an entry. It never holds URLs, label values or error text.
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
 use crate::engine::{Detail, Entry, Reprieve, Stage};
@@ -21,6 +21,18 @@ pub(super) struct Check<'a> {
 impl<'a> Check<'a> {
     pub(super) fn public(entry: &'a Entry) -> Self {
         Self { name: entry.name(), status: entry.status(), data: public_data(entry) }
+    }
+}
+
+/// An array whose items are made while it is written, so that only one is in memory at a time.
+pub(super) struct LazyArray<'a, T, R> {
+    pub(super) items: &'a [T],
+    pub(super) to_row: &'a dyn Fn(&'a T) -> R,
+}
+
+impl<T, R: Serialize> Serialize for LazyArray<'_, T, R> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.items.iter().map(self.to_row))
     }
 }
 

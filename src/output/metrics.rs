@@ -1,20 +1,19 @@
 //! The health metrics.
 //!
-//! Each rendering fills a recorder of its own from one report. So no number outlives the report
-//! that it came from, and a removed rule's series go with it.
-
-use metrics::{Key, KeyName, Label, Level, Metadata, Recorder};
-use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
+//! Each rendering is written from one report. So no number outlives the report that it came from,
+//! and a removed rule's series go with it.
 
 use super::components::Components;
 use super::pool::{Overview, State, is_watcher};
-use super::telemetry::Reloads;
+use super::snapshot::Snapshot;
 use crate::engine::{Detail, EjectionReport, Entry, InstanceReport, JobReport, Report, Stage};
 use crate::model::Status;
 use crate::rules::Limits;
+use crate::source::inprocess::{Family, TextWriter};
 use crate::source::net::Fault;
 
-const METADATA: Metadata<'static> = Metadata::new(module_path!(), Level::INFO, None);
+const INSTANCE_STATUSES: [Status; 5] =
+    [Status::Up, Status::Degraded, Status::Down, Status::Unknown, Status::Starting];
 
 /// A metric's name and help text.
 #[derive(Clone, Copy)]
@@ -101,8 +100,8 @@ const TRIAL_AT: Metric = Metric(
 const WEIGHT: Metric =
     Metric("healthgate_weight_ratio", "The share of its traffic that the instance asks for.");
 
-pub(super) fn render(report: &Report, reloads: &Reloads) -> String {
-    let writer = MetricWriter(PrometheusBuilder::new().build_recorder());
+pub(super) fn render(Snapshot { report, telemetry, .. }: &Snapshot) -> String {
+    let (mut writer, reloads) = (MetricWriter::default(), &telemetry.reloads);
     writer.gauge(BUILD_INFO, &[("version", env!("CARGO_PKG_VERSION"))], 1.0);
     writer.gauge(EVALUATED_AT, &[], report.at.wall.as_secs_f64());
     writer.gauge(KEPT_SERIES, &[], report.kept_series as f64);
@@ -117,8 +116,8 @@ pub(super) fn render(report: &Report, reloads: &Reloads) -> String {
         writer.states(PROBE_STATUS, label, Status::ALL, status);
         writer.counter(PROBE_TRANSITIONS, &[label], transitions);
     }
-    for (name, instance) in report.instances.iter().filter(|_| report.is_pool) {
-        writer.instance(name, instance);
+    if report.is_pool && !report.instances.is_empty() {
+        writer.instances(report);
     }
     if let Some(pool) = Overview::of(report) {
         writer.pool(&pool, is_watcher(report));
@@ -127,43 +126,62 @@ pub(super) fn render(report: &Report, reloads: &Reloads) -> String {
         writer.own_ejection(report.entries().iter().find_map(Entry::ejection));
     }
     report.entries().iter().for_each(|entry| writer.entry(entry));
-    writer.0.handle().render()
+    writer.components(&telemetry.components);
+    writer.0.finish()
 }
 
-pub(super) fn render_components(components: &Components) -> String {
-    let writer = MetricWriter(PrometheusBuilder::new().build_recorder());
-    for (output, status) in components.all() {
-        writer.gauge(OUTPUT_OK, &[("output", output)], status.problem.is_none().into());
-        for (action, result, count) in &status.action_counts {
-            writer.counter(ACTIONS, &[("action", action), ("result", result)], *count);
-        }
-    }
-    writer.0.handle().render()
-}
-
-struct MetricWriter(PrometheusRecorder);
+#[derive(Default)]
+struct MetricWriter(TextWriter);
 
 impl MetricWriter {
-    fn instance(&self, name: &str, instance: &InstanceReport) {
-        let target = ("target", name);
-        let all = [Status::Up, Status::Degraded, Status::Down, Status::Unknown, Status::Starting];
-        self.states(INSTANCE_STATUS, target, &all, instance.status);
-        self.gauge(INSTANCE_SPARED, &[target], instance.is_spared().into());
-        self.gauge(INSTANCE_WEIGHT, &[target], instance.weight);
-        let current = State::of_instance(instance);
-        for state in State::OF_INSTANCES {
-            self.gauge(
-                INSTANCE_STATE,
-                &[target, ("state", state.as_str())],
-                (state == current).into(),
-            );
+    /// Writes one family at a time, so that a family is not looked up for each of its many series.
+    fn instances(&mut self, report: &Report) {
+        let family = self.family(INSTANCE_STATUS, "gauge");
+        for (name, instance) in report.instances.iter() {
+            for status in INSTANCE_STATUSES {
+                let labels = [("target", &**name), ("status", status.as_str())];
+                family.sample(INSTANCE_STATUS.0, &labels, (status == instance.status).into());
+            }
         }
-        if let Some(at) = instance.ejection().and_then(EjectionReport::trial_at) {
-            self.gauge(INSTANCE_TRIAL_AT, &[target], at.as_secs_f64());
+        let family = self.family(INSTANCE_STATE, "gauge");
+        for (name, instance) in report.instances.iter() {
+            let current = State::of_instance(instance);
+            for state in State::OF_INSTANCES {
+                let labels = [("target", &**name), ("state", state.as_str())];
+                family.sample(INSTANCE_STATE.0, &labels, (state == current).into());
+            }
+        }
+        self.instance_gauge(INSTANCE_SPARED, report, |it| Some(it.is_spared().into()));
+        self.instance_gauge(INSTANCE_WEIGHT, report, |it| Some(it.weight));
+        self.instance_gauge(INSTANCE_TRIAL_AT, report, |it| {
+            Some(it.ejection()?.trial_at()?.as_secs_f64())
+        });
+    }
+
+    fn instance_gauge(
+        &mut self,
+        metric: Metric,
+        report: &Report,
+        value_of: impl Fn(&InstanceReport) -> Option<f64>,
+    ) {
+        let instances = report.instances.iter();
+        let mut values = instances.filter_map(|(name, it)| Some((name, value_of(it)?))).peekable();
+        if values.peek().is_some() {
+            let family = self.family(metric, "gauge");
+            values.for_each(|(name, value)| family.sample(metric.0, &[("target", name)], value));
         }
     }
 
-    fn pool(&self, pool: &Overview<'_>, is_watcher: bool) {
+    fn components(&mut self, components: &Components) {
+        for (output, status) in components.all() {
+            self.gauge(OUTPUT_OK, &[("output", output)], status.problem.is_none().into());
+            for (action, result, count) in &status.action_counts {
+                self.counter(ACTIONS, &[("action", action), ("result", result)], *count);
+            }
+        }
+    }
+
+    fn pool(&mut self, pool: &Overview<'_>, is_watcher: bool) {
         let (metric, states): (_, &[State]) = if is_watcher {
             (POOL_INSTANCES, &State::OF_INSTANCES)
         } else {
@@ -177,7 +195,7 @@ impl MetricWriter {
         }
     }
 
-    fn own_ejection(&self, ejection: Option<&EjectionReport>) {
+    fn own_ejection(&mut self, ejection: Option<&EjectionReport>) {
         let current = match ejection.map(|it| it.stage) {
             None => "none",
             Some(Stage::Waiting { .. }) => "waiting",
@@ -191,7 +209,7 @@ impl MetricWriter {
         }
     }
 
-    fn entry(&self, entry: &Entry) {
+    fn entry(&mut self, entry: &Entry) {
         let subject = (entry.kind(), entry.key());
         let (status, transitions) = match entry.detail {
             Detail::Check(_) => (CHECK_STATUS, CHECK_TRANSITIONS),
@@ -223,18 +241,22 @@ impl MetricWriter {
         }
     }
 
-    fn thresholds(&self, rule: (&'static str, &str), limits: &Limits) {
+    fn thresholds(&mut self, rule: (&'static str, &str), limits: &Limits) {
         for (prefix, bounds) in
             [("", &limits.bounds), ("warn_", &limits.warn), ("recover_", &limits.recover)]
         {
-            for bound in &bounds.0 {
+            for (index, bound) in bounds.0.iter().enumerate() {
+                // The bound from `outlier` comes last, and may have the operator of a fixed one.
+                if bounds.0[index + 1..].iter().any(|it| it.operator == bound.operator) {
+                    continue;
+                }
                 let name = format!("{prefix}{}", bound.operator.key());
                 self.gauge(RULE_THRESHOLD, &[rule, ("bound", &name)], bound.threshold.value);
             }
         }
     }
 
-    fn job(&self, report: &JobReport) {
+    fn job(&mut self, report: &JobReport) {
         // `job` is the label that Prometheus gives to whoever scrapes us.
         let job = ("scrape_job", report.job.name.as_str());
         self.counter(SCRAPES, &[job, ("result", "success")], report.succeeded);
@@ -261,7 +283,7 @@ impl MetricWriter {
     }
 
     fn states(
-        &self,
+        &mut self,
         metric: Metric,
         subject: (&'static str, &str),
         all: &[Status],
@@ -276,18 +298,15 @@ impl MetricWriter {
         }
     }
 
-    fn gauge(&self, Metric(name, help): Metric, labels: &[(&'static str, &str)], value: f64) {
-        self.0.describe_gauge(KeyName::from_const_str(name), None, help.into());
-        self.0.register_gauge(&key(name, labels), &METADATA).set(value);
+    fn gauge(&mut self, metric: Metric, labels: &[(&str, &str)], value: f64) {
+        self.family(metric, "gauge").sample(metric.0, labels, value);
     }
 
-    fn counter(&self, Metric(name, help): Metric, labels: &[(&'static str, &str)], value: u64) {
-        self.0.describe_counter(KeyName::from_const_str(name), None, help.into());
-        self.0.register_counter(&key(name, labels), &METADATA).absolute(value);
+    fn counter(&mut self, metric: Metric, labels: &[(&str, &str)], value: u64) {
+        self.family(metric, "counter").sample(metric.0, labels, value as f64);
     }
-}
 
-fn key(name: &'static str, labels: &[(&'static str, &str)]) -> Key {
-    let labels = labels.iter().map(|(name, value)| Label::new(*name, (*value).to_owned()));
-    Key::from_parts(name, labels.collect::<Vec<_>>())
+    fn family(&mut self, Metric(name, help): Metric, kind: &str) -> &mut Family {
+        self.0.family(name, kind, || Some(help.to_owned()))
+    }
 }

@@ -1,11 +1,10 @@
-//! A report together with its renderings, each made at most once.
+//! A report together with its probes' bodies, each rendered at most once.
 
 use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 
 use super::formats::{self, Dialect};
-use super::metrics;
 use super::settings::Settings;
 use super::telemetry::Telemetry;
 use crate::engine::{Detail, Entry, Report};
@@ -26,7 +25,6 @@ pub(crate) struct Snapshot {
     /// Indexed by [`Probe`], as `bodies` is.
     holds_lazy_check: [bool; Probe::ALL.len()],
     bodies: [Bodies; Probe::ALL.len()],
-    metrics: OnceLock<Bytes>,
     /// While the hold lasts, and after it.
     expired: [OnceLock<Arc<Snapshot>>; 2],
 }
@@ -38,7 +36,7 @@ impl Snapshot {
             report.consults_entries(Probe::ALL[index])
                 && report.entries_of(Probe::ALL[index]).any(is_lazy)
         });
-        let (bodies, metrics, expired) = Default::default();
+        let (bodies, expired) = Default::default();
         Self {
             report: Arc::new(report),
             settings,
@@ -46,7 +44,6 @@ impl Snapshot {
             is_expired: false,
             holds_lazy_check,
             bodies,
-            metrics,
             expired,
         }
     }
@@ -84,13 +81,5 @@ impl Snapshot {
         let body = &self.bodies[probe as usize][dialect as usize][usize::from(has_details)];
         body.get_or_init(|| formats::probe_body(&self.report, probe, dialect, has_details).into())
             .clone()
-    }
-
-    /// The components' metrics are rendered anew each time, as they change between reports.
-    pub(super) fn metrics(&self) -> Vec<u8> {
-        let own = self
-            .metrics
-            .get_or_init(|| metrics::render(&self.report, &self.telemetry.reloads).into());
-        [own, metrics::render_components(&self.telemetry.components).as_bytes()].concat()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
@@ -17,6 +17,7 @@ use super::overrides::Overrides;
 use super::tasks::Stopper;
 use crate::engine::Transition;
 use crate::model::{Probe, Status, Timestamp};
+use crate::output::http::Renderer;
 use crate::output::peer::GateId;
 use crate::output::{Backend, Components, OverrideRequest, Snapshot};
 use crate::source::inprocess::Registry;
@@ -39,6 +40,7 @@ pub(crate) struct Handle {
     pub(super) io: tokio::runtime::Handle,
     pub(super) reload: Arc<Notify>,
     pub(super) registry: Option<Registry>,
+    pub(crate) renderer: Renderer,
     /// Whatever keeps the engine running, if this handle is to share in that.
     pub(crate) owner: Option<Arc<dyn Any + Send + Sync>>,
 }
@@ -80,14 +82,17 @@ impl Backend for Handle {
     }
 
     fn snapshots(&self) -> BoxStream<'static, Arc<Snapshot>> {
-        let next = async |(mut handle, shown): (Self, Option<Arc<Snapshot>>)| {
+        // `shown` is weak, so that a reader that stalls does not keep an old report in memory.
+        let next = async |(mut handle, shown): (Self, Weak<Snapshot>)| {
             let mut is_last_look = false;
             loop {
                 handle.latest.mark_unchanged();
                 let current = handle.snapshot();
-                if shown.as_ref().is_none_or(|shown| !Arc::ptr_eq(shown, &current)) {
-                    return Some((Arc::clone(&current), (handle, Some(current))));
+                let latest = Arc::downgrade(&current);
+                if !latest.ptr_eq(&shown) {
+                    return Some((current, (handle, latest)));
                 }
+                drop(current);
                 if is_last_look {
                     return None;
                 }
@@ -98,7 +103,7 @@ impl Backend for Handle {
                 );
             }
         };
-        stream::unfold((self.clone(), None), next).boxed()
+        stream::unfold((self.clone(), Weak::new()), next).boxed()
     }
 
     fn refresh<'a>(&'a self, probe: Probe, names: &'a [String]) -> BoxFuture<'a, ()> {

@@ -28,6 +28,7 @@ pub(super) fn start(fixed: &Fixed, vitals: &Vitals, running: &mut Running) -> io
         running.address = Some(listener.local_addr()?);
         let routes = http::Routes {
             backend: Arc::clone(&backend),
+            renderer: running.handle.renderer.clone(),
             is_local: address.ip().is_loopback(),
             has_page: true,
         };

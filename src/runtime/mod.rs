@@ -96,6 +96,7 @@ pub(crate) fn start(
         io: io.clone(),
         reload: Arc::new(Notify::new()),
         registry,
+        renderer: Default::default(),
         owner: None,
     };
 

@@ -23,6 +23,7 @@ use http::{HeaderValue, Method, StatusCode};
 
 use super::access::{Purpose, authorize};
 use super::message::{JSON, Refusal, Request, Response, reply};
+use super::renderer::{Document, Renderer};
 use super::route::Route;
 use super::{Details, Format, HttpSettings, admin};
 use crate::engine::combine;
@@ -43,6 +44,7 @@ type Answer = Result<Response, Refusal>;
 #[derive(Clone)]
 pub(crate) struct Routes {
     pub(crate) backend: Arc<dyn Backend>,
+    pub(crate) renderer: Renderer,
     /// Only this machine can connect.
     pub(crate) is_local: bool,
     /// The listener is our own, and so `/` is too.
@@ -127,7 +129,7 @@ impl Exchange<'_> {
                 self.instance(&String::from_utf8_lossy(name.unwrap_or_default())).await
             }
             Route::Peer => self.peer().await,
-            Route::Metrics => Ok(self.metrics()),
+            Route::Metrics => self.render(Document::Metrics, PROMETHEUS_TEXT).await,
             Route::Admin => {
                 self.authorize(Purpose::Admin).await?;
                 admin::answer(self.request, &*self.routes.backend).await
@@ -209,18 +211,30 @@ impl Exchange<'_> {
         ))
     }
 
-    async fn diagnostics(self) -> Answer {
+    async fn diagnostics(mut self) -> Answer {
         self.authorize(Purpose::Diagnostics).await?;
-        let names = self.request.parameters("name");
-        let has_flag = |name| !self.request.parameters(name).is_empty();
-        let render =
-            if has_flag("history") { diagnostics::body_with_history } else { diagnostics::body };
-        let snapshot = if has_flag("passive") {
-            self.snapshot
-        } else {
-            self.consult(Probe::Diagnostics, &names).await
+        let request = self.request;
+        let parameter = |name| request.parameters(name).into_iter().next();
+        let limit = parameter("limit").map(|it| it.parse()).transpose();
+        let query = diagnostics::Query {
+            names: request.parameters("name"),
+            has_history: parameter("history").is_some(),
+            filter: parameter("filter").unwrap_or_default(),
+            limit: limit
+                .map_err(|_| Refusal::new(StatusCode::BAD_REQUEST, "`limit` is a whole number"))?,
         };
-        Ok(reply(StatusCode::OK, JSON, render(&snapshot, |name: &str| is_chosen(&names, name))))
+        if parameter("passive").is_none() {
+            let backend = &self.routes.backend;
+            self.snapshot = backend.consult(self.snapshot, Probe::Diagnostics, &query.names).await;
+        }
+        self.render(Document::Diagnostics(query), JSON).await
+    }
+
+    async fn render(self, document: Document, media_type: &'static str) -> Answer {
+        // The renderer takes the latest report. A request that waits must not keep an older one.
+        drop(self.snapshot);
+        let body = self.routes.renderer.render(document, &self.routes.backend).await?;
+        Ok(reply(StatusCode::OK, media_type, body))
     }
 
     async fn peer(self) -> Answer {
@@ -264,12 +278,6 @@ impl Exchange<'_> {
             JSON,
             diagnostics::detailed_probe_body(status, &entries),
         ))
-    }
-
-    fn metrics(&self) -> Response {
-        let mut text = self.snapshot.metrics();
-        text.extend_from_slice(self.routes.backend.service_metrics().as_bytes());
-        reply(StatusCode::OK, PROMETHEUS_TEXT, text)
     }
 
     async fn heartbeat(self, name: &str) -> Answer {

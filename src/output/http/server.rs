@@ -1,6 +1,7 @@
 //! Serves the warp filter through hyper, as warp's own server has no limits on clients.
 
 use std::cell::RefCell;
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use http::{HeaderMap, Request, StatusCode, Version};
@@ -13,6 +14,7 @@ use tower_service::Service;
 use warp::Reply;
 
 use super::Routes;
+use super::downloads::Downloads;
 use super::filter::filter;
 use crate::output::{ConnectionLimits, connections};
 
@@ -28,6 +30,7 @@ pub(crate) async fn serve(listener: TcpListener, limits: ConnectionLimits, route
         .max_concurrent_streams(MAX_STREAMS)
         .max_header_list_size(MAX_HEADER_BYTES.into());
     let builder = Arc::new(builder);
+    let downloads = Downloads::default();
     let backend = Arc::clone(&routes.backend);
     // A proxy on this machine must not make its clients local.
     let relayed = warp::service(filter(Routes { is_local: false, ..routes.clone() }));
@@ -35,6 +38,7 @@ pub(crate) async fn serve(listener: TcpListener, limits: ConnectionLimits, route
 
     connections::accept(listener, limits, |mut connection| {
         let (builder, direct, relayed) = (Arc::clone(&builder), direct.clone(), relayed.clone());
+        let downloads = downloads.clone();
         let identity = backend.snapshot().settings.http.identity.clone();
         async move {
             let Ok(is_relayed) = connection.skip_proxy_header().await else { return };
@@ -45,12 +49,14 @@ pub(crate) async fn serve(listener: TcpListener, limits: ConnectionLimits, route
                 let answering = activity.answering(request.version() == Version::HTTP_2);
                 let response =
                     is_within_limit(request.headers()).then(|| routes.borrow_mut().call(request));
+                let downloads = downloads.clone();
                 async move {
                     let _answering = answering;
-                    match response {
+                    let Ok(response) = match response {
                         Some(response) => response.await,
                         None => Ok(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE.into_response()),
-                    }
+                    };
+                    Ok::<_, Infallible>(response.map(|body| downloads.send(body)))
                 }
             });
             // Probers hang up as soon as they have the status line, so errors here mean nothing.

@@ -57,6 +57,20 @@ impl State {
         }
     }
 
+    /// Sorts the states without traffic first.
+    pub(super) fn rank(self) -> u8 {
+        match self {
+            Self::Ejected => 0,
+            Self::Unreachable => 1,
+            Self::Unavailable => 2,
+            Self::Lost => 3,
+            Self::Draining => 4,
+            Self::Trial => 5,
+            Self::Starting => 6,
+            Self::Serving => 7,
+        }
+    }
+
     pub(in crate::output) fn as_str(self) -> &'static str {
         match self {
             Self::Serving => "serving",
@@ -86,10 +100,6 @@ pub(in crate::output) struct Member {
 impl Member {
     pub(in crate::output) fn of_instance(instance: &InstanceReport) -> Self {
         let state = State::of_instance(instance);
-        let is_verdict_held = |entry: &&Entry| {
-            entry.held().is_some_and(|held| held.passes() == instance.status.passes())
-        };
-        let holds = instance.entries.iter().filter(is_verdict_held);
         Self {
             state,
             why: match state {
@@ -98,7 +108,7 @@ impl Member {
                 _ => instance_reasons(instance),
             },
             trial_at: instance.ejection().and_then(EjectionReport::trial_at),
-            held_until: holds.filter_map(|entry| Some(entry.hold.as_ref()?.until)).max(),
+            held_until: held_until(instance),
         }
     }
 
@@ -123,16 +133,35 @@ impl Member {
     }
 }
 
-/// What it was ejected for, and each entry that counts against it or would but for a reprieve.
-fn instance_reasons(instance: &InstanceReport) -> String {
-    let matters = |entry: &&Entry| match entry.effect() {
+/// Whether the instance is not simply serving, or has a `why` or a hold. It formats no text.
+pub(super) fn has_problem(instance: &InstanceReport) -> bool {
+    State::of_instance(instance) != State::Serving
+        || instance.ejection().is_some()
+        || adverse_entries(instance).next().is_some()
+        || held_until(instance).is_some()
+}
+
+fn held_until(instance: &InstanceReport) -> Option<Duration> {
+    let is_verdict_held =
+        |entry: &&Entry| entry.held().is_some_and(|held| held.passes() == instance.status.passes());
+    let holds = instance.entries.iter().filter(is_verdict_held);
+    holds.filter_map(|entry| Some(entry.hold.as_ref()?.until)).max()
+}
+
+/// The entries that count against the instance, or would but for a reprieve.
+fn adverse_entries(instance: &InstanceReport) -> impl Iterator<Item = &Entry> {
+    instance.entries.iter().filter(|entry| match entry.effect() {
         _ if entry.ejection().is_some() => false,
         Status::Up => entry.reprieve.is_some(),
         // An idle percentile is no reason for anything, unless nothing else is known either.
         Status::Unknown => instance.status == Status::Unknown,
         _ => true,
-    };
-    let entries = instance.entries.iter().filter(matters);
+    })
+}
+
+/// What the instance was ejected for, and its adverse entries.
+fn instance_reasons(instance: &InstanceReport) -> String {
+    let entries = adverse_entries(instance);
     let reasons: Vec<_> = (instance.ejection().map(ejection_reason).into_iter())
         .chain(entries.map(|entry| format!("{} {}", entry.name(), entry.summary())))
         .collect();

@@ -4,8 +4,12 @@
 
 mod member;
 mod overview;
+mod rows;
+mod selection;
 #[cfg(test)]
 mod tests;
 
-pub(super) use member::{Member, State};
+pub(super) use member::State;
 pub(super) use overview::{Overview, is_watcher};
+pub(super) use rows::{HoldRow, InstanceRow, PeerRow, TargetRow};
+pub(super) use selection::{Selection, Totals};

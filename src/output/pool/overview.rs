@@ -28,7 +28,7 @@ impl<'a> Overview<'a> {
     pub(in crate::output) fn of(report: &'a Report) -> Option<Self> {
         if is_watcher(report) {
             let instances = report.instances.values();
-            let entries = instances.clone().flat_map(|instance| instance.entries.iter());
+            let entries = report.instances.values().flat_map(|instance| instance.entries.iter());
             return Some(Self::new("instances", instances.map(State::of_instance), entries));
         }
         let peers = report.peers.all().map(State::of_peer);

@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 use crate::config::tests::config;
 use crate::engine::tests::{Sim, one_rule, pool};
 use crate::engine::{EntrySummary, Input, Peer, Standing, Summary};
-use crate::output::{Snapshot, diagnostics};
+use crate::output::diagnostics::Query;
+use crate::output::{Snapshot, diagnostics, metrics};
 use crate::source::net::Fault;
 
 const RULE: &str = "metric: m, below: 100";
@@ -18,12 +19,22 @@ fn snapshot(sim: &Sim) -> Snapshot {
 }
 
 fn body(sim: &Sim) -> Value {
-    serde_json::from_slice(&diagnostics::body(&snapshot(sim), |_| true)).unwrap()
+    serde_json::from_slice(&diagnostics::body(&snapshot(sim), &Query::default())).unwrap()
+}
+
+fn narrowed(sim: &Sim, filter: &str, limit: usize) -> Value {
+    let query = Query { filter: filter.to_owned(), limit: Some(limit), ..Query::default() };
+    serde_json::from_slice(&diagnostics::body(&snapshot(sim), &query)).unwrap()
+}
+
+/// The instances' names in the body's `instances` or `targets`.
+fn listed<'a>(body: &'a Value, list: &str) -> Vec<&'a str> {
+    body[list].as_array().unwrap().iter().map(|it| it["instance"].as_str().unwrap()).collect()
 }
 
 /// The value of the series `healthgate_NAME`.
 fn metric(sim: &Sim, name: &str) -> Option<f64> {
-    let text = String::from_utf8(snapshot(sim).metrics()).unwrap();
+    let text = metrics::render(&snapshot(sim));
     let prefix = format!("healthgate_{name} ");
     text.lines().find_map(|line| line.strip_prefix(&prefix)?.parse().ok())
 }
@@ -111,6 +122,73 @@ fn a_held_verdict_has_its_end() {
         sim.wait(5).answer(1, Err(Fault::Unusable));
     }
     assert!(body(&sim)["instances"][1]["heldUntil"].is_string());
+}
+
+#[test]
+fn a_limit_keeps_the_worst_and_the_totals_count_all() {
+    let mut sim = pool(RULE);
+    sim.round([1; 5]);
+    sim.round([1, 200, 1, -1, 900]);
+    let body = narrowed(&sim, "", 3);
+    assert_eq!(listed(&body, "instances"), ["e:1", "d:1", "b:1"]);
+    assert_eq!(listed(&body, "targets"), ["d:1", "a:1", "b:1"]);
+    let totals = json!({
+        "instances": {
+            "matching": 5,
+            "withProblem": 3,
+            "statuses": {"DOWN": 2, "DEGRADED": 1, "UP": 2},
+            "states": {"ejected": 1, "unreachable": 1, "serving": 3},
+        },
+        "targets": {"matching": 5, "statuses": {"DOWN": 1, "UP": 4}},
+    });
+    assert_eq!(body["totals"], totals);
+}
+
+#[test]
+fn a_filter_reads_names_states_and_reasons_and_puts_a_whole_name_first() {
+    let targets = "static_configs: [{targets: ['a:10', 'a:11', 'a:1', 'b:1', 'c:1']}]";
+    let mut sim = Sim::of(&format!(
+        "scrape_configs: [{{job_name: api, {targets}}}]\nrules: [{{name: r, {RULE}}}]"
+    ));
+    sim.round([1; 5]);
+    sim.round([1, 900, 1, 1, 1]);
+    let body = narrowed(&sim, "A:1", 2);
+    assert_eq!(listed(&body, "instances"), ["a:1", "a:11"]);
+    assert_eq!(listed(&body, "targets"), ["a:1", "a:10"]);
+    assert_eq!(body["totals"]["instances"]["matching"], 3);
+    for filter in ["ejected", "down", "r 900"] {
+        assert_eq!(listed(&narrowed(&sim, filter, 9), "instances"), ["a:11"], "{filter}");
+    }
+}
+
+#[test]
+fn a_large_pool_takes_little_more_memory_than_its_text() {
+    const SIZE: usize = 2000;
+    let targets: Vec<_> = (0..SIZE).map(|index| format!("web-{index}:1")).collect();
+    let snapshot = snapshot(&Sim::of(&format!(
+        "scrape_configs: [{{job_name: api, static_configs: [{{targets: {targets:?}}}]}}]\nrules: [{{name: r, {RULE}}}]"
+    )));
+
+    let mut text = String::new();
+    let allocated = allocation_counter::measure(|| text = metrics::render(&snapshot));
+    assert_eq!(text.matches("{target=").count(), 13 * SIZE);
+    assert!(allocated.count_total < SIZE as u64, "{allocated:?}");
+
+    let mut body = Vec::new();
+    let render = || body = diagnostics::body(&snapshot, &Query::default());
+    let allocated = allocation_counter::measure(render);
+    assert!(allocated.count_max < SIZE as u64 / 4, "{allocated:?}");
+    let body: Value = serde_json::from_slice(&body).unwrap();
+    assert_eq!(listed(&body, "instances"), targets);
+    assert_eq!(listed(&body, "targets"), targets);
+}
+
+#[test]
+fn a_bound_from_peers_does_not_repeat_a_threshold_series() {
+    let mut sim = pool("metric: m, at_most: 100, outlier: {at_most: 3x}");
+    sim.settle([1, 50, 1, 1, 1]);
+    let text = metrics::render(&snapshot(&sim));
+    assert_eq!(text.matches("healthgate_rule_threshold{").count(), 1, "{text}");
 }
 
 #[test]

@@ -34,6 +34,7 @@ pub use reader::{Reader, Readings};
 pub use recorder::Recorder;
 pub(crate) use registry::Registry;
 pub use request::{DownstreamCall, Request, RequestHandle};
+pub(crate) use text::{Family, TextWriter};
 pub(crate) use window::Window;
 
 /// The `job` label of every in-process series.

@@ -1,20 +1,21 @@
-//! Writing Prometheus text.
+//! Writing Prometheus text, for the service's metrics and for the health metrics.
 
 use std::collections::BTreeMap;
+use std::fmt::Write;
 
 use crate::model::{Labels, NAME_LABEL};
 
 /// One metric's lines, which the format wants together.
 #[derive(Debug)]
-pub(super) struct Family(String);
+pub(crate) struct Family(String);
 
-/// A body of Prometheus text, whose lines may come in any order.
+/// A body of Prometheus text, whose lines may come in any order. No series may be written twice.
 #[derive(Debug, Default)]
-pub(super) struct Sheet(BTreeMap<String, Family>);
+pub(crate) struct TextWriter(BTreeMap<String, Family>);
 
-impl Sheet {
+impl TextWriter {
     /// `help` must give a single line.
-    pub(super) fn family(
+    pub(crate) fn family(
         &mut self,
         name: &str,
         kind: &str,
@@ -27,8 +28,10 @@ impl Sheet {
         })
     }
 
-    pub(super) fn finish(self) -> String {
-        self.0.into_values().map(|family| family.0).collect()
+    pub(crate) fn finish(self) -> String {
+        let mut text = String::with_capacity(self.0.values().map(|family| family.0.len()).sum());
+        text.extend(self.0.into_values().map(|family| family.0));
+        text
     }
 }
 
@@ -41,30 +44,89 @@ impl Family {
         extra: Option<(&str, &str)>,
         value: f64,
     ) {
+        let labels = series.iter().filter(|(label, _)| *label != NAME_LABEL).chain(extra);
+        self.0.extend([series.name(), suffix]);
+        self.end_line(labels, value);
+    }
+
+    /// Writes one series. It allocates only to grow the text.
+    pub(crate) fn sample(&mut self, name: &str, labels: &[(&str, &str)], value: f64) {
+        self.0.push_str(name);
+        self.end_line(labels.iter().copied(), value);
+    }
+
+    fn end_line<'a>(&mut self, labels: impl Iterator<Item = (&'a str, &'a str)>, value: f64) {
         let text = &mut self.0;
-        text.extend([series.name(), suffix]);
         let mut opener = "{";
-        for (label, value) in series.iter().filter(|(label, _)| *label != NAME_LABEL).chain(extra) {
-            text.extend([opener, label, "=\""]);
-            for char in value.chars() {
-                match char {
-                    '\n' => text.push_str(r"\n"),
-                    '\\' | '"' => text.extend(['\\', char]),
-                    _ => text.push(char),
-                }
-            }
+        for (label, value) in labels {
+            text.push_str(opener);
+            text.push_str(label);
+            text.push_str("=\"");
+            push_escaped(text, value);
             opener = "\",";
         }
-        let closer = if opener == "{" { " " } else { "\"} " };
-        let value = number(value);
-        text.extend([closer, value.strip_suffix(".0").unwrap_or(&value), "\n"]);
+        text.push_str(if opener == "{" { " " } else { "\"} " });
+        push_number(text, value);
+        if text.ends_with(".0") {
+            text.truncate(text.len() - ".0".len());
+        }
+        text.push('\n');
     }
 }
 
-pub(super) fn number(value: f64) -> String {
+fn push_escaped(text: &mut String, value: &str) {
+    let mut written = 0;
+    for at in memchr::memchr3_iter(b'\n', b'\\', b'"', value.as_bytes()) {
+        text.push_str(&value[written..at]);
+        text.push_str(match value.as_bytes()[at] {
+            b'\n' => r"\n",
+            b'\\' => r"\\",
+            _ => "\\\"",
+        });
+        written = at + 1;
+    }
+    text.push_str(&value[written..]);
+}
+
+fn push_number(text: &mut String, value: f64) {
     match value {
-        f64::INFINITY => "+Inf".to_owned(),
-        f64::NEG_INFINITY => "-Inf".to_owned(),
-        _ => format!("{value:?}"),
+        // Nearly all of a pool's values are these two, and formatting a float is slow.
+        0.0 => text.push_str("0.0"),
+        1.0 => text.push_str("1.0"),
+        f64::INFINITY => text.push_str("+Inf"),
+        f64::NEG_INFINITY => text.push_str("-Inf"),
+        // Writing to a `String` cannot fail.
+        _ => write!(text, "{value:?}").unwrap_or_default(),
+    }
+}
+
+/// `value` as the label `le` or `quantile` has it.
+pub(super) fn number(value: f64) -> String {
+    let mut text = String::new();
+    push_number(&mut text, value);
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn label_values_are_escaped_and_whole_numbers_have_no_fraction() {
+        let mut writer = TextWriter::default();
+        let family = writer.family("m", "gauge", || None);
+        family.sample("m", &[("a", "é\\\"\n\\n"), ("b", "")], 10.0);
+        for value in [0.0, 1.05, 1e-7, f64::NEG_INFINITY, f64::NAN] {
+            family.sample("m", &[], value);
+        }
+        let expected = r#"# TYPE m gauge
+m{a="é\\\"\n\\n",b=""} 10
+m 0
+m 1.05
+m 1e-7
+m -Inf
+m NaN
+"#;
+        assert_eq!(writer.finish(), expected);
     }
 }

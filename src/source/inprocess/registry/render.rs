@@ -8,7 +8,7 @@ use crate::model::{Labels, NAME_LABEL};
 use crate::source::MetricKind;
 use crate::source::inprocess::catalogue::{Cell, Series};
 use crate::source::inprocess::histogram::{Histogram, Totals};
-use crate::source::inprocess::text::{Family, Sheet, number};
+use crate::source::inprocess::text::{Family, TextWriter, number};
 
 const REQUEST_PERCENTILES: [u8; 3] = [75, 95, 99];
 
@@ -18,40 +18,40 @@ const SUMMARY_QUANTILES: &[f64] = &[0.5, 0.75, 0.9, 0.95, 0.99, 0.999];
 impl Registry {
     /// The service's metrics and the request metrics, as Prometheus text.
     pub(crate) fn render(&self) -> String {
-        let (mut sheet, mut oddities) = (Sheet::default(), Oddities::default());
+        let (mut writer, mut oddities) = (TextWriter::default(), Oddities::default());
         for (metric, histogram) in std::iter::zip(REQUEST_TIMES, &self.requests.histograms) {
-            oddities.add(&request_times(&mut sheet, metric, histogram));
+            oddities.add(&request_times(&mut writer, metric, histogram));
         }
         for Series { exposed, cell, .. } in self.catalogue.series() {
             let (name, help) = (exposed.name(), || self.catalogue.help(exposed.name()));
             match cell {
                 Cell::Counter(it) => {
                     let total = it.load(Relaxed) as f64;
-                    sheet.family(name, "counter", help).line(&exposed, "", None, total);
+                    writer.family(name, "counter", help).line(&exposed, "", None, total);
                 }
                 Cell::Gauge(it) => {
                     let value = f64::from_bits(it.load(Relaxed));
-                    sheet.family(name, "gauge", help).line(&exposed, "", None, value);
+                    writer.family(name, "gauge", help).line(&exposed, "", None, value);
                 }
                 Cell::Histogram(it) => {
-                    oddities.add(&summary(sheet.family(name, "summary", help), &exposed, &it));
+                    oddities.add(&summary(writer.family(name, "summary", help), &exposed, &it));
                 }
             }
         }
         for (metric, series, value) in self.own_figures(&oddities) {
-            own_family(&mut sheet, metric).line(&series, "", None, value);
+            own_family(&mut writer, metric).line(&series, "", None, value);
         }
-        sheet.finish()
+        writer.finish()
     }
 }
 
-fn own_family(sheet: &mut Sheet, metric: Metric) -> &mut Family {
+fn own_family(writer: &mut TextWriter, metric: Metric) -> &mut Family {
     let kind = match metric.kind {
         MetricKind::Counter => "counter",
         MetricKind::Histogram => "histogram",
         _ => "gauge",
     };
-    sheet.family(metric.name, kind, || Some(metric.help.to_owned()))
+    writer.family(metric.name, kind, || Some(metric.help.to_owned()))
 }
 
 fn summary(family: &mut Family, series: &Labels, histogram: &Histogram) -> Totals {
@@ -63,9 +63,9 @@ fn summary(family: &mut Family, series: &Labels, histogram: &Histogram) -> Total
     totals
 }
 
-fn request_times(sheet: &mut Sheet, metric: Metric, histogram: &Histogram) -> Totals {
+fn request_times(writer: &mut TextWriter, metric: Metric, histogram: &Histogram) -> Totals {
     let (totals, values) = histogram.expose(&REQUEST_PERCENTILES.map(|it| f64::from(it) / 100.0));
-    let (family, series) = (own_family(sheet, metric), metric.series(None));
+    let (family, series) = (own_family(writer, metric), metric.series(None));
     let mut cumulative = 0;
     for (index, bound) in histogram.fixed_bounds.iter().enumerate() {
         cumulative += totals.fixed.get(index).unwrap_or(&0);
@@ -82,7 +82,7 @@ fn request_times(sheet: &mut Sheet, metric: Metric, histogram: &Histogram) -> To
     for (percentile, value) in std::iter::zip(REQUEST_PERCENTILES, values) {
         if !value.is_nan() {
             let label = Some(("percentile", &*percentile.to_string()));
-            sheet.family(&name, "gauge", help).line(&series, "", label, value);
+            writer.family(&name, "gauge", help).line(&series, "", label, value);
         }
     }
     totals
