@@ -176,35 +176,6 @@ test("it follows http.path, also when a reload moves that", async (t) => {
   await sees("h1", /^DOWN/);
 });
 
-test("of 1,000 instances it shows the worst, filters, and keeps its place", async (t) => {
-  const [well, ill] = await Promise.all([
-    startTarget(t, "queue_depth 5"),
-    startTarget(t, "queue_depth 250"),
-  ]);
-  const static_configs = Array.from({ length: 1000 }, (_, index) => ({
-    targets: [(index === 777 ? ill : well).address],
-    labels: { instance: `web-${index}` },
-  }));
-  const scrape_configs = [{ job_name: "web", scrape_interval: "10s", static_configs }];
-  const { page, sees } = await watch(t, "", { scrape_configs });
-  const rows = page.locator("#instances tbody tr");
-  await sees("#instances h2", "1 ejected · 999 serving");
-  assert.match(await rows.first().innerText(), /web-777\s+queue 250, expected below 100/);
-  assert.equal(await rows.count(), 8);
-
-  await page.locator("#instances").getByRole("button", { name: "Show all 1,000" }).click();
-  const middle = await rows.nth(500).elementHandle();
-  await middle?.scrollIntoViewIfNeeded();
-  const place = await middle?.boundingBox();
-  assert.ok(place);
-  await page.waitForResponse(/diagnostics/);
-  await page.waitForResponse(/diagnostics/);
-  assert.deepEqual(await middle?.boundingBox(), place);
-
-  await page.getByLabel("Filter").fill("WEB-99");
-  assert.equal(await rows.count(), 11);
-});
-
 test("on a phone in the dark, long values do not widen the page", async (t) => {
   const options = {
     viewport: { width: 360, height: 740 },

@@ -80,3 +80,47 @@ test("a sidecar lists its peers, the lost first", async (t) => {
   await sees("#peers tbody tr:first-child", "LOSTb:1<i>refused</i>out");
   await page.unrouteAll({ behavior: "wait" });
 });
+
+test("of 10,000 instances it fetches only the worst, finds any, and keeps its place", async (t) => {
+  const [well, ill] = await Promise.all([startTarget(t, WELL), startTarget(t, ILL)]);
+  const static_configs = Array.from({ length: 10_000 }, (_, index) => ({
+    targets: [(index === 7777 ? ill : well).address],
+    // Counting down puts `web-1` after the 1,110 names that begin with it.
+    labels: { instance: `web-${9999 - index}` },
+  }));
+  const gate = await startHealthgate(t, {
+    scrape_configs: [{ job_name: "web", scrape_interval: "30s", fail_after: 1000, static_configs }],
+    rules: [{ name: "queue", metric: "queue_depth", below: 100 }],
+  });
+  const { page, problems, sees } = await openPage(t, browser, gate.url);
+  const [rows, first] = [page.locator("#instances tbody tr"), "#instances tbody tr:first-child"];
+  // A debug build on a busy machine takes long over so many first scrapes.
+  const tally = page.locator("#instances h2", { hasText: "1 ejected · 9,999 serving" });
+  await tally.waitFor({ timeout: 300_000 });
+  await sees("#targets h2", "10,000 up");
+  await sees(first, /web-2222queue 250, expected below 100/);
+  assert.equal(await rows.count(), 8);
+
+  await page.locator("#instances").getByRole("button", { name: "Show 100 of 10,000" }).click();
+  await sees("#instances", "These are the worst 100 of 10,000.");
+  const middle = await rows.nth(50).elementHandle();
+  await middle?.scrollIntoViewIfNeeded();
+  const place = await middle?.boundingBox();
+  assert.ok(place);
+  await page.waitForResponse(/diagnostics/);
+  const refresh = await page.waitForResponse(/diagnostics/);
+  assert.deepEqual(await middle?.boundingBox(), place);
+  assert.ok((await refresh.body()).length < 100_000);
+  assert.ok((await page.locator("*").count()) < 3000);
+
+  await page.getByLabel("Filter").fill("WEB-1");
+  await sees("#instances", "These are the worst 100 of 1,111.");
+  assert.equal(await page.locator(`${first} b`).innerText(), "web-1");
+  await page.getByLabel("Filter").fill("web-5005");
+  await sees(first, "web-5005");
+  await sees("#targets tbody", well.address);
+  await page.getByLabel("Filter").fill("nobody & nothing");
+  await sees("#instances", "Nothing matches the filter.");
+  await sees("#verdict[data-status=DEGRADED] h1", "9,999 of 10,000 instances serve");
+  assert.deepEqual(problems, []);
+});

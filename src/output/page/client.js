@@ -5,6 +5,8 @@ const BASE = `.${decodeURIComponent(document.documentElement.dataset.base ?? "")
 const DIAGNOSTICS_TIMEOUT_MS = 5000;
 /** A probe may wait for an on-demand check, which by default has 10 s. */
 const PROBE_TIMEOUT_MS = 12_000;
+/** How many instances, and how many targets, to ask for. All of a large pool are megabytes. */
+const MAX_ROWS = 100;
 const TOKEN_KEY = "healthgate-token";
 
 /** healthgate answers, but no longer under the `http.path` that the page came with. */
@@ -78,11 +80,16 @@ async function askProbes() {
   };
 }
 
-/** @type {() => Promise<{health: Health, refusal?: Refusal}>} */
-async function askHealth() {
+/** @type {(filter: string) => Promise<{health: Health, refusal?: Refusal}>} */
+async function askHealth(filter) {
   const hadToken = token !== "";
+  const rows = new URLSearchParams({ limit: String(MAX_ROWS), filter });
   // `passive`, so that an open tab neither runs on-demand checks nor waits for them.
-  const { code, body } = await ask("/diagnostics?history&passive", DIAGNOSTICS_TIMEOUT_MS, token);
+  const { code, body } = await ask(
+    `/diagnostics?history&passive&${rows}`,
+    DIAGNOSTICS_TIMEOUT_MS,
+    token,
+  );
   if (code === 200 && body?.probes) return { health: body };
   if (code === 404 || typeof body?.error !== "string") throw unexpected(code);
   return { health: await askProbes(), refusal: { code, why: body.error, hadToken } };

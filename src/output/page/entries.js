@@ -20,7 +20,7 @@ function entries(health, view) {
   return section(
     "entries",
     watchedPool(health) ? "Rules and checks, over all instances" : "Rules and checks",
-    tally(health.checks),
+    tally(countEach(health.checks.map((it) => it.status))),
     rows.length ? rows : nothing(absence),
   );
 }

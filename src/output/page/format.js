@@ -34,10 +34,22 @@ const badge = (status) => h("span", { class: "badge", "data-status": status }, s
 const prose = (message) =>
   message.split(/`([^`]+)`/).map((part, index) => (index % 2 ? h("code", {}, part) : part));
 
-/** `2 down · 14 up` @type {(items: {status: Status}[]) => string} */
-function tally(items) {
+/** @type {(names: string[]) => Counts} */
+function countEach(names) {
+  /** @type {Counts} */
+  const counts = {};
+  for (const name of names) counts[name] = (counts[name] ?? 0) + 1;
+  return counts;
+}
+
+/** @type {(counts: Counts) => number} */
+const total = (counts) =>
+  Object.values(counts).reduce((/** @type {number} */ sum, count = 0) => sum + count, 0);
+
+/** `2 down · 14 up` @type {(statuses: Counts) => string} */
+function tally(statuses) {
   const counts = STATUSES.flatMap((status) => {
-    const count = items.filter((item) => item.status === status).length;
+    const count = statuses[status];
     return count ? [`${count.toLocaleString("en")} ${spell(status).toLowerCase()}`] : [];
   });
   return counts.join(" · ");
@@ -84,7 +96,7 @@ const CLOCK = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycl
 /** @type {(time: string) => Sketch} */
 const clock = (time) => h("time", { datetime: time, title: time }, CLOCK.format(new Date(time)));
 
-/** @type {(view: View, texts: (string | undefined)[]) => boolean} */
+/** healthgate filters instances and targets in the same way. @type {(view: View, texts: (string | undefined)[]) => boolean} */
 const passesFilter = (view, texts) =>
   !view.filter || texts.join(" ").toLowerCase().includes(view.filter);
 

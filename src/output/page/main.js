@@ -1,11 +1,15 @@
 // The page's state, and what changes it.
 
 const POLL_INTERVAL_MS = 2000;
+/** How long typing must pause before healthgate is asked to apply the filter. */
+const TYPING_PAUSE_MS = 150;
+/** The filter travels in the URL. */
+const MAX_FILTER_LENGTH = 500;
 
 const root = /** @type {HTMLElement} */ (document.getElementById("page"));
 
 /** @type {View} */
-const view = { filter: "", expanded: new Set() };
+const view = { filter: "", appliedFilter: "", expanded: new Set() };
 /** @type {{health: Health, refusal?: Refusal, at: Date} | undefined} */
 let latest;
 /** Why the latest attempt got no answer; empty if it got one. */
@@ -27,6 +31,7 @@ function header() {
       placeholder: "Filter",
       "aria-label": "Filter",
       autocomplete: "off",
+      maxlength: MAX_FILTER_LENGTH,
     }),
     token && h("button", { id: "forget" }, "Forget token"),
     h(
@@ -95,11 +100,13 @@ async function followMove() {
 async function poll() {
   clearTimeout(timer);
   const attempt = ++attempts;
-  const answer = await askHealth().catch((/** @type {Error} */ error) => error);
+  const { filter } = view;
+  const answer = await askHealth(filter).catch((/** @type {Error} */ error) => error);
   if (attempt !== attempts) return;
-  timer = setTimeout(poll, POLL_INTERVAL_MS);
+  clearTimeout(timer);
+  timer = setTimeout(poll, filter === view.filter ? POLL_INTERVAL_MS : TYPING_PAUSE_MS);
   if (answer instanceof Error) silence = answer.message;
-  else [latest, silence] = [{ ...answer, at: new Date() }, ""];
+  else [latest, silence, view.appliedFilter] = [{ ...answer, at: new Date() }, "", filter];
   render();
   if (answer instanceof Moved && latest) await followMove();
 }
@@ -108,6 +115,10 @@ root.addEventListener("input", ({ target }) => {
   if (!(target instanceof HTMLInputElement) || target.id !== "filter") return;
   view.filter = target.value.trim().toLowerCase();
   render();
+  // Without diagnostics there is nothing for healthgate to filter, and a poll may run checks.
+  if (latest?.refusal) return;
+  clearTimeout(timer);
+  timer = setTimeout(poll, TYPING_PAUSE_MS);
 });
 
 root.addEventListener("click", ({ target }) => {

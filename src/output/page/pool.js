@@ -28,14 +28,14 @@ function poolHeadline({ members, size, serving }) {
   return `${serving.toLocaleString("en")} of ${size.toLocaleString("en")} ${noun} ${verb}`;
 }
 
-/** The colour of a watcher's headline. @type {(all: Instance[]) => Status} */
-function poolTone(all) {
-  /** @type {(...statuses: Status[]) => boolean} */
-  const areAll = (...statuses) => all.every((it) => statuses.includes(it.status));
+/** The colour of a watcher's headline. @type {(pool: Pool, counts: Counts) => Status} */
+function poolTone({ size, serving }, counts) {
+  /** @type {(...statuses: string[]) => boolean} */
+  const areAll = (...statuses) => Object.keys(counts).every((it) => statuses.includes(it));
   if (areAll("UNKNOWN")) return "UNKNOWN";
   if (areAll("STARTING")) return "STARTING";
   if (areAll("DOWN", "OUT_OF_SERVICE", "STARTING")) return "DOWN";
-  return areAll("UP", "UNKNOWN") && all.every((it) => it.state === "serving") ? "UP" : "DEGRADED";
+  return areAll("UP", "UNKNOWN") && serving === size ? "UP" : "DEGRADED";
 }
 
 /** @type {(pool: Pool) => string} */
@@ -49,10 +49,10 @@ function poolMeaning({ size, onTrial, out }) {
   return sentences.join(" ") || "None is out.";
 }
 
-/** `1 ejected · 4 serving` @type {(members: Member[]) => string} */
-function stateTally(members) {
+/** `1 ejected · 4 serving` @type {(states: Counts) => string} */
+function stateTally(states) {
   const counts = Object.entries(STATES).flatMap(([state, [word]]) => {
-    const count = members.filter((it) => it.state === state).length;
+    const count = states[state];
     return count ? [`${count.toLocaleString("en")} ${word.toLowerCase()}`] : [];
   });
   return counts.join(" · ");
@@ -78,18 +78,19 @@ function outlook({ trialAt, heldUntil }, health) {
 
 /** @type {(health: Health, view: View) => Content} */
 function instances(health, view) {
-  const all = health.instances ?? [];
+  const totals = health.totals?.instances;
   // A lone instance says nothing that the entries do not.
-  if (all.length < 2 && !watchedPool(health)) return null;
+  if (!totals || total(totals.states) < (watchedPool(health) ? 1 : 2)) return null;
   return table(
     {
       id: "instances",
       title: "Instances",
-      summary: stateTally(all),
+      summary: stateTally(totals.states),
       headings: ["State", "Instance", "Why", "Traffic"],
-      items: all.toSorted((a, b) => problemsFirst(a, b) || worstFirst(a, b)),
+      items: health.instances ?? [],
+      matching: totals.matching,
       key: (it) => it.instance,
-      texts: (it) => [it.instance, it.status, STATES[it.state][0], it.why],
+      texts: (it) => [it.instance, it.status, it.state, it.why],
       cells: (it) => [
         stateBadge(it),
         [
@@ -114,7 +115,7 @@ function peers({ peers: all = [] }, view) {
     {
       id: "peers",
       title: "Peers",
-      summary: stateTally(all),
+      summary: stateTally(countEach(all.map((it) => it.state))),
       headings: ["State", "Peer", "Why", "Counts as"],
       items: all.toSorted(problemsFirst),
       key: (it) => it.peer,

@@ -1,4 +1,4 @@
-// Tables, and those of targets and transitions. Each shows its first rows until it is asked for all.
+// Tables, and those of targets and transitions. Each shows its first rows until it is asked for more.
 
 const FIRST_ROWS = 8;
 
@@ -10,18 +10,29 @@ const FIRST_ROWS = 8;
  * @property {string} summary
  * @property {string[]} headings
  * @property {T[]} items
+ * @property {number} [matching] How many match, if healthgate filters `items` and sends the worst.
  * @property {(item: T) => string} key
  * @property {(item: T) => (string | undefined)[]} texts What the filter looks in.
  * @property {(item: T) => Content[]} cells
  */
 
 /** @type {<T>(table: Table<T>, view: View) => Content} */
-function table({ id, title, summary, headings, items, key, texts, cells }, view) {
-  if (!items.length) return null;
-  const matching = items.filter((item) => passesFilter(view, texts(item)));
-  if (!matching.length) return section(id, title, summary, nothing("Nothing matches the filter."));
+function table({ id, title, summary, headings, items, matching, key, texts, cells }, view) {
+  if (!items.length && matching === undefined) return null;
+  const passing = items.filter((item) => passesFilter(view, texts(item)));
+  const isSearching = matching !== undefined && view.filter !== view.appliedFilter;
+  if (!passing.length) {
+    return section(
+      id,
+      title,
+      summary,
+      nothing(isSearching ? "Searching…" : "Nothing matches the filter."),
+    );
+  }
+  const count = isSearching ? passing.length : (matching ?? passing.length);
+  const [isCut, all] = [count > passing.length, count.toLocaleString("en")];
   const isExpanded = view.expanded.has(id);
-  const rows = (isExpanded ? matching : matching.slice(0, FIRST_ROWS)).map((item) =>
+  const rows = (isExpanded ? passing : passing.slice(0, FIRST_ROWS)).map((item) =>
     h(
       "tr",
       { key: key(item) },
@@ -43,11 +54,14 @@ function table({ id, title, summary, headings, items, key, texts, cells }, view)
       ),
       h("tbody", {}, rows),
     ),
-    matching.length > FIRST_ROWS &&
+    isExpanded &&
+      isCut &&
+      nothing(`These are the worst ${passing.length} of ${all}. The filter finds the others.`),
+    passing.length > FIRST_ROWS &&
       h(
         "button",
         { class: "more", "data-table": id, "aria-expanded": String(isExpanded) },
-        isExpanded ? "Show fewer" : `Show all ${matching.length.toLocaleString("en")}`,
+        isExpanded ? "Show fewer" : isCut ? `Show ${passing.length} of ${all}` : `Show all ${all}`,
       ),
   ]);
 }
@@ -62,16 +76,18 @@ function scrapeOutcome({ error, failures, samples, lastDuration = 0, skippedLine
 
 /** @type {(health: Health, view: View) => Content} */
 function targets(health, view) {
-  const all = health.targets ?? [];
+  const totals = health.totals?.targets;
+  if (!totals || !total(totals.statuses)) return null;
   return table(
     {
       id: "targets",
       title: "Targets",
-      summary: tally(all),
+      summary: tally(totals.statuses),
       headings: ["Status", "Target", "Latest scrape", "Age"],
-      items: all.toSorted(worstFirst),
-      key: (it) => `${it.job} ${it.url}`,
-      texts: (it) => [it.job, it.url, it.status, it.error],
+      items: health.targets ?? [],
+      matching: totals.matching,
+      key: (it) => `${it.job} ${it.instance} ${it.url}`,
+      texts: (it) => [it.job, it.instance, it.url, it.status, it.error],
       cells: (it) => [
         badge(it.status),
         [h("b", {}, it.job), " ", h("small", {}, it.url)],

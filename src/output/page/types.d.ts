@@ -89,6 +89,7 @@ interface Instance extends Member {
 
 interface Target {
   job: string;
+  instance?: string;
   url: string;
   status: Status;
   failures: number;
@@ -109,6 +110,15 @@ interface Transition {
   summary: string;
 }
 
+/** How many there are of each status or state. Those with none are left out. */
+type Counts = Record<string, number | undefined>;
+
+/** Of all instances and targets, as the lists have only the worst that match the filter. */
+interface Totals {
+  instances: { matching: number; statuses: Counts; states: Counts };
+  targets: { matching: number; statuses: Counts };
+}
+
 /** Diagnostics or, with only `status`, `probes` and `checks`, what the public probes say. */
 interface Health {
   status: Status;
@@ -121,6 +131,7 @@ interface Health {
   instances?: Instance[];
   peers?: Peer[];
   targets?: Target[];
+  totals?: Totals;
   errors?: string[];
   transitions?: Transition[];
   evaluatedAt?: string;
@@ -147,6 +158,8 @@ type Content = Sketch | string | false | null | undefined | Content[];
 /** What the reader has chosen to see. */
 interface View {
   filter: string;
+  /** The filter that healthgate applied to the latest answer. It lags while the reader types. */
+  appliedFilter: string;
   /** The tables that show all their rows. */
   expanded: Set<string>;
 }

@@ -58,7 +58,7 @@ function gateVerdict(health, isStale) {
       weight < 1 &&
       h("p", {}, `It asks for ${Math.round(weight * 100)}% of its traffic.`),
     pool && h("p", {}, `${poolHeadline(pool)}.`),
-    (health.instances?.length ?? 0) > 1 &&
+    total(health.totals?.instances.states ?? {}) > 1 &&
       h(
         "p",
         {},
@@ -87,7 +87,7 @@ function watcherVerdict({ status }, pool, isStale) {
 /** @type {(health: Health, isStale: boolean) => Sketch} */
 function verdict(health, isStale) {
   const pool = watchedPool(health);
-  const tone = pool ? poolTone(health.instances ?? []) : health.status;
+  const tone = pool ? poolTone(pool, health.totals?.instances.statuses ?? {}) : health.status;
   const probes = Object.entries(QUESTIONS).map(([name, question]) =>
     h(
       "li",
