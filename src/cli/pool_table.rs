@@ -1,5 +1,6 @@
 //! The pool in the diagnostics JSON as a table for people: problems are listed, the rest counted.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde::Deserialize;
@@ -8,7 +9,7 @@ use super::columns::{MAX_CELL_CHARS, align};
 use crate::model::quantity::format_duration;
 use crate::model::text::{join_parts, shorten};
 
-const MAX_ROWS: usize = 20;
+pub(super) const MAX_ROWS: usize = 20;
 
 /// Every field may be absent, as release 0.1.0 says nothing of a pool.
 #[derive(Default, Deserialize)]
@@ -17,7 +18,22 @@ pub(super) struct PoolTable {
     pool: Option<Overview>,
     instances: Vec<Member>,
     peers: Vec<Member>,
+    totals: Totals,
     evaluated_at: String,
+}
+
+/// Counts of the whole pool, where `instances` has only the worst.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Totals {
+    instances: InstanceTotals,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct InstanceTotals {
+    with_problem: usize,
+    states: BTreeMap<String, usize>,
 }
 
 #[derive(Default, Deserialize)]
@@ -52,13 +68,13 @@ impl PoolTable {
     pub(super) fn render(&self) -> String {
         let Some(pool) = &self.pool else { return String::new() };
         let problems = match pool.members.as_str() {
-            "peers" => self.problems("PEER", &self.peers),
-            _ => self.problems("INSTANCE", &self.instances),
+            "peers" => self.problems("PEER", &self.peers, &InstanceTotals::default()),
+            _ => self.problems("INSTANCE", &self.instances, &self.totals.instances),
         };
         problems + &pool.render()
     }
 
-    fn problems(&self, heading: &str, members: &[Member]) -> String {
+    fn problems(&self, heading: &str, members: &[Member], totals: &InstanceTotals) -> String {
         let mut problems: Vec<_> = members.iter().filter(|it| it.has_problem()).collect();
         if problems.is_empty() {
             return String::new();
@@ -68,9 +84,9 @@ impl PoolTable {
         let header = ["STATE", heading, "WEIGHT", "UNTIL", "WHY"].map(str::to_owned);
         let shown = problems.iter().take(MAX_ROWS).map(|member| self.row(member));
         let table = align(&[header].into_iter().chain(shown).collect::<Vec<_>>());
-        match problems.len().saturating_sub(MAX_ROWS) {
+        match totals.with_problem.max(problems.len()).saturating_sub(MAX_ROWS) {
             0 => format!("\n{table}"),
-            more => format!("\n{table}and {more} more, which --json lists\n"),
+            more => format!("\n{table}and {more} more, which --json lists\n{}", totals.render()),
         }
     }
 
@@ -92,6 +108,18 @@ impl PoolTable {
         let parse = |text| humantime::parse_rfc3339(text).ok();
         let left = parse(time)?.duration_since(parse(&self.evaluated_at)?).unwrap_or_default();
         Some(Duration::from_secs(left.as_secs_f64().ceil() as u64))
+    }
+}
+
+impl InstanceTotals {
+    /// Empty if the body has no totals.
+    fn render(&self) -> String {
+        if self.states.is_empty() {
+            return String::new();
+        }
+        let counts: Vec<_> =
+            self.states.iter().map(|(state, count)| format!("{count} {state}")).collect();
+        format!("in all: {}\n", shorten(&counts.join(", "), MAX_CELL_CHARS))
     }
 }
 
@@ -166,6 +194,19 @@ mod tests {
                 "and 980 more, which --json lists",
                 "peers: 1000 of 1000 serve; most fail r, so that ejects none"
             ]
+        );
+    }
+
+    #[test]
+    fn instances_that_the_body_leaves_out_are_counted() {
+        let body = json!({
+            "pool": {"members": "instances", "size": 10_000, "serving": 7000, "out": 3000},
+            "instances": vec![json!({"instance": "a", "state": "ejected"}); MAX_ROWS],
+            "totals": {"instances": {"withProblem": 3000, "states": {"ejected": 3000, "serving": 7000}}},
+        });
+        assert_eq!(
+            lines(body)[MAX_ROWS + 1..][..2],
+            ["and 2980 more, which --json lists", "in all: 3000 ejected, 7000 serving"]
         );
     }
 

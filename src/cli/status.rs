@@ -5,6 +5,7 @@ use std::process::ExitCode;
 use http::Method;
 
 use super::outcome::Outcome;
+use super::pool_table::MAX_ROWS;
 use super::problems::print_error;
 use super::remote::Remote;
 use super::stdout::print;
@@ -18,7 +19,10 @@ pub(super) async fn run(args: args::Status) -> Outcome {
         path => format!("{}/diagnostics", path.trim_end_matches("/diagnostics")),
     };
     let names = args.names.iter().map(|name| ("name", name));
-    remote.endpoint = remote.endpoint.with_path(&path).with_parameters(names);
+    // The table lists only the worst instances, and all of a large pool would be megabytes.
+    let max_rows = MAX_ROWS.to_string();
+    let limit = (!args.json).then_some(("limit", &max_rows));
+    remote.endpoint = remote.endpoint.with_path(&path).with_parameters(names.chain(limit));
 
     let body = remote.demand(Method::GET).await?;
     let table = table::Table::read(&body).map_err(|_| {
