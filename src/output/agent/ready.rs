@@ -11,6 +11,8 @@ use crate::model::{Status, Timestamp};
 /// Long enough for HAProxy to ask again, should a reply be lost.
 const WINDOW: Duration = Duration::from_secs(10);
 const MAX_SERVERS: usize = 100_000;
+/// A full table is searched for room this rarely, and not for each reply.
+const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Who asks, and about which server. Each HAProxy has its own idea of a server's state.
 pub(super) type Server = (IpAddr, String);
@@ -26,12 +28,14 @@ enum Ready {
 pub(super) struct ReadyWindows {
     /// Until then, whoever asks may still hold the drain of the process before this one.
     start_ends: Timestamp,
+    next_sweep: Timestamp,
     by_server: HashMap<Server, Ready>,
 }
 
 impl ReadyWindows {
     pub(super) fn new(now: Timestamp) -> Self {
-        Self { start_ends: now + WINDOW, by_server: HashMap::default() }
+        let start_ends = now + WINDOW;
+        Self { start_ends, next_sweep: start_ends, by_server: HashMap::default() }
     }
 
     /// Notes a reply of `status` for `server`, and gives whether it is to say `ready`.
@@ -56,7 +60,8 @@ impl ReadyWindows {
     }
 
     fn has_room_for(&mut self, server: &Server, now: Timestamp) -> bool {
-        if self.by_server.len() >= MAX_SERVERS && now >= self.start_ends {
+        if self.by_server.len() >= MAX_SERVERS && now >= self.next_sweep {
+            self.next_sweep = now + SWEEP_INTERVAL;
             // What is owed since the start is mostly to servers that are gone, and a new drain matters more.
             self.by_server.retain(|_, ready| matches!(ready, Ready::SaidUntil(end) if now < *end));
         }

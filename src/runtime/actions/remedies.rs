@@ -1,9 +1,10 @@
 //! Answering lasting faults, one attempt at a time.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::StreamExt;
-use futures_util::stream::BoxStream;
+use futures_util::stream::{self, BoxStream};
 use tokio::sync::watch;
 
 use super::attempts_file::{self, AttemptsFile};
@@ -16,6 +17,13 @@ use crate::output::actions::{
 };
 use crate::output::{Backend, Snapshot, random_share};
 use crate::runtime::state::StateDir;
+
+/// Finding faults takes a pass over the pool, so a pool of 10,000 gets one each 250 ms.
+const REST_PER_INSTANCE: Duration = Duration::from_micros(25);
+/// Timers cannot keep a shorter rest, so a small pool has none.
+const MIN_REST: Duration = Duration::from_millis(1);
+/// A longer rest could hide one good scrape, which ends a fault.
+const MAX_REST: Duration = Duration::from_secs(1);
 
 pub(super) struct Remedies {
     performer: Performer,
@@ -45,7 +53,7 @@ impl Remedies {
         // In case this task starts again after a crash in the middle of an attempt.
         handle.inbox.send(Input::RemedyEnded).await;
         self.resume(&handle.snapshot()).await;
-        let mut snapshots = handle.snapshots();
+        let mut snapshots = paced(handle.snapshots());
         loop {
             // Without actions, it is not woken for every report, and so sees no fault end.
             if !*are_configured.borrow() {
@@ -103,7 +111,7 @@ impl Remedies {
                 Decision::Act { fault, number } => {
                     progress.is_exhausted = false;
                     let mut progress = std::mem::take(&mut self.progress);
-                    let snapshots = self.performer.handle.snapshots();
+                    let snapshots = paced(self.performer.handle.snapshots());
                     tokio::select! {
                         () = self.attempt(action, remedy, fault, number) => {}
                         () = keep_time(&mut progress, snapshots) => {}
@@ -160,6 +168,19 @@ impl Remedies {
         handle.inbox.send(Input::RemedyEnded).await;
         handle.inbox.published().await;
     }
+}
+
+/// Skips reports in a large pool, so that the work in each second does not grow with the pool.
+fn paced(snapshots: BoxStream<'static, Arc<Snapshot>>) -> BoxStream<'static, Arc<Snapshot>> {
+    let next = |(mut snapshots, rest): (BoxStream<'static, Arc<Snapshot>>, Duration)| async move {
+        if rest >= MIN_REST {
+            tokio::time::sleep(rest).await;
+        }
+        let snapshot = snapshots.next().await?;
+        let instances = u32::try_from(snapshot.report.instances.len()).unwrap_or(u32::MAX);
+        Some((snapshot, (snapshots, MAX_REST.min(REST_PER_INSTANCE * instances))))
+    };
+    stream::unfold((snapshots, Duration::ZERO), next).boxed()
 }
 
 /// Never ends. Follows the other faults during an attempt, so that a break in one is not missed.
