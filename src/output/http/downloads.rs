@@ -4,7 +4,7 @@
 //! reads. Here clients share a body, and other tasks get a turn after each chunk.
 
 use std::io;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::task::{Context, Poll};
 
@@ -12,6 +12,7 @@ use bytes::Bytes;
 use futures_util::FutureExt;
 use http_body::{Body, Frame, SizeHint};
 use http_body_util::{BodyExt, Either};
+use tokio::task::yield_now;
 use tokio::time::Instant;
 
 const CHUNK_BYTES: usize = 16 << 10;
@@ -90,8 +91,8 @@ impl Body for Download {
         if self.is_end_stream() {
             return Poll::Ready(None);
         }
-        if std::mem::take(&mut self.should_yield) {
-            cx.waker().wake_by_ref();
+        // Unlike a plain wake-up, `yield_now` lets the runtime look for new requests first.
+        if std::mem::take(&mut self.should_yield) && pin!(yield_now()).poll(cx).is_pending() {
             return Poll::Pending;
         }
         let end = self.length.min(self.sent + CHUNK_BYTES);

@@ -39,9 +39,11 @@ struct Queue {
     unsent: UnsentBodies,
 }
 
+type Render = Box<dyn FnOnce(&Document) -> Vec<u8> + Send>;
+
 struct Job {
     document: Document,
-    render: Box<dyn FnOnce(&Document) -> Vec<u8> + Send>,
+    render: Render,
     body: watch::Sender<Bytes>,
 }
 
