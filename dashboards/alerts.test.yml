@@ -201,6 +201,24 @@ tests:
               description: >-
                 a runs on old rules, and would not start again. Run healthgate check.
 
+  - name: a short delay does not fire
+    interval: 1m
+    input_series:
+      - series: healthgate_behind{job="api", instance="a"}
+        values: 1x20
+      - series: healthgate_behind{job="api", instance="b"}
+        values: 1x5 0x15
+    alert_rule_test:
+      - { alertname: HealthgateBehind, eval_time: 9m }
+      - alertname: HealthgateBehind
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: api, instance: a }
+            exp_annotations:
+              summary: healthgate does not keep up.
+              description: >-
+                The verdicts of a come late. Its status page says which work waits.
+
   - name: an output that works does not fire
     interval: 1m
     input_series:

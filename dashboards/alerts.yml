@@ -112,6 +112,15 @@ groups:
             {{ $labels.instance }} runs on old rules, and would not start again. Run healthgate
             check.
 
+      - alert: HealthgateBehind
+        expr: healthgate_behind == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: healthgate does not keep up.
+          description: >-
+            The verdicts of {{ $labels.instance }} come late. Its status page says which work waits.
+
       - alert: HealthgateOutputFailing
         expr: healthgate_output_ok == 0
         for: 10m

@@ -62,7 +62,7 @@ fn read_body(body: &[u8], content_type: Option<&str>) -> Vec<ComparableSample> {
         assert!(batch.flaws.examples().iter().all(|flaw| flaw.len() <= MAX_MESSAGE_BYTES));
         let samples: Vec<_> = batch
             .samples
-            .into_iter()
+            .iter()
             .map(|it| (it.series, it.value.to_bits(), it.kind, it.histogram))
             .collect();
         Ok::<_, String>((samples, batch.offered, batch.flaws))

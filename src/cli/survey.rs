@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use crate::config::{Config, Problems, Span};
-use crate::engine::{Engine, Entry, Input, Mode};
+use crate::engine::{Engine, Entry, Input, Mode, OverBudget};
 use crate::model::naming::UP;
 use crate::model::{Labels, NAME_LABEL, Now, Selector, Timestamp};
 use crate::runtime::evaluate_once;
@@ -28,21 +28,33 @@ pub(super) struct Survey {
     pub(super) up_series: Vec<Labels>,
     /// The rules' verdicts on that reading.
     pub(super) entries: Vec<Entry>,
+    /// How many samples the rules' windows will take, but for those that are over the budget.
+    pub(super) needed_samples: u64,
+    /// By the index of the rule.
+    pub(super) over_budget: Vec<(usize, OverBudget)>,
 }
 
 impl Survey {
     /// Reads every series of every source once.
     pub(super) async fn take(config: &Config, problems: &mut Problems) -> Self {
+        // The survey keeps no windows, so a second engine counts what these would take.
+        let mut sizing = Engine::new(config.plan.clone(), Mode::LoneReading, Timestamp::ORIGIN);
         let mut config = config.clone();
         config.plan.keeps_everything = true;
         config.plan.checks.clear();
         let mut survey = Self::default();
-        let snapshot = evaluate_once(&config, Duration::ZERO, |input| match input {
-            Input::Scraped { scrape: Scrape { result: Ok(batch), .. }, .. }
-            | Input::Collected { result: Ok(batch), .. } => survey.add(batch),
-            _ => {}
+        let snapshot = evaluate_once(&config, Duration::ZERO, |input| {
+            if let Input::Scraped { scrape: Scrape { result: Ok(batch), .. }, .. }
+            | Input::Collected { result: Ok(batch), .. } = input
+            {
+                survey.add(batch);
+            }
+            replay(input, &mut sizing, Timestamp::ORIGIN);
         })
         .await;
+        let origin = Now { monotonic: Timestamp::ORIGIN, wall: Duration::ZERO };
+        survey.needed_samples = sizing.evaluate(origin).needed_samples;
+        survey.over_budget = sizing.rules_over_budget().collect();
         for problem in snapshot.telemetry.components.all().into_values().filter_map(|it| it.problem)
         {
             problems.error(Span::default(), problem, "until then, discovery lacks those targets");
@@ -72,7 +84,7 @@ impl Survey {
     }
 
     fn add(&mut self, batch: &Batch) {
-        self.samples.extend_from_slice(&batch.samples);
+        self.samples.extend(batch.samples.iter());
         self.units.extend(&batch.units);
     }
 
@@ -102,22 +114,24 @@ pub(super) async fn rescrape(config: &Config) -> Vec<Entry> {
     for _ in (0..RESCRAPES).take_while(|round| *round < 2 || start.elapsed() < RESCRAPE_TIME) {
         tokio::time::sleep(RESCRAPE_PAUSE).await;
         let at = Timestamp::ORIGIN + start.elapsed();
-        let take_in = |input: &Input| match input {
-            Input::Scraped { job, target, scrape } if scrape.result.is_ok() => {
-                let scrape = Scrape { at, took: scrape.took, result: scrape.result.clone() };
-                engine.apply(
-                    Input::Scraped { job: Arc::clone(job), target: target.clone(), scrape },
-                    at,
-                );
-            }
-            Input::Discovered(job) => engine.apply(Input::Discovered(job.clone()), at),
-            _ => {}
-        };
-        evaluate_once(&config, Duration::ZERO, take_in).await;
+        evaluate_once(&config, Duration::ZERO, |input| replay(input, &mut engine, at)).await;
     }
     let elapsed = start.elapsed();
     engine
         .evaluate(Now { monotonic: Timestamp::ORIGIN + elapsed, wall: elapsed })
         .entries()
         .to_vec()
+}
+
+/// Gives `engine` a copy of a good scrape, as if it had begun `at`, or of a list of targets.
+fn replay(input: &Input, engine: &mut Engine, at: Timestamp) {
+    match input {
+        Input::Scraped { job, target, scrape } if scrape.result.is_ok() => {
+            let scrape = Scrape { at, took: scrape.took, result: scrape.result.clone() };
+            engine
+                .apply(Input::Scraped { job: Arc::clone(job), target: target.clone(), scrape }, at);
+        }
+        Input::Discovered(job) => engine.apply(Input::Discovered(Arc::clone(job)), at),
+        _ => {}
+    }
 }

@@ -24,9 +24,7 @@ pub(crate) fn scale_mismatch<'a>(
     match &rule.measure {
         _ if rule.limits.unit.is_some() => None,
         Measure::Latest(selector) | Measure::FirstSource(selector) => of(selector, true),
-        Measure::Percentile(it) => {
-            [&it.selector].into_iter().chain(&it.minus).find_map(|it| of(it, true))
-        }
+        Measure::Percentile(it) => it.families().find_map(|it| of(&it.plain, true)),
         Measure::Expr { query, .. } if let Some(selector) = query.bare_selector() => {
             of(selector, false)
         }

@@ -64,12 +64,12 @@ impl Located<RuleSpec> {
                 let minus = self.minus.as_ref().map(|minus| parse_family(minus, problems));
                 let (window, by, min_samples) = self.window_keys();
                 Some(Measure::Percentile(Percentile {
-                    selector: selector?,
+                    family: selector?.into(),
                     quantile: quantile.0,
                     window,
                     by,
                     min_samples,
-                    minus: minus.flatten(),
+                    minus: minus.flatten().map(Into::into),
                 }))
             }
             (None, Some(expr), None) => parse_expr(expr, recordings, problems),

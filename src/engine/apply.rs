@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::checks::CheckState;
 use super::input::Input;
 use super::mode::Mode;
+use super::pool_membership::Change;
 use super::rule_state::RuleInfo;
 use super::state::Engine;
 use super::target::TargetState;
@@ -18,10 +19,12 @@ impl Engine {
     pub(crate) fn apply(&mut self, input: Input, now: Timestamp) {
         self.notice_pause(self.due, now);
         match input {
-            Input::Scraped { job, target, scrape } => self.record_scrape(&job, &target, scrape),
+            Input::Scraped { job, target, scrape } => {
+                self.record_scrape(&job, &target, scrape, now)
+            }
             Input::Collected { origin, result, at } => {
                 if let Some(source) = self.origins.record(origin, result, at, &mut self.store) {
-                    self.outdate(source, &[]);
+                    self.outdate(source, &[], now);
                 }
             }
             Input::Checked { check, run } => {
@@ -37,7 +40,7 @@ impl Engine {
                 self.store.answers.record(&query, at, answer);
                 self.outdate_query(&query);
                 if self.pool.remote.update(&self.plan, &self.store.answers, now) {
-                    self.rearrange(&[], now);
+                    self.rearrange(Change::Targets, &[], now);
                 }
             }
             Input::Discovered(job) => self.adopt_targets(&job, now),
@@ -56,7 +59,7 @@ impl Engine {
         }
     }
 
-    fn record_scrape(&mut self, job: &Job, target: &Target, scrape: Scrape) {
+    fn record_scrape(&mut self, job: &Job, target: &Target, scrape: Scrape, now: Timestamp) {
         if scrape.result.is_err() {
             self.notice_pause(scrape.at + job.timeout, scrape.at + scrape.took);
         }
@@ -74,18 +77,17 @@ impl Engine {
         named.iter().for_each(|name| self.pool.add_source(name, source));
         let others = named.iter().chain(named_before.iter().flatten()).map(|name| &**name);
         let names: Vec<_> = others.chain([target.instance()]).collect();
-        self.outdate(source, &names);
+        self.outdate(source, &names, now);
     }
 
     /// Marks the rules that can read `source`: for the whole, and for these instances.
-    fn outdate(&mut self, source: SourceId, instances: &[&str]) {
+    fn outdate(&mut self, source: SourceId, instances: &[&str], now: Timestamp) {
         let Some(info) = self.store.info(source) else { return };
         let is_affected = |rule: &RuleInfo| rule.may_read(info);
         self.whole.outdate(&self.rules.infos, is_affected);
         for name in instances {
-            if let Some(instance) = self.pool.instances.get_mut(*name) {
+            if let Some(instance) = self.pool.enqueue(name, now) {
                 instance.scope.outdate(&self.rules.infos, is_affected);
-                instance.is_outdated = true;
             }
         }
     }
@@ -99,21 +101,17 @@ impl Engine {
     /// Treats the sources that have fallen silent as lost.
     pub(super) fn expire(&mut self, now: Timestamp) {
         let silent = self.store.expire(now);
-        silent.iter().for_each(|source| self.outdate(*source, &[]));
+        silent.iter().for_each(|source| self.outdate(*source, &[], now));
         if !silent.is_empty() {
-            for instance in self.pool.instances.values_mut() {
+            for (index, instance) in self.pool.instances.values_mut().enumerate() {
                 if instance.sources.iter().any(|source| silent.binary_search(source).is_ok()) {
                     instance.scope.outdate(&self.rules.infos, |_| true);
-                    instance.is_outdated = true;
+                    self.pool.worklist.enqueue(index, now);
                 }
             }
         }
         for target in self.jobs.expire(now) {
-            self.pool
-                .instances
-                .get_mut(target.instance())
-                .into_iter()
-                .for_each(|it| it.is_outdated = true);
+            self.pool.enqueue(target.instance(), now);
         }
         self.store.answers.expire(now).iter().for_each(|query| self.outdate_query(query));
         match self.plan.peer_interval {
@@ -147,6 +145,6 @@ impl Engine {
         (self.whole.visibility, self.started_at) = (Visibility::Unread, now);
         self.jobs.targets_mut().for_each(TargetState::forget);
         self.checks.values_mut().for_each(CheckState::forget);
-        self.rearrange(&[], now);
+        self.rearrange(Change::Everything, &[], now);
     }
 }

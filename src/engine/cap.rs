@@ -81,26 +81,33 @@ impl<'a> Candidate<'a> {
     }
 }
 
-/// Decides the admission of each of `instances`. The least bad of those whose rules call for
+/// Decides the admission of each of `instances`, which are all that do not simply serve. `listed`
+/// has, for each job, how many of its instances are not leaving. The least bad of those whose rules call for
 /// ejection are spared, until each job is within `max_ejected`.
 pub(super) fn admit<'a>(
     instances: impl Iterator<Item = (&'a str, &'a mut Instance)>,
+    listed: &[usize],
     draining: Option<&str>,
     max_ejected: f64,
     now: Timestamp,
 ) {
-    let mut cap = Cap { tallies: Vec::new(), max_ejected };
+    let tallies = listed.iter().map(|&listed| Tally { size: listed, listed, ..Tally::default() });
+    let mut cap = Cap { tallies: tallies.collect(), max_ejected };
     let (mut unreachable, mut candidates) = (Vec::new(), Vec::new());
     for (name, instance) in instances {
-        if instance.counts_toward_cap() {
-            cap.count(instance, |tally| tally.size += 1);
-        }
-        cap.count(instance, |tally| tally.listed += usize::from(!instance.is_leaving()));
+        let is_extra = instance.is_leaving() && instance.counts_toward_cap();
+        cap.count(instance, |tally| tally.size += usize::from(is_extra));
         instance.remediable = Remediable::No;
         match instance.own_status {
             _ if draining == Some(name) => {
                 cap.count(instance, |tally| tally.out += 1);
                 instance.admission = Admission::Draining;
+            }
+            // It was out before a restart, and has yet to be judged.
+            _ if instance.admission.is_out()
+                && (instance.gathered_at.is_none() || instance.scope.has_unjudged_breach()) =>
+            {
+                cap.count(instance, |tally| tally.out += 1);
             }
             Status::Down if instance.is_unreachable() => unreachable.push(instance),
             Status::Down => candidates.push(Candidate::new(name, instance, now)),

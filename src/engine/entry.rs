@@ -1,6 +1,5 @@
 //! One rule or check within a report, and how it reads in words.
 
-use std::cmp::Ordering;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -110,7 +109,9 @@ impl Entry {
     pub fn cause(&self) -> Option<Cause> {
         match &self.detail {
             _ if self.status != Status::Unknown => None,
-            Detail::Rule(_, finding) => finding.unknown.as_ref().map(|unknown| unknown.cause),
+            Detail::Rule(_, finding) => {
+                finding.context().unknown.as_ref().map(|unknown| unknown.cause)
+            }
             Detail::Scrape(job) => Some(job.cause()),
             Detail::Check(state) => state.cause,
             Detail::Unlisted => Some(Cause::Pending),
@@ -232,14 +233,14 @@ impl Entry {
 
     /// Present where the counts of requests decide its rule.
     pub(super) fn tally(&self) -> Option<&Tally> {
-        self.finding()?.tally.as_deref()
+        self.finding()?.context().tally.as_deref()
     }
 
     /// A rule's limits, with any bound that an instance's peers add.
     pub(crate) fn limits(&self) -> Option<&Limits> {
         match &self.detail {
             Detail::Rule(rule, finding) => {
-                Some(finding.peer_limits.as_deref().unwrap_or(&rule.limits))
+                Some(finding.context().peer_limits.as_deref().unwrap_or(&rule.limits))
             }
             _ => None,
         }
@@ -248,16 +249,6 @@ impl Entry {
     /// How badly a rule's value breaches; see [`Bounds::severity`](crate::rules::Bounds::severity).
     pub(super) fn severity(&self) -> f64 {
         self.evidence.last.map_or(0.0, |last| last.severity)
-    }
-
-    /// Orders the entries of one rule from the best to the worst.
-    pub(super) fn cmp_badness(&self, other: &Self) -> Ordering {
-        let rank = |entry: &Self| {
-            let status =
-                entry.evidence.held().filter(|it| *it != Status::Up).unwrap_or(entry.status);
-            [Status::Up, Status::Degraded, Status::Down].iter().position(|it| *it == status)
-        };
-        rank(self).cmp(&rank(other)).then(self.severity().total_cmp(&other.severity()))
     }
 
     /// A rule's bounds in words.
@@ -327,16 +318,16 @@ impl Entry {
 }
 
 fn rule_note(limits: &Limits, finding: &Finding) -> String {
-    if let Some(unknown) = &finding.unknown {
+    if let Some(unknown) = &finding.context().unknown {
         return format!("{}: {}", unknown.cause, unknown.detail);
     }
     let Some(worst) = finding.series.first() else { return String::new() };
     let mut notes = Vec::new();
-    if let Some(left) = finding.flips_in {
+    if let Some(left) = finding.context().flips_in {
         let verb = if finding.is_going_down() { "goes DOWN" } else { "recovers" };
         let left = Duration::from_secs(left.as_secs_f64().ceil() as u64);
         notes.push(format!("{verb} in {} if this lasts", format_duration(left)));
-    } else if let Some(tally) = &finding.tally {
+    } else if let Some(tally) = &finding.context().tally {
         match tally.breach {
             Some((_, run)) => {
                 let kind = if tally.slow_above.is_some() { "were slow" } else { "failed" };
@@ -359,6 +350,6 @@ fn rule_note(limits: &Limits, finding: &Finding) -> String {
         let series = shorten(&worst.series.to_string(), 300);
         notes.push(format!("{breaching} of {all} series breach, the worst is {series}"));
     }
-    notes.extend(finding.caveat.clone());
+    notes.extend(finding.context().caveat.clone());
     notes.join("; ")
 }

@@ -35,7 +35,7 @@ impl Gate {
         whole.readmission.observe(entries, now.monotonic);
         let pool =
             self.peers.view(plan.reading_interval().max(plan.peer_interval.unwrap_or_default()));
-        let review = Review { settings, pool, is_local: true, may_begin_trial: true, now };
+        let review = Review { settings, pool, is_local: true, now };
         review.run(&mut whole.readmission, entries)
     }
 

@@ -6,10 +6,10 @@ use std::time::Duration;
 use super::entry::{Detail, Entry};
 use super::jobs::Jobs;
 use super::reprieve::EjectionReport;
-use super::rule_state::Evaluation;
+use super::rule_state::{Evaluation, RuleInfo};
 use super::scope::Scope;
 use super::weight::{Weight, Weighting};
-use crate::model::{Now, OrderedMap, Probe, Status, Timestamp, Visibility};
+use crate::model::{INSTANCE_LABEL, Labels, Now, Probe, Status, Timestamp, Visibility};
 use crate::source::scrape::Presence;
 use crate::store::SourceId;
 
@@ -18,6 +18,8 @@ use crate::store::SourceId;
 pub(super) struct Instance {
     pub(super) scope: Scope,
     pub(super) listing: Listing,
+    /// Only its `instance` label, as most of its rules' results have.
+    pub(super) labels: Labels,
     /// Its targets' sources, then any other that has shown series with its label.
     pub(super) sources: Vec<SourceId>,
     /// The jobs among whose instances it is counted, by number. The first holds its peers.
@@ -26,8 +28,11 @@ pub(super) struct Instance {
     pub(super) scrape_interval: Duration,
     /// Something has happened to it since its entries were gathered.
     pub(super) is_outdated: bool,
+    pub(super) gathered_at: Option<Timestamp>,
     /// Its verdict has to be published anew.
     pub(super) is_changed: bool,
+    /// A restart would have to hold some of its entries, as of when they were gathered.
+    pub(super) has_entries_to_save: bool,
     /// When the first of its timers and holds runs out.
     pub(super) due: Option<Timestamp>,
     /// Those that count in its verdict.
@@ -50,6 +55,12 @@ pub(super) enum Listing {
     Remote { is_leaving: bool },
     /// Nothing has listed it `since`. It is kept for the hold, in case it is listed again.
     Unlisted { since: Timestamp },
+}
+
+impl Listing {
+    pub(super) fn targets(&self) -> &[(usize, usize)] {
+        if let Self::Scraped { targets, .. } = self { targets } else { &[] }
+    }
 }
 
 /// Whether a remedy may act on an instance.
@@ -104,14 +115,17 @@ impl Admission {
 }
 
 impl Instance {
-    pub(super) fn new(scope: Scope, listing: Listing) -> Self {
+    pub(super) fn new(name: &str, scope: Scope, listing: Listing) -> Self {
         Self {
             scope,
             listing,
+            labels: Labels::new([(INSTANCE_LABEL, name)]),
+            has_entries_to_save: true,
             sources: Vec::new(),
             pools: Vec::new(),
             scrape_interval: Duration::ZERO,
             is_outdated: true,
+            gathered_at: None,
             is_changed: true,
             due: None,
             entries: Arc::default(),
@@ -129,6 +143,7 @@ impl Instance {
         if self.is_listed() {
             self.listing = Listing::Unlisted { since: now };
             self.scope.suspend(now);
+            self.has_entries_to_save = true;
         }
         if !lacks_list {
             (self.scope.visibility, self.status) = (Visibility::Unread, Status::Starting);
@@ -138,15 +153,21 @@ impl Instance {
         }
     }
 
-    /// Gathers its entries, after its rules have been judged. `counts` says of each rule whether
-    /// it counts for instances.
-    pub(super) fn gather(&mut self, jobs: &Jobs, counts: &[bool], evaluation: &Evaluation) {
-        let scrapes = jobs.reports_of(self.targets()).map(|it| Detail::Scrape(Arc::new(it)));
-        self.scope.judge_others(scrapes.collect(), evaluation);
-        let rules = std::iter::zip(&self.scope.rules, counts).filter(|(_, counts)| **counts);
-        let rules = rules.filter_map(|(state, _)| state.as_ref()?.entry.as_ref());
-        let all = rules.chain(self.scope.other_entries());
-        self.entries = all.filter(|entry| entry.counts_in(Probe::Health)).cloned().collect();
+    /// Gathers its entries, after its rules have been judged.
+    pub(super) fn gather(&mut self, jobs: &Jobs, rules: &[RuleInfo], evaluation: &Evaluation) {
+        let targets = self.listing.targets();
+        let scrapes = jobs.reports_of(targets).map(|it| Detail::Scrape(Arc::new(it)));
+        self.scope.judge_others(scrapes, evaluation);
+        let counted = rules.iter().enumerate().filter(|(_, info)| info.applies_to_instances);
+        let mut entries = Vec::with_capacity(rules.len() + targets.len());
+        entries.extend(
+            counted
+                .filter_map(|(index, info)| self.scope.rule(index)?.entry(&info.rule, evaluation)),
+        );
+        entries.extend(self.scope.other_entries().cloned());
+        entries.retain(|entry| entry.counts_in(Probe::Health));
+        (self.entries, self.gathered_at) = (entries.into(), Some(evaluation.now.monotonic));
+        self.has_entries_to_save = !self.scope.save(rules, evaluation).is_empty();
         self.scope.update_visibility(&self.entries, false, evaluation.now.monotonic);
         self.scope.readmission.observe(&self.entries, evaluation.now.monotonic);
         self.own_status = self.scope.status(&self.entries, Probe::Health);
@@ -200,8 +221,12 @@ impl Instance {
         !matches!(self.listing, Listing::Unlisted { .. })
     }
 
-    pub(super) fn targets(&self) -> &[(usize, usize)] {
-        if let Listing::Scraped { targets, .. } = &self.listing { targets } else { &[] }
+    /// Whether it serves, and nothing but an input can change that.
+    pub(super) fn is_settled(&self) -> bool {
+        self.admission == Admission::Serving
+            && !(self.is_outdated || self.is_changed || self.is_leaving())
+            && !(self.weight.is_lowered() || self.scope.readmission.is_active())
+            && self.due.is_none()
     }
 
     /// The job among whose instances it may be an outlier.
@@ -245,8 +270,6 @@ pub(crate) struct InstanceReport {
     pub(crate) entries: Arc<[Entry]>,
     pub(crate) weight: f64,
 }
-
-pub(crate) type Instances = OrderedMap<Arc<str>, InstanceReport>;
 
 impl InstanceReport {
     /// For an instance that may exist, while nothing has listed the instances yet.

@@ -19,11 +19,38 @@ pub(crate) struct JobReport {
     pub(crate) succeeded: u64,
     /// In the order of [`Fault::ALL`].
     pub(crate) failed: [u64; Fault::ALL.len()],
+    pub(super) census: Census,
+}
+
+/// What takes a pass over the targets, so that a probe of a large pool need not make one.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Census {
+    /// In the order of [`Status::OF_ENTRIES`].
+    by_status: [u32; Status::OF_ENTRIES.len()],
+    /// The index of the first target of those that have failed longest.
+    worst: usize,
+}
+
+impl Census {
+    pub(super) fn of(targets: &[TargetReport]) -> Self {
+        let mut census = Self::default();
+        for (index, target) in targets.iter().enumerate() {
+            Self::place(target.status).into_iter().for_each(|place| census.by_status[place] += 1);
+            if target.failures > targets[census.worst].failures {
+                census.worst = index;
+            }
+        }
+        census
+    }
+
+    fn place(status: Status) -> Option<usize> {
+        Status::OF_ENTRIES.iter().position(|it| *it == status)
+    }
 }
 
 impl JobReport {
     pub(crate) fn count(&self, status: Status) -> usize {
-        self.targets.iter().filter(|target| target.status == status).count()
+        Census::place(status).map_or(0, |place| self.census.by_status[place] as usize)
     }
 
     pub(super) fn status(&self) -> Status {
@@ -76,7 +103,7 @@ impl JobReport {
 
     /// The latest failure of the target that has failed longest.
     pub(crate) fn worst_failure(&self) -> Option<(&TargetReport, &Failure)> {
-        let worst = self.targets.iter().rev().max_by_key(|target| target.failures)?;
+        let worst = self.targets.get(self.census.worst)?;
         Some((worst, worst.last.as_ref()?.failure.as_ref()?))
     }
 

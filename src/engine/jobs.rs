@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::job_report::JobReport;
+use super::job_report::{Census, JobReport};
 use super::mode::Mode;
 use super::pause::Pauses;
 use super::target::TargetState;
@@ -87,13 +87,17 @@ impl Jobs {
         let mut renames = Vec::new();
         for state in self.by_name.values_mut() {
             let mut kept = std::mem::take(&mut state.targets);
+            state.targets.reserve_exact(state.job.targets.len());
             for (index, target) in state.job.targets.iter().enumerate() {
                 let is_replaced = state.job.presence(index) == Presence::Replaced;
                 let info = SourceInfo {
                     is_replaced,
                     ..source_info(&state.job, &target.labels, self.mode)
                 };
-                let target_state = kept.swap_remove(target).or_else(|| {
+                let known = kept.swap_remove_entry(target);
+                let is_new = known.is_none();
+                let (key, known) = known.unzip();
+                let target_state = known.or_else(|| {
                     let (before, target_state) = predecessors.take_for(target)?;
                     for source in target_state.sources() {
                         if before.location == target.location {
@@ -115,8 +119,9 @@ impl Jobs {
                     }
                     old => old.into_iter().for_each(|up| store.remove_source(up.source)),
                 }
+                target_state.is_new = is_new || store.info(target_state.source) != Some(&info);
                 store.update_source(target_state.source, info);
-                state.targets.insert(Arc::new(target.clone()), target_state);
+                state.targets.insert(key.unwrap_or_else(|| Arc::new(target.clone())), target_state);
             }
         }
         let left = predecessors.states.iter().flatten().flat_map(|(_, state)| state.sources());
@@ -183,6 +188,11 @@ impl Jobs {
             .map(|own| self.by_name[own[0].0].report_of(own.iter().map(|(_, target)| *target)))
     }
 
+    /// Whether the latest [`Self::adopt`] added or changed the target at `index` of the job at `job`.
+    pub(super) fn is_new(&self, (job, index): (usize, usize)) -> bool {
+        self.by_name[job].targets.get_index(index).is_none_or(|(_, state)| state.is_new)
+    }
+
     /// The labels of the target at `index` of the job at `job`, but for those that the job's
     /// `metric_relabel_configs` may change.
     pub(super) fn labels_of(&self, (job, index): (usize, usize)) -> Option<Labels> {
@@ -231,10 +241,13 @@ impl JobState {
 
     fn report_of(&self, indices: impl Iterator<Item = usize>) -> JobReport {
         let targets = indices.filter_map(|index| self.targets.get_index(index));
+        let mut reports = Vec::with_capacity(targets.size_hint().1.unwrap_or_default());
+        reports.extend(targets.map(|(target, state)| state.report(target)));
         JobReport {
             job: Arc::clone(&self.job),
             name: Arc::clone(&self.rule_name),
-            targets: targets.map(|(target, state)| state.report(target)).collect(),
+            census: Census::of(&reports),
+            targets: reports,
             without_targets: self.without_targets,
             succeeded: self.succeeded,
             failed: self.failed,

@@ -7,7 +7,7 @@
 //!
 //! | Step | File |
 //! |---|---|
-//! | An input marks the rules that it can have changed | `apply` |
+//! | An input marks the rules that it can have changed, and queues its instance | `apply`, `worklist` |
 //! | Each such rule is measured, and compared with peers | `rule_pass`, `outliers` |
 //! | Bounds, `for` and the hold give its entry | `rule_state` |
 //! | What is known of the entry gives its effect | `evidence` |
@@ -16,6 +16,7 @@
 //! | The cap, or latches and overrides, have the last word | `cap`, `probes`, `forced` |
 
 mod apply;
+mod budget;
 mod cap;
 mod checks;
 mod ejection;
@@ -26,6 +27,7 @@ mod forced;
 mod gate;
 mod input;
 mod instance;
+mod instances;
 mod job_report;
 mod jobs;
 mod journal;
@@ -35,7 +37,9 @@ mod outliers;
 mod pause;
 mod plan;
 mod pool;
+mod pool_membership;
 mod pool_review;
+mod pool_scan;
 mod probes;
 mod remote_instances;
 mod report;
@@ -52,7 +56,10 @@ mod target;
 pub(crate) mod tests;
 mod up_series;
 mod weight;
+mod worklist;
 
+#[cfg(feature = "cli")]
+pub(crate) use budget::{OverBudget, describe_samples};
 pub(crate) use ejection::{EntrySummary, Peer, PeerReport, Standing, Summary};
 pub(crate) use entry::Detail;
 pub use entry::Entry;

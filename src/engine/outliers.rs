@@ -6,7 +6,7 @@ use crate::model::{Cause, OrderedMap};
 use crate::rules::{Bound, Limits, Measurement, Outlier, Unknown};
 
 /// One instance's part in the comparison.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub(super) struct PeerStanding {
     /// The bound that its peers last gave it.
     bound: Option<Box<Bound>>,
@@ -16,9 +16,8 @@ pub(super) struct PeerStanding {
 }
 
 impl PeerStanding {
-    pub(super) fn restored(is_outlier: bool) -> Self {
-        Self { is_outlier, ..Self::default() }
-    }
+    pub(super) const UNCOMPARED: Self =
+        Self { bound: None, value: PeerValue::Awaited, is_outlier: false };
 
     /// Takes the bound that `peers` give, and adds it to `limits`.
     pub(super) fn limits_among(
@@ -50,10 +49,9 @@ impl PeerStanding {
     /// Whether a change in its peers can change its verdict.
     pub(super) fn is_affected(&self, peers: &Peers, pool: Option<usize>, limits: &Limits) -> bool {
         let Some(value) = self.value.known() else { return false };
-        let bound = peers.bound(pool, Some(value), limits);
-        self.is_outlier
-            || bound.is_some() != self.bound.is_some()
-            || bound.is_some_and(|it| !it.admits(value))
+        let group = limits.outlier.as_ref().zip(peers.0.get(&pool));
+        let admits = group.and_then(|(outlier, group)| outlier.admits(value, &group.sorted));
+        self.is_outlier || admits.is_some() != self.bound.is_some() || admits == Some(false)
     }
 
     /// For a rule whose bounds have been edited.
@@ -111,8 +109,8 @@ pub(super) struct Peers(OrderedMap<Option<usize>, Group>);
 #[derive(Debug, Default)]
 struct Group {
     sorted: Vec<f64>,
-    /// Some instance has yet to be read.
-    is_incomplete: bool,
+    /// How many instances have yet to be read.
+    awaited: usize,
     /// Under `ejection`, some replica waits for its trial or is on trial.
     has_ejection: bool,
 }
@@ -125,10 +123,30 @@ impl Peers {
             let group = groups.entry(pool).or_default();
             group.sorted.extend(value.known());
             group.has_ejection |= is_relieved;
-            group.is_incomplete |= value == PeerValue::Awaited;
+            group.awaited += usize::from(value == PeerValue::Awaited);
         }
         groups.values_mut().for_each(|group| group.sorted.sort_by(f64::total_cmp));
         Self(groups)
+    }
+
+    /// Follows a change in the value of one instance of `pool`.
+    pub(super) fn replace(&mut self, pool: Option<usize>, old: PeerValue, new: PeerValue) {
+        let Group { sorted, awaited, .. } = self.0.entry(pool).or_default();
+        let is_awaited = |value| usize::from(value == PeerValue::Awaited);
+        *awaited = (*awaited + is_awaited(new)).saturating_sub(is_awaited(old));
+        let find = |sorted: &[f64], value: f64| sorted.binary_search_by(|it| it.total_cmp(&value));
+        if let Some(Ok(index)) = old.known().map(|old| find(sorted, old)) {
+            sorted.remove(index);
+        }
+        if let Some(new) = new.known() {
+            sorted.insert(find(sorted, new).unwrap_or_else(|index| index), new);
+        }
+    }
+
+    /// `pools` has the pool of each instance that has less than its share of the load.
+    pub(super) fn note_ejections(&mut self, pools: impl Iterator<Item = Option<usize>>) {
+        self.0.values_mut().for_each(|group| group.has_ejection = false);
+        pools.for_each(|pool| self.0.entry(pool).or_default().has_ejection = true);
     }
 
     fn bound(&self, pool: Option<usize>, own: Option<f64>, limits: &Limits) -> Option<Bound> {
@@ -137,7 +155,7 @@ impl Peers {
 
     /// Why an outlier cannot yet be known to have recovered.
     pub(super) fn gap(&self, pool: Option<usize>) -> Option<Unknown> {
-        let is_incomplete = self.0.get(&pool).is_some_and(|group| group.is_incomplete);
+        let is_incomplete = self.0.get(&pool).is_some_and(|group| group.awaited > 0);
         is_incomplete.then(|| Unknown::new(Cause::Pending, "its peers have not all been read yet"))
     }
 }
@@ -155,6 +173,7 @@ fn with_bound(
         // until its peers have been read too.
         limits.breach_for = limits.breach_for.max(scrape_interval.mul_f64(1.5));
     }
+    limits.bounds.0.reserve_exact(1);
     limits.bounds.0.push(bound);
     Box::new(limits)
 }

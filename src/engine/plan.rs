@@ -160,7 +160,7 @@ impl Plan {
     }
 
     /// How often the slowest source that can eject is read.
-    pub(super) fn reading_interval(&self) -> Duration {
+    pub(crate) fn reading_interval(&self) -> Duration {
         let jobs = self.jobs.iter().filter(|job| job.role.can_eject()).map(|job| job.interval);
         jobs.max().unwrap_or(self.evaluation_interval)
     }

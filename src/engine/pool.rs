@@ -1,22 +1,20 @@
-//! The instances: which there are, and what is published of each.
+//! The instances: which of them need work, and what is published of each.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::cap;
-use super::instance::{Admission, Instance, Instances, Listing};
+use super::instance::{Admission, Instance, Listing};
+use super::instances::Instances;
 use super::jobs::Jobs;
 use super::journal::Transition;
 use super::plan::Plan;
 use super::remote_instances::RemoteInstances;
-use super::rule_state::RuleInfo;
-use super::scope::Scope;
+use super::rule_state::{Evaluation, RuleInfo};
+use super::worklist::Worklist;
 use crate::model::{Now, OrderedMap, Timestamp};
-use crate::source::scrape::Presence;
 use crate::store::SourceId;
-
-/// How many instances are remembered after they are no longer listed.
-const MAX_UNLISTED: usize = 20_000;
 
 #[derive(Debug, Default)]
 pub(super) struct Pool {
@@ -27,103 +25,21 @@ pub(super) struct Pool {
     pub(super) resuming_until: Option<Timestamp>,
     /// Discovery or the remote queries have yet to list the instances.
     pub(super) lacks_list: bool,
-    published: Arc<Instances>,
+    /// Every scraped series is of a listed instance, and each instance has its sources to itself.
+    pub(super) has_all_scraped_series: bool,
+    pub(super) worklist: Worklist,
+    /// For each job, how many of its instances are not leaving.
+    pub(super) listed_counts: Vec<usize>,
+    /// For each job, the instances that are not leaving and have their peers in it.
+    pub(super) members: Vec<Vec<usize>>,
+    /// The instances that wait for a trial or are on trial, as of the last report.
+    pub(super) relieved: Vec<usize>,
+    published: Instances,
     /// Instances have come or gone since `published` was made.
-    has_new_members: bool,
+    pub(super) has_new_members: bool,
 }
 
 impl Pool {
-    /// Follows the targets of `jobs` and the remote queries. `renames` is from [`Jobs::adopt`].
-    pub(super) fn sync(
-        &mut self,
-        plan: &Plan,
-        jobs: &Jobs,
-        rules: &[RuleInfo],
-        renames: &[(String, String)],
-        now: Timestamp,
-    ) {
-        let mut old = std::mem::take(&mut self.instances);
-        for (before, after) in renames {
-            let is_still_listed =
-                |name: &str| old.get(name).is_some_and(|it| it.targets().len() > 1);
-            if !old.contains_key(after.as_str())
-                && !is_still_listed(before)
-                && let Some(instance) = old.swap_remove(before.as_str())
-            {
-                old.insert(after.as_str().into(), instance);
-            }
-        }
-        let was_serving = self.resuming_until.is_some_and(|until| now < until);
-        let mut enlist = |name: &str, listing: Listing| {
-            let (name, instance) = old.swap_remove_entry(name).unwrap_or_else(|| {
-                (name.into(), Instance::new(Scope::new(was_serving), listing.clone()))
-            });
-            (
-                name,
-                Instance {
-                    listing,
-                    sources: Vec::new(),
-                    pools: Vec::new(),
-                    scrape_interval: Duration::ZERO,
-                    is_outdated: true,
-                    ..instance
-                },
-            )
-        };
-
-        for (job_index, state) in jobs.iter().enumerate() {
-            for (index, (target, target_state)) in state.targets.iter().enumerate() {
-                if !self.instances.contains_key(target.instance()) {
-                    let listing =
-                        Listing::Scraped { targets: Vec::new(), presence: Presence::Replaced };
-                    self.instances.extend([enlist(target.instance(), listing)]);
-                }
-                let instance = &mut self.instances[target.instance()];
-                if let Listing::Scraped { targets, presence } = &mut instance.listing {
-                    targets.push((job_index, index));
-                    *presence = state.job.presence(index).min(*presence);
-                }
-                instance.sources.extend(target_state.sources());
-                instance.pools.push(job_index);
-                instance.pools.dedup();
-                instance.scrape_interval = instance.scrape_interval.max(state.job.interval);
-            }
-        }
-        let mut remote_jobs = indexmap::IndexSet::<&str, foldhash::fast::RandomState>::default();
-        for (name, remote) in self.remote.iter() {
-            let (name, mut instance) =
-                enlist(name, Listing::Remote { is_leaving: remote.is_leaving });
-            instance.pools.push(remote_jobs.insert_full(&remote.job).0);
-            self.instances.insert(name, instance);
-        }
-        for target in jobs.iter().flat_map(|job| job.targets.values()) {
-            target.named_instances.iter().for_each(|name| self.add_source(name, target.source));
-        }
-        for instance in self.instances.values_mut() {
-            let labels: Vec<_> =
-                instance.targets().iter().filter_map(|it| jobs.labels_of(*it)).collect();
-            for (index, info) in rules.iter().enumerate() {
-                let may_have = |labels| info.wants.iter().any(|want| want.selector.allows(labels));
-                let applies = info.wants.is_empty() || labels.iter().any(may_have);
-                instance.scope.cover_rule(index, applies);
-            }
-        }
-
-        self.lacks_list = jobs.lacks_list() || self.remote.lacks_list(plan);
-        let lacks_list = self.lacks_list;
-        for (name, mut instance) in old
-            .into_iter()
-            .filter(|(_, it)| {
-                lacks_list || it.scope.has_breach() || !it.scope.readmission.is_serving()
-            })
-            .take(MAX_UNLISTED)
-        {
-            instance.unlist(self.lacks_list, now);
-            self.instances.insert(name, instance);
-        }
-        self.has_new_members = true;
-    }
-
     /// Notes that `source` has series of the instance `name`.
     pub(super) fn add_source(&mut self, name: &str, source: SourceId) {
         if let Some(instance) =
@@ -133,10 +49,80 @@ impl Pool {
         }
     }
 
+    /// Queues the instance `name`, if it is listed, and gives it.
+    pub(super) fn enqueue(&mut self, name: &str, now: Timestamp) -> Option<&mut Instance> {
+        let (index, _, instance) = self.instances.get_full_mut(name)?;
+        self.worklist.enqueue(index, now);
+        Some(instance)
+    }
+
+    /// Queues the instances for which a timer or a hold has run out.
+    pub(super) fn enqueue_due(&mut self, now: Timestamp) {
+        // A timer that had run out before is of a rule that only the round can judge.
+        self.enqueue_unsettled(now, |it| {
+            it.due.is_some_and(|due| due <= now && Some(due) > it.gathered_at)
+        });
+    }
+
+    /// Queues the instances with a running timer, as their entries show the time that is left.
+    pub(super) fn refresh_timers(&mut self, now: Timestamp) {
+        self.enqueue_unsettled(now, |it| it.due.is_some() && it.scope.outdate_timers());
+    }
+
+    fn enqueue_unsettled(&mut self, now: Timestamp, is_chosen: impl Fn(&mut Instance) -> bool) {
+        let unsettled = self.worklist.unsettled.iter().copied();
+        let chosen: Vec<_> = unsettled.filter(|it| is_chosen(&mut self.instances[*it])).collect();
+        chosen.into_iter().for_each(|index| self.worklist.enqueue(index, now));
+    }
+
+    /// Has the entries of all instances gathered again.
+    pub(super) fn outdate_entries(&mut self) {
+        for (index, instance) in self.instances.values_mut().enumerate() {
+            if instance.is_listed() {
+                instance.is_outdated = true;
+                self.worklist.unsettled.insert(index);
+            }
+        }
+    }
+
+    /// Lets no instance's start wait any longer for the rule at `index`, which has been measured for
+    /// all at once and may have turned out to be about none.
+    pub(super) fn release_starts(&mut self, index: usize) {
+        for position in &self.worklist.unsettled {
+            let instance = &mut self.instances[*position];
+            let state = instance.scope.rule_mut(index);
+            instance.is_outdated |= state.is_some_and(|it| std::mem::take(&mut it.holds_start));
+        }
+    }
+
+    /// The instances whose entries are outdated, and that have no rule waiting to be judged alone.
+    pub(super) fn awaiting_gathering(&self) -> Vec<usize> {
+        let awaits = |it: &usize| self.instances[*it].is_outdated && !self.worklist.is_queued(*it);
+        self.worklist.unsettled.iter().copied().filter(awaits).collect()
+    }
+
+    pub(super) fn gather(
+        &mut self,
+        indices: &[usize],
+        jobs: &Jobs,
+        rules: &[RuleInfo],
+        evaluation: &Evaluation,
+    ) {
+        for &index in indices {
+            self.instances[index].gather(jobs, rules, evaluation);
+            self.worklist.unsettled.insert(index);
+        }
+    }
+
+    /// When each instance's first timer or hold runs out.
+    pub(super) fn timers(&self) -> impl Iterator<Item = Timestamp> {
+        self.worklist.unsettled.iter().filter_map(|index| self.instances[*index].due)
+    }
+
     /// Forgets the unlisted instances whose hold has ended.
     pub(super) fn expire(&mut self, hold: Duration, now: Timestamp) {
         let is_kept = |it: &Instance| !matches!(it.listing, Listing::Unlisted { since } if now.since(since) >= hold);
-        if !self.instances.values().all(is_kept) {
+        if !self.instances.values().rev().take_while(|it| !it.is_listed()).all(is_kept) {
             self.instances.retain(|_, instance| is_kept(instance));
             self.has_new_members = true;
         }
@@ -148,57 +134,79 @@ impl Pool {
         plan: &Plan,
         draining: Option<&str>,
         now: Now,
-    ) -> (Arc<Instances>, Vec<Transition>) {
+    ) -> (Instances, Vec<Transition>) {
+        let drained = draining.and_then(|name| self.instances.get_full(name));
+        self.worklist.unsettled.extend(drained.filter(|it| it.2.is_listed()).map(|it| it.0));
+        let mut unsettled = pick(&mut self.instances, &self.worklist.unsettled);
         let before: Vec<_> =
-            self.instances.values().map(|it| (it.admission, it.remediable)).collect();
-        let listed = self.instances.iter_mut().filter(|(_, instance)| instance.is_listed());
-        cap::admit(
-            listed.map(|(name, it)| (&**name, it)),
-            draining,
-            plan.max_ejected,
-            now.monotonic,
-        );
+            unsettled.iter().map(|(.., it)| (it.admission, it.remediable)).collect();
+        let by_name = unsettled.iter_mut().map(|(_, name, it)| (&***name, &mut **it));
+        cap::admit(by_name, &self.listed_counts, draining, plan.max_ejected, now.monotonic);
 
-        let has_new_members = std::mem::take(&mut self.has_new_members);
-        if has_new_members {
-            self.published = Arc::default();
-        }
-        let (weighting, is_pool) = (plan.weighting.as_ref(), plan.is_pool());
-        let mut transitions = Vec::new();
-        for (index, (name, instance)) in self.instances.iter_mut().enumerate() {
-            match (plan.ejection.as_ref().filter(|_| !plan.is_gate()), instance.admission) {
-                (Some(settings), Admission::Ejected { .. } | Admission::Spared { .. })
-                    if instance.is_listed() =>
-                {
+        let ejection = plan.ejection.as_ref().filter(|_| !plan.is_gate());
+        let (weighting, mut transitions) = (plan.weighting.as_ref(), Vec::new());
+        let mut reports = Vec::new();
+        self.relieved.clear();
+        for ((index, name, instance), before) in std::iter::zip(unsettled, before) {
+            match (ejection, instance.admission) {
+                (Some(settings), Admission::Ejected { .. } | Admission::Spared { .. }) => {
                     let is_out = instance.admission.is_out();
                     instance.scope.readmission.follow_cap(is_out, &instance.entries, settings, now);
                 }
                 (Some(_), _) => {}
                 (None, _) => instance.scope.readmission.release(now.monotonic),
             }
-            let is_changed = std::mem::take(&mut instance.is_changed)
-                || has_new_members
-                || (instance.admission, instance.remediable) != before[index]
-                || (weighting.is_some() && instance.weight.is_lowered());
-            if !is_changed || !(instance.is_listed() || self.lacks_list) {
-                continue;
-            }
-            let report = instance.report(plan.max_ejected, weighting, now);
-            if instance.is_listed() {
-                let from = std::mem::replace(&mut instance.status, report.status);
+            self.relieved.extend(Some(index).filter(|_| !instance.scope.readmission.is_serving()));
+            if std::mem::take(&mut instance.is_changed)
+                || self.has_new_members
+                || (instance.admission, instance.remediable) != before
+                || (weighting.is_some() && instance.weight.is_lowered())
+            {
+                let report = instance.report(plan.max_ejected, weighting, now);
+                let (from, to) =
+                    (std::mem::replace(&mut instance.status, report.status), report.status);
                 // With one instance, its transitions would only repeat those of `/health`.
-                if from != report.status && is_pool {
-                    transitions.push(Transition::of_instance(
-                        name,
-                        from,
-                        report.status,
-                        &report.entries,
-                        now,
-                    ));
+                if from != to && plan.is_pool() {
+                    transitions.push(Transition::of_instance(name, from, to, &report.entries, now));
                 }
+                reports.push((index, report));
             }
-            Arc::make_mut(&mut self.published).insert(Arc::clone(name), report);
         }
-        (Arc::clone(&self.published), transitions)
+        self.worklist.unsettled.retain(|index| !self.instances[*index].is_settled());
+
+        if std::mem::take(&mut self.has_new_members) {
+            let mut reports = reports.into_iter().peekable();
+            let shown = self.instances.iter_mut().enumerate();
+            let shown = shown.take_while(|(_, (_, it))| it.is_listed() || self.lacks_list);
+            let report = |(index, (name, instance)): (usize, (&Arc<str>, &mut Instance))| {
+                let made = reports.next_if(|(at, _)| *at == index).map(|(_, report)| report);
+                (
+                    Arc::clone(name),
+                    made.unwrap_or_else(|| instance.report(plan.max_ejected, weighting, now)),
+                )
+            };
+            self.published = shown.map(report).collect();
+        } else {
+            reports.into_iter().for_each(|(index, report)| self.published.replace(index, report));
+        }
+        (self.published.clone(), transitions)
     }
+}
+
+/// The instances at `indices`, each with its index and name.
+fn pick<'a>(
+    instances: &'a mut OrderedMap<Arc<str>, Instance>,
+    indices: &BTreeSet<usize>,
+) -> Vec<(usize, &'a Arc<str>, &'a mut Instance)> {
+    let (mut rest, mut start) = (instances.as_mut_slice(), 0);
+    let mut picked = Vec::with_capacity(indices.len());
+    for &index in indices {
+        let Some(((name, instance), after)) = rest.split_at_mut(index - start).1.split_first_mut()
+        else {
+            break;
+        };
+        picked.push((index, name, instance));
+        (rest, start) = (after, index + 1);
+    }
+    picked
 }

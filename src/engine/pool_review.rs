@@ -12,19 +12,18 @@ use crate::model::{Now, OrderedMap, Probe, Status};
 type Sample = (Vec<(usize, Summary)>, usize);
 
 impl Pool {
-    /// Gives whether a trial has begun. The instances that it looks at are published anew.
-    pub(super) fn review(&mut self, settings: &Ejection, may_begin_trial: bool, now: Now) -> bool {
-        let is_active = |it: &Instance| {
-            it.is_listed() && (it.own_status == Status::Down || it.scope.readmission.is_active())
-        };
-        let active: Vec<_> =
-            (0..self.instances.len()).filter(|it| is_active(&self.instances[*it])).collect();
+    /// Gives the instances whose trial has begun. All that it looks at are published anew.
+    pub(super) fn review(&mut self, settings: &Ejection, now: Now) -> Vec<usize> {
+        let is_active =
+            |it: &Instance| it.own_status == Status::Down || it.scope.readmission.is_active();
+        let unsettled = self.worklist.unsettled.iter().copied();
+        let active: Vec<_> = unsettled.filter(|it| is_active(&self.instances[*it])).collect();
         let mut samples = OrderedMap::<_, Sample>::default();
         for pool in active.iter().map(|index| self.instances[*index].pool()) {
             samples.entry(pool).or_insert_with(|| self.sample(pool, now));
         }
 
-        let mut has_trial_begun = false;
+        let mut on_trial = Vec::new();
         for index in active {
             let instance = &mut self.instances[index];
             let (sample, size) = &samples[&instance.pool()];
@@ -34,10 +33,10 @@ impl Pool {
                 .map(|(_, summary)| summary)
                 .collect();
             let pool = PoolView { peers, size: *size, interval: instance.scrape_interval };
-            let review = Review { settings, pool, is_local: false, may_begin_trial, now };
+            let review = Review { settings, pool, is_local: false, now };
             if review.run(&mut instance.scope.readmission, Arc::make_mut(&mut instance.entries)) {
                 instance.scope.count_afresh();
-                (instance.is_outdated, has_trial_begun) = (true, true);
+                on_trial.push(index);
             }
             instance.own_status = match instance.scope.readmission.is_waiting() {
                 true => Status::Down,
@@ -45,18 +44,20 @@ impl Pool {
             };
             instance.is_changed = true;
         }
-        has_trial_begun
+        on_trial
     }
 
     /// Spread evenly over the job, whose order may follow its zones.
     fn sample(&self, pool: Option<usize>, now: Now) -> Sample {
-        let members = self
-            .instances
-            .values()
-            .enumerate()
-            .filter(|(_, it)| it.pool() == pool && it.counts_toward_cap());
-        let size = members.clone().count();
-        let summarize = |(index, instance): (usize, &Instance)| {
+        let staying = pool.and_then(|pool| self.members.get(pool)).map_or(&[][..], Vec::as_slice);
+        let is_leaving_member =
+            |it: &Instance| it.is_leaving() && it.pool() == pool && it.counts_toward_cap();
+        let leaving =
+            self.worklist.unsettled.iter().filter(|it| is_leaving_member(&self.instances[**it]));
+        let size = staying.len() + leaving.clone().count();
+        let members = staying.iter().chain(leaving);
+        let summarize = |&index: &usize| {
+            let instance = &self.instances[index];
             let standing = match instance.admission {
                 Admission::Serving | Admission::Spared { .. } => Standing::Serving,
                 Admission::OnTrial => Standing::OnTrial,

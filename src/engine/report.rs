@@ -7,7 +7,8 @@ use super::ejection::{GatePeers, Summary};
 use super::entry::{Detail, Entry};
 use super::evidence::combine;
 use super::forced::ForcedStatus;
-use super::instance::{Admission, InstanceReport, Instances};
+use super::instance::{Admission, InstanceReport};
+use super::instances::Instances;
 use super::job_report::JobReport;
 use super::journal::Transition;
 use super::plan::Origin;
@@ -26,7 +27,7 @@ pub struct Report {
     pub(crate) next_due: Option<Timestamp>,
     pub(crate) entries: Vec<Entry>,
     pub(crate) probes: Verdicts,
-    pub(crate) instances: Arc<Instances>,
+    pub(crate) instances: Instances,
     pub(crate) is_pool: bool,
     /// Discovery or the remote queries have yet to list the instances.
     pub(crate) lacks_instances: bool,
@@ -50,6 +51,8 @@ pub struct Report {
     /// For how long the process has stood still since the report before.
     pub(crate) paused_for: Option<Duration>,
     pub(crate) kept_series: usize,
+    /// How many samples the kept windows take once they are full.
+    pub(crate) needed_samples: u64,
 }
 
 impl Report {
@@ -130,7 +133,7 @@ impl Report {
             latched: Vec::new(),
             summary: None,
             weight: 0.0,
-            instances: Arc::new(self.instances.iter().map(expire).collect()),
+            instances: self.instances.iter().map(expire).collect(),
             ..self.clone()
         }
     }

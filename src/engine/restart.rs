@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::instance::{Admission, Instance, Listing};
+use super::pool_membership::Change;
 use super::saved::{SavedInstance, SavedVerdicts, fingerprint};
 use super::scope::Scope;
 use super::state::Engine;
@@ -17,10 +18,9 @@ impl Engine {
         let (rules, evaluation) = (&self.rules.infos, self.evaluation(now));
         let save = |(name, instance): (&Arc<str>, &Instance)| {
             let mut entries = instance.scope.save(rules, &evaluation);
-            let uncounted = std::iter::zip(rules, &self.rules.applies_to_instances)
-                .filter(|(_, counts)| !**counts);
+            let uncounted = rules.iter().filter(|info| !info.applies_to_instances);
             if instance.is_listed() && !entries.is_empty() {
-                uncounted.for_each(|(info, _)| _ = entries.remove(&info.rule.name));
+                uncounted.for_each(|info| _ = entries.remove(&info.rule.name));
             }
             let (is_out, breaching_since) =
                 (instance.admission.is_out(), instance.admission.breaching_since());
@@ -32,7 +32,13 @@ impl Engine {
         let mut saved = SavedVerdicts {
             was_serving: minds_unknown && self.whole.is_serving(),
             whole: self.whole.save(rules, &evaluation),
-            instances: self.pool.instances.iter().filter_map(save).collect(),
+            instances: self
+                .pool
+                .instances
+                .iter()
+                .filter(|(_, it)| it.has_entries_to_save)
+                .filter_map(save)
+                .collect(),
             rules: Default::default(),
         };
         let scopes = saved.instances.values().map(|it| &it.entries).chain([&saved.whole]);
@@ -50,18 +56,20 @@ impl Engine {
         saved.follow_edits(&self.plan.rules);
         let (rules, was_serving) =
             (&self.rules.infos, saved.was_serving && now.since(at) < self.plan.hold);
-        let restore = |(name, SavedInstance { is_out, breaching_since, entries })| {
-            let scope = Scope::restore(entries, at, rules, was_serving);
-            let admission = if is_out {
-                Admission::Ejected { since: breaching_since.unwrap_or(at) }
-            } else {
-                Admission::Serving
+        let restore =
+            |(name, SavedInstance { is_out, breaching_since, entries }): (Arc<str>, _)| {
+                let scope = Scope::restore(entries, at, rules, was_serving);
+                let admission = if is_out {
+                    Admission::Ejected { since: breaching_since.unwrap_or(at) }
+                } else {
+                    Admission::Serving
+                };
+                let instance = Instance::new(&name, scope, Listing::Unlisted { since: at });
+                (name, Instance { admission, ..instance })
             };
-            (name, Instance { admission, ..Instance::new(scope, Listing::Unlisted { since: at }) })
-        };
         self.pool.instances = saved.instances.into_iter().map(restore).collect();
         self.pool.resuming_until = was_serving.then_some(at + self.plan.hold);
         self.whole = Scope::restore(saved.whole, at, rules, was_serving);
-        self.rearrange(&[], now);
+        self.rearrange(Change::Everything, &[], now);
     }
 }

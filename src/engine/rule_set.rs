@@ -6,10 +6,11 @@ use std::time::Duration;
 use super::ejection::GatePeers;
 use super::entry::Entry;
 use super::pool::Pool;
-use super::rule_pass::RulePass;
+use super::pool_scan::PoolScan;
+use super::rule_pass::{Comparison, RulePass};
 use super::rule_state::{Evaluation, RuleInfo};
 use super::scope::Scope;
-use crate::model::{OrderedMap, Visibility};
+use crate::model::{OrderedMap, Visibility, Want};
 use crate::rules::{Context, Measure, Rule};
 use crate::store::View;
 
@@ -18,8 +19,13 @@ pub(super) struct RuleSet {
     pub(super) infos: Vec<RuleInfo>,
     /// For each rule, whether its results are of instances, as far as has been seen.
     is_of_instances: Vec<bool>,
-    /// For each rule, whether it counts in the instances' verdicts now.
-    pub(super) applies_to_instances: Vec<bool>,
+    comparisons: Vec<Comparison>,
+    /// For each rule, its entry for the whole. `None` until a round has come to it.
+    entries: Vec<Option<Entry>>,
+    /// Of the rule that the round is at, with whether that held the start as the scan began.
+    scan: Option<(PoolScan, bool)>,
+    /// A scan was given up, as instances came or went. The next must not stop, or none might end.
+    is_scan_overdue: bool,
 }
 
 impl RuleSet {
@@ -60,54 +66,113 @@ impl RuleSet {
             _ => rule.measure.is_per_instance() || matches!(rule.measure, Measure::FirstSource(_)),
         };
         self.is_of_instances = std::iter::zip(rules, &origins).map(is_of_instances).collect();
-        self.applies_to_instances = self.is_of_instances.clone();
+        for (info, applies) in std::iter::zip(&mut self.infos, &self.is_of_instances) {
+            info.applies_to_instances = *applies;
+        }
+        self.entries = vec![None; rules.len()];
         scopes.for_each(|scope| scope.follow_reload(&old.infos, &self.infos, &origins));
+    }
+
+    /// For a pool in which instances have come or gone.
+    pub(super) fn follow_instances(&mut self) {
+        self.is_scan_overdue |= self.scan.take().is_some();
+        self.comparisons = self.infos.iter().map(|_| Comparison::restarted()).collect();
+    }
+
+    pub(super) fn is_scanning(&self) -> bool {
+        self.scan.is_some()
+    }
+
+    /// Those of the whole.
+    pub(super) fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.entries.iter().flatten()
+    }
+
+    /// Whether each rule has been judged for the whole since it was adopted.
+    pub(super) fn has_entries(&self) -> bool {
+        self.entries.iter().all(Option::is_some)
     }
 
     /// Judges `candidates`, which are indices of instances, on the rules that need no other.
     pub(super) fn judge_alone(
-        &self,
+        &mut self,
         pool: &mut Pool,
         candidates: &[usize],
         context: Context<'_>,
         evaluation: &Evaluation,
     ) {
-        for (index, info) in self.infos.iter().enumerate() {
-            RulePass { index, info, context, evaluation, pool }.judge_alone(candidates);
+        for index in 0..self.infos.len() {
+            let (info, comparison) = (&self.infos[index], &mut self.comparisons[index]);
+            let mut pass = RulePass { index, info, context, evaluation, pool, comparison };
+            pass.judge_alone(candidates);
+            if !info.applies_to_instances && pass.has_series_of(candidates) {
+                self.apply_to_instances(index, true, pool);
+            }
         }
     }
 
-    /// Judges every scope that is due, and gives the entries of the whole. `origins` has the
-    /// sources within this process.
+    /// Judges the rule at `index` in every scope that [`Self::judge_alone`] leaves. `origins` has
+    /// the sources within this process. Gives whether it has had the time to.
     pub(super) fn judge_all(
         &mut self,
+        index: usize,
         (whole, gate): (&mut Scope, Option<(&GatePeers, Duration)>),
         pool: &mut Pool,
-        candidates: &[usize],
         (context, origins): (Context<'_>, View<'_>),
         evaluation: &Evaluation,
-    ) -> Vec<Entry> {
-        let (mut entries, mut has_count_changed) = (Vec::with_capacity(self.infos.len()), false);
-        for (index, info) in self.infos.iter().enumerate() {
-            let mut pass = RulePass { index, info, context, evaluation, pool };
-            let counted = self.applies_to_instances[index] || pass.has_instance_series();
-            pass.judge_all((whole, gate), candidates, counted);
-            entries.extend(pass.whole_entry(whole));
-
-            let has_instance_series = pass.has_instance_series();
-            if has_instance_series || whole.rule(index).is_some_and(|state| state.has_series) {
-                self.is_of_instances[index] = has_instance_series;
+        mut has_time: impl FnMut() -> bool,
+    ) -> bool {
+        let (info, comparison) = (&self.infos[index], &mut self.comparisons[index]);
+        let is_own = |want: &Want| origins.visibilities(&want.selector).next().is_some();
+        let can_scan = info.is_per_instance
+            && info.over_budget.is_none()
+            && pool.has_all_scraped_series
+            && !info.wants.iter().any(is_own);
+        if let Some(state) = whole.rule_mut(index)
+            && can_scan
+            && self.scan.is_none()
+            && state.is_due_in_round(info, evaluation)
+        {
+            // From here on, the flag tells of readings that the scan may have missed.
+            state.is_outdated = false;
+            self.scan = Some((PoolScan::default(), state.holds_start));
+        }
+        if let Some((scan, _)) = &mut self.scan {
+            let has_time = || self.is_scan_overdue || has_time();
+            if !scan.advance((index, info), pool, whole.context(context), has_time) {
+                return false;
             }
-            // A metric that no instance has may yet turn out to be one of this process.
-            let may_be_own =
-                || origins.gaps(&info.wants).any(|gap| gap.visibility == Visibility::Unread);
-            let counts = has_instance_series || (self.is_of_instances[index] && !may_be_own());
-            has_count_changed |=
-                std::mem::replace(&mut self.applies_to_instances[index], counts) != counts;
+            self.is_scan_overdue = false;
         }
-        if has_count_changed {
-            pool.instances.values_mut().for_each(|instance| instance.is_outdated = true);
+
+        let (scan, held_start) = self.scan.take().unzip();
+        let missed = whole.rule(index).zip(held_start);
+        let missed = missed.map(|(it, held_start)| (it.is_outdated, it.holds_start && !held_start));
+        let mut pass = RulePass { index, info, context, evaluation, pool, comparison };
+        let counted = info.applies_to_instances || pass.has_instance_series();
+        pass.judge_all((whole, gate), counted, scan);
+        if let Some((state, missed)) = whole.rule_mut(index).zip(missed) {
+            (state.is_outdated, state.holds_start) = missed;
         }
-        entries
+        self.entries[index] = pass.whole_entry(whole);
+
+        let has_instance_series = pass.has_instance_series();
+        if has_instance_series || whole.rule(index).is_some_and(|state| state.has_series) {
+            self.is_of_instances[index] = has_instance_series;
+        }
+        // A metric that no instance has may yet turn out to be one of this process.
+        let may_be_own = || origins.gaps(&info.wants).any(|it| it.visibility == Visibility::Unread);
+        let counts = has_instance_series || (self.is_of_instances[index] && !may_be_own());
+        if !info.is_per_instance {
+            pool.release_starts(index);
+        }
+        self.apply_to_instances(index, counts, pool);
+        true
+    }
+
+    fn apply_to_instances(&mut self, index: usize, applies: bool, pool: &mut Pool) {
+        if std::mem::replace(&mut self.infos[index].applies_to_instances, applies) != applies {
+            pool.outdate_entries();
+        }
     }
 }

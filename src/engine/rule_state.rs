@@ -1,17 +1,19 @@
 //! Judging one rule in one scope: the one path from a measurement to an entry.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::budget::OverBudget;
 use super::entry::{Detail, Entry};
 use super::evidence::{Evidence, HoldLimit, LastKnown};
 use super::outliers::{PeerStanding, Peers, without_peers};
 use super::plan::Ejection;
 use super::saved::SavedEntry;
-use crate::model::{Cause, Now, Status, Timestamp, Visibility, Want};
+use crate::model::{Cause, Labels, Now, Status, Timestamp, Visibility, Want};
 use crate::rules::{
-    Assessment, Context, Damper, Finding, Limits, Measure, Measurement, Proof, Rule, SeriesDampers,
-    Tally, Unknown,
+    Assessment, Context, Damper, Finding, FindingContext, Limits, Measure, Measurement, Proof,
+    Rule, SeriesDampers, Tally, Unknown,
 };
 use crate::store::{Gap, SourceId, SourceInfo, View};
 
@@ -24,6 +26,10 @@ pub(super) struct RuleInfo {
     pub(super) is_per_instance: bool,
     /// Whether losing one source can tip it into a breach, as it can a sum or a share of series.
     pub(super) needs_all_sources: bool,
+    /// Whether it counts in the instances' verdicts now.
+    pub(super) applies_to_instances: bool,
+    /// Present while its windows are not kept.
+    pub(super) over_budget: Option<OverBudget>,
 }
 
 impl RuleInfo {
@@ -34,16 +40,22 @@ impl RuleInfo {
             wants: measure.wants(),
             is_per_instance: measure.is_per_instance(),
             needs_all_sources: measure.merges_instances() || rule.limits.tolerate > 0.0,
+            applies_to_instances: false,
+            over_budget: None,
+        }
+    }
+
+    pub(super) fn measure(&self, context: &Context<'_>) -> Measurement {
+        match self.over_budget {
+            Some(it) => {
+                Err(Unknown::new(Cause::OverBudget, format!("{}; {}", it.why(), OverBudget::FIX)))
+            }
+            None => self.rule.measure(context),
         }
     }
 
     pub(super) fn may_read(&self, source: &SourceInfo) -> bool {
         self.wants.iter().any(|want| source.can_offer(&want.selector))
-    }
-
-    /// Whether an instance's verdict on it depends on other instances.
-    pub(super) fn is_pool_wide(&self) -> bool {
-        !self.is_per_instance || self.rule.limits.outlier.is_some()
     }
 }
 
@@ -71,12 +83,16 @@ impl Evaluation {
 pub(super) struct Observed<'a> {
     pub(super) context: Context<'a>,
     pub(super) measurement: Measurement,
+    /// The sources that could not be seen as it was taken, if that was some time ago.
+    pub(super) gaps: Option<Vec<Gap>>,
     /// Its peers' values, its pool among them, and the time in which they are all read.
     pub(super) peers: Option<(&'a Peers, Option<usize>, Duration)>,
     /// Present where the scope is a replica under `ejection`.
     pub(super) ejection: Option<Ejection>,
     /// Why the rule cannot be known to have recovered, apart from gaps in its sources.
     pub(super) other_gap: Option<Unknown>,
+    /// For an instance, what [`Finding::share_memory`] takes.
+    pub(super) shared: Option<(&'a Labels, Option<&'a Finding>)>,
 }
 
 /// What the engine remembers of one rule in one scope.
@@ -84,21 +100,30 @@ pub(super) struct Observed<'a> {
 pub(super) struct RuleState {
     pub(super) evidence: Evidence,
     damper: Damper,
-    /// Boxed, as only an alert with a running timer or a breach has any.
-    series_dampers: Option<Box<SeriesDampers>>,
     /// The running time at which a reading was last judged.
     judged_at: Option<Timestamp>,
-    /// The gaps that there were then, each as [`Gap::key`].
-    unseen: Vec<(SourceId, bool)>,
-    /// The last reading had series for this scope.
-    pub(super) has_series: bool,
-    pub(super) peer_standing: PeerStanding,
-    /// Something that it reads has changed since it was judged.
-    pub(super) is_outdated: bool,
     /// When a timer or the hold runs out.
     pub(super) due: Option<Timestamp>,
     /// `None` until it is first judged.
-    pub(super) entry: Option<Entry>,
+    finding: Option<Arc<Finding>>,
+    extras: Option<Box<Extras>>,
+    /// The last reading had series for this scope.
+    pub(super) has_series: bool,
+    /// Something that it reads has changed since it was judged.
+    pub(super) is_outdated: bool,
+    /// Its scope has answered for the first time, and stays STARTING until this has been judged.
+    pub(super) holds_start: bool,
+}
+
+/// What most of a pool's many states have no use for.
+#[derive(Debug, Default)]
+struct Extras {
+    /// Of an alert with a running timer or a breach.
+    series_dampers: Option<Box<SeriesDampers>>,
+    /// The gaps that there were when a reading was last judged, each as [`Gap::key`].
+    unseen: Vec<(SourceId, bool)>,
+    /// Of a rule with an `outlier`.
+    peer_standing: PeerStanding,
 }
 
 impl RuleState {
@@ -106,15 +131,50 @@ impl RuleState {
         Self {
             evidence,
             damper: Damper::Passing,
-            series_dampers: None,
             judged_at: None,
-            unseen: Vec::new(),
-            has_series: false,
-            peer_standing: PeerStanding::default(),
-            is_outdated: true,
             due: None,
-            entry: None,
+            finding: None,
+            extras: None,
+            has_series: false,
+            is_outdated: true,
+            holds_start: false,
         }
+    }
+
+    pub(super) fn peer_standing(&self) -> &PeerStanding {
+        self.extras.as_ref().map_or(&PeerStanding::UNCOMPARED, |extras| &extras.peer_standing)
+    }
+
+    pub(super) fn peer_standing_mut(&mut self) -> &mut PeerStanding {
+        &mut self.extras.get_or_insert_default().peer_standing
+    }
+
+    /// `None` until it is first judged.
+    pub(super) fn entry(&self, rule: &Arc<Rule>, evaluation: &Evaluation) -> Option<Entry> {
+        let finding = self.finding.as_ref()?;
+        let hold = self.evidence.hold(evaluation.hold_for(rule), evaluation.now);
+        let detail = Detail::Rule(Arc::clone(rule), Arc::clone(finding));
+        Some(Entry::new(detail, finding.status, self.evidence, hold))
+    }
+
+    /// `None` if anything that the rule reads has changed since.
+    pub(super) fn current_finding(&self) -> Option<&Arc<Finding>> {
+        self.finding.as_ref().filter(|_| !self.is_outdated)
+    }
+
+    pub(super) fn is_judged(&self) -> bool {
+        self.finding.is_some()
+    }
+
+    /// Orders the states of one rule from the best to the worst.
+    pub(super) fn cmp_badness(&self, other: &Self) -> Ordering {
+        let rank = |state: &Self| {
+            let held = state.evidence.held().filter(|it| *it != Status::Up);
+            let status = held.or_else(|| Some(state.finding.as_ref()?.status));
+            [Status::Up, Status::Degraded, Status::Down].iter().position(|it| Some(*it) == status)
+        };
+        let severity = |state: &Self| state.evidence.last.map_or(0.0, |last| last.severity);
+        rank(self).cmp(&rank(other)).then(severity(self).total_cmp(&severity(other)))
     }
 
     /// Carries the state of `old` over to the rule that a reload puts in its place.
@@ -122,7 +182,7 @@ impl RuleState {
         let reads_alike = old.measure == new.measure;
         if !reads_alike || !old.limits.eject_alike(&new.limits) {
             self.damper = self.damper.on_probation();
-            self.peer_standing.forget_bound();
+            self.extras.iter_mut().for_each(|extras| extras.peer_standing.forget_bound());
         }
         if !reads_alike && !SavedEntry::of(&self.evidence).steers(&old.role) {
             self.evidence = Evidence::unread(true);
@@ -131,7 +191,7 @@ impl RuleState {
 
     /// Forgets what old requests have shown, if the rule goes by their counts.
     pub(super) fn count_afresh(&mut self) {
-        if self.entry.as_ref().and_then(Entry::tally).is_some() {
+        if self.finding.as_ref().is_some_and(|it| it.context().tally.is_some()) {
             (self.evidence, self.damper) = (Evidence::unread(true), Damper::Passing);
             (self.judged_at, self.is_outdated) = (None, true);
         }
@@ -143,13 +203,20 @@ impl RuleState {
         (self.damper, self.judged_at) = (self.damper.on_probation(), None);
     }
 
-    /// Whether it must be judged again. A running timer is shown in the entry, so with
-    /// `refreshes_timers` that is a reason too.
-    pub(super) fn is_due(&self, now: Timestamp, refreshes_timers: bool) -> bool {
-        let has_timer =
-            || self.entry.as_ref().and_then(Entry::finding).is_some_and(|it| it.flips_in.is_some());
-        self.is_outdated
-            || self.due.is_some_and(|due| due <= now || (refreshes_timers && has_timer()))
+    /// Whether it must be judged again.
+    pub(super) fn is_due(&self, now: Timestamp) -> bool {
+        self.is_outdated || self.due.is_some_and(|due| due <= now)
+    }
+
+    /// As [`Self::is_due`], for the whole. Its entry also follows a timer's time left, and the clock.
+    pub(super) fn is_due_in_round(&self, info: &RuleInfo, evaluation: &Evaluation) -> bool {
+        self.is_due(evaluation.now.monotonic) || self.has_timer() || info.rule.measure.reads_time()
+    }
+
+    /// Whether `for` or `recover_for` is running. The entry shows the time that is left.
+    pub(super) fn has_timer(&self) -> bool {
+        self.due.is_some()
+            && self.finding.as_ref().is_some_and(|it| it.context().flips_in.is_some())
     }
 
     pub(super) fn is_held(&self) -> bool {
@@ -176,72 +243,84 @@ impl RuleState {
         observed: Observed<'_>,
         evaluation: &Evaluation,
     ) {
-        let Observed { context, measurement, peers, ejection, other_gap } = observed;
+        let Observed { context, measurement, gaps, peers, ejection, other_gap, shared } = observed;
         let (rule, view, now) = (&info.rule, context.view, evaluation.now.monotonic);
         let hold = evaluation.hold_for(rule);
         let peer_limits = peers.and_then(|(peers, pool, interval)| {
             // Under `ejection`, a later step waits for the peers to be read.
             let waits = !evaluation.is_brief && ejection.is_none();
-            self.peer_standing.limits_among(
+            self.peer_standing_mut().limits_among(
                 peers,
                 pool,
                 &rule.limits,
                 if waits { interval } else { Duration::ZERO },
             )
         });
-        let unread_peers = peers.filter(|_| self.is_held() && self.peer_standing.is_outlier);
+        let unread_peers = peers.filter(|_| self.is_held() && self.peer_standing().is_outlier);
         let other_gap =
             other_gap.or_else(|| unread_peers.and_then(|(peers, pool, _)| peers.gap(pool)));
         let limits = peer_limits.as_deref().unwrap_or(&rule.limits);
         let elapsed = self.unjudged_for(evaluation.running_time);
         self.damper.advance(elapsed);
-        self.series_dampers.iter_mut().for_each(|it| it.advance(elapsed));
+        self.extras
+            .iter_mut()
+            .flat_map(|it| &mut it.series_dampers)
+            .for_each(|it| it.advance(elapsed));
 
         let has_series = measurement.is_ok();
         let measurement = without_peers(limits, measurement);
         let mut assessment = limits.assess(measurement, self.damper.is_down());
         let tally = ejection.and_then(|it| count(rule, limits, &context, &it, &mut assessment));
-        let gaps: Vec<_> = view.gaps(&info.wants).collect();
+        let gaps = gaps.unwrap_or_else(|| view.gaps(&info.wants).collect());
         let lack_of_readings = match &assessment.standing {
             Err(unknown) if unknown.cause.is_loss_of_sight() => Some(unknown.clone()),
             _ if !self.evidence.can_hold(hold, now) => None,
             _ => self.partial_gap(info, &assessment, &gaps, other_gap, view),
         };
 
-        let mut finding = if let Some(unknown) = lack_of_readings {
+        let compared_value = self.peer_standing().value.known();
+        let mut context = FindingContext {
+            compared_value,
+            tally: tally.map(Arc::new),
+            ..FindingContext::default()
+        };
+        let outcome = if let Some(unknown) = lack_of_readings {
             self.evidence.miss(unknown.cause, hold, now);
             if self.evidence.last.is_none() {
                 self.damper = self.damper.after_long_gap();
             }
             self.judged_at = None;
-            assessment.into_finding(Err(unknown))
+            Err(unknown)
         } else {
-            let (outcome, flips_in) = self.damp(limits, &assessment, evaluation);
-            let finding = assessment.into_finding(outcome);
-            let value = finding.value();
+            let outcome;
+            (outcome, context.flips_in) = self.damp(limits, &assessment, evaluation);
+            let value = assessment.worst_value().filter(|_| outcome.is_ok());
             let known = LastKnown {
-                status: finding.status,
+                status: *outcome.as_ref().unwrap_or(&Status::Unknown),
                 severity: value.map_or(0.0, |value| limits.bounds.severity(value)),
                 headroom: value.map_or(1.0, |value| limits.headroom(value)),
             };
             self.evidence = Evidence::read(known, read_at(info, view).unwrap_or(now));
-            self.unseen = gaps.iter().map(Gap::key).collect();
-            self.unseen.sort_unstable();
+            self.note_unseen(&gaps);
             (self.judged_at, self.has_series) = (Some(evaluation.running_time), has_series);
-            Finding { flips_in, ..finding }
+            outcome
         };
-        self.is_outdated = false;
-        self.due = finding.flips_in.map(|left| now + left).or(self.evidence.hold_ends(hold));
-        self.peer_standing.follow(self.evidence.is_down());
-        (finding.peer_limits, finding.tally) = (peer_limits, tally.map(Arc::new));
-        finding.compared_value = self.peer_standing.value.known();
-        let (status, detail) = (finding.status, Detail::Rule(Arc::clone(rule), Arc::new(finding)));
-        self.entry = Some(Entry::new(
-            detail,
-            status,
-            self.evidence,
-            self.evidence.hold(hold, evaluation.now),
-        ));
+        (self.is_outdated, self.holds_start) = (false, false);
+        self.due = context.flips_in.map(|left| now + left).or(self.evidence.hold_ends(hold));
+        self.extras.iter_mut().for_each(|it| it.peer_standing.follow(self.evidence.is_down()));
+        self.extras.take_if(|it| it.is_empty());
+        let mut finding =
+            assessment.into_finding(outcome, FindingContext { peer_limits, ..context });
+        shared.into_iter().for_each(|(labels, neighbour)| finding.share_memory(labels, neighbour));
+        self.finding = Some(Arc::new(finding));
+    }
+
+    fn note_unseen(&mut self, gaps: &[Gap]) {
+        if !gaps.is_empty() || self.extras.is_some() {
+            let unseen = &mut self.extras.get_or_insert_default().unseen;
+            *unseen = gaps.iter().map(Gap::key).collect();
+            unseen.sort_unstable();
+        }
     }
 
     /// Gives the status after `for` and `recover_for`, and the time that either has left.
@@ -260,9 +339,10 @@ impl RuleState {
             }
         };
         let flips_in = if limits.damps_each_series {
-            let mut each = self.series_dampers.take().unwrap_or_default();
+            let kept = &mut self.extras.get_or_insert_default().series_dampers;
+            let mut each = kept.take().unwrap_or_default();
             let flips_in = each.step(&mut self.damper, limits, &assessment.breaching);
-            self.series_dampers = Some(each).filter(|_| self.has_breach());
+            *kept = Some(each).filter(|_| self.damper != Damper::Passing);
             flips_in
         } else {
             self.damper.step(limits, standing.is_breached)
@@ -285,7 +365,8 @@ impl RuleState {
         other_gap: Option<Unknown>,
         view: View<'_>,
     ) -> Option<Unknown> {
-        let mut new_gaps = gaps.iter().filter(|gap| self.unseen.binary_search(&gap.key()).is_err());
+        let unseen = self.extras.as_ref().map_or(&[][..], |extras| &extras.unseen);
+        let mut new_gaps = gaps.iter().filter(|gap| unseen.binary_search(&gap.key()).is_err());
         let is_breached = assessment.standing.as_ref().map(|it| it.is_breached);
         let had_value = self.evidence.last.is_some_and(|last| last.status != Status::Unknown);
         match (self.damper.is_breached(), is_breached) {
@@ -312,19 +393,24 @@ impl RuleState {
         let is_held = !evaluation.hold_for(rule).length.is_zero();
         (is_held && (saved.steers(&rule.role) || damper != Damper::Passing)).then_some(SavedEntry {
             damper,
-            is_outlier: self.peer_standing.is_outlier,
+            is_outlier: self.peer_standing().is_outlier,
             ..saved
         })
     }
 
     pub(super) fn restore(saved: &SavedEntry, saved_at: Timestamp) -> Self {
-        let peer_standing = PeerStanding::restored(saved.is_outlier);
-        Self {
-            damper: saved.damper,
-            peer_standing,
-            has_series: true,
-            ..Self::new(saved.evidence(saved_at))
-        }
+        let mut state =
+            Self { damper: saved.damper, has_series: true, ..Self::new(saved.evidence(saved_at)) };
+        state.peer_standing_mut().is_outlier = saved.is_outlier;
+        state
+    }
+}
+
+impl Extras {
+    fn is_empty(&self) -> bool {
+        self.series_dampers.is_none()
+            && self.unseen.is_empty()
+            && self.peer_standing == PeerStanding::UNCOMPARED
     }
 }
 

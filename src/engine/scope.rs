@@ -1,11 +1,14 @@
 //! One thing that gets a verdict: the whole service, or one instance of it.
 
+use smallvec::SmallVec;
+
 use super::ejection::Readmission;
 use super::entry::{Detail, Entry};
 use super::evidence::{Evidence, combine};
 use super::rule_state::{Evaluation, RuleInfo, RuleState};
 use super::saved::{SavedEntry, SavedScope};
 use crate::model::{OrderedMap, Probe, Status, Timestamp, Visibility};
+use crate::rules::Context;
 use crate::source::scrape::Job;
 
 #[derive(Debug)]
@@ -15,15 +18,18 @@ pub(super) struct Scope {
     pub(super) visibility: Visibility,
     /// It was serving when healthgate last stopped, and that was within the hold.
     was_serving: bool,
+    /// Its hard jobs and checks have answered, and it stays `Unread` only for its rules' sake.
+    has_answered: bool,
     /// In the order of the plan's rules. `None` where a rule cannot be about this scope.
     pub(super) rules: Vec<Option<RuleState>>,
     pub(super) readmission: Readmission,
-    /// Of its `scrape:JOB` rules and its checks, by key.
-    others: OrderedMap<String, Other>,
+    /// Its `scrape:JOB` rules and its checks.
+    others: Vec<Other>,
 }
 
 #[derive(Debug)]
 struct Other {
+    key: String,
     evidence: Evidence,
     /// `None` if it was restored, and has not been judged since.
     entry: Option<Entry>,
@@ -32,7 +38,14 @@ struct Other {
 impl Scope {
     pub(super) fn new(was_serving: bool) -> Self {
         let (rules, readmission, others) = Default::default();
-        Self { visibility: Visibility::Unread, was_serving, rules, readmission, others }
+        Self {
+            visibility: Visibility::Unread,
+            was_serving,
+            has_answered: false,
+            rules,
+            readmission,
+            others,
+        }
     }
 
     pub(super) fn has_started(&self) -> bool {
@@ -44,19 +57,25 @@ impl Scope {
         self.has_started() || self.was_serving
     }
 
+    /// `context`, in which requests count from the scope's latest trial on.
+    pub(super) fn context<'a>(&self, context: Context<'a>) -> Context<'a> {
+        Context { view: context.view.counting_from(self.readmission.counts_from), ..context }
+    }
+
     fn new_evidence(&self) -> Evidence {
         Evidence::unread(self.is_serving())
     }
 
-    /// Gives the rule at `index` a state if it `applies`, and none otherwise.
-    pub(super) fn cover_rule(&mut self, index: usize, applies: bool) {
+    /// Gives each of `rules` a state if it `applies`, and none otherwise. All are judged again.
+    pub(super) fn cover_rules(&mut self, rules: &[RuleInfo], applies: impl Fn(&RuleInfo) -> bool) {
         let evidence = self.new_evidence();
-        if self.rules.len() <= index {
-            self.rules.resize_with(index + 1, || None);
+        self.rules.reserve_exact(rules.len().saturating_sub(self.rules.len()));
+        self.rules.resize_with(rules.len(), || None);
+        for (state, info) in std::iter::zip(&mut self.rules, rules) {
+            *state =
+                applies(info).then(|| state.take().unwrap_or_else(|| RuleState::new(evidence)));
+            state.iter_mut().for_each(|state| state.is_outdated = true);
         }
-        let state = &mut self.rules[index];
-        *state = applies.then(|| state.take().unwrap_or_else(|| RuleState::new(evidence)));
-        state.iter_mut().for_each(|state| state.is_outdated = true);
     }
 
     /// Moves each rule's state to its place in `new`. `origins` has each new rule's index in `old`.
@@ -84,6 +103,12 @@ impl Scope {
         }
     }
 
+    /// Has the rules with a running timer judged again. Gives whether there are any.
+    pub(super) fn outdate_timers(&mut self) -> bool {
+        let running = self.rules.iter_mut().flatten().filter(|state| state.has_timer());
+        running.map(|state| state.is_outdated = true).count() > 0
+    }
+
     /// Has the rules that count requests start afresh, as a trial begins.
     pub(super) fn count_afresh(&mut self) {
         self.rules.iter_mut().flatten().for_each(RuleState::count_afresh);
@@ -101,53 +126,70 @@ impl Scope {
         self.rules.iter().flatten()
     }
 
+    /// Whether any rule must be judged again.
+    pub(super) fn is_due(&self, now: Timestamp) -> bool {
+        self.rule_states().any(|state| state.is_due(now))
+    }
+
+    /// Whether some rule was DOWN before a restart, and has not been judged since.
+    pub(super) fn has_unjudged_breach(&self) -> bool {
+        self.rule_states().any(|state| !state.is_judged() && state.evidence.is_down())
+    }
+
     /// Whether any entry is DOWN, or a `for` is running.
     pub(super) fn has_breach(&self) -> bool {
         self.rule_states().any(RuleState::has_breach)
-            || self.others.values().any(|it| it.evidence.is_down())
+            || self.others.iter().any(|it| it.evidence.is_down())
     }
 
     /// Judges the scope's jobs and checks. Any that is not among `details` is forgotten.
-    pub(super) fn judge_others(&mut self, details: Vec<Detail>, evaluation: &Evaluation) {
-        let mut old = std::mem::take(&mut self.others);
-        let known: Vec<_> =
-            details.iter().map(|detail| old.swap_remove_entry(detail.key())).collect();
-        // Renaming a job must not bring its dead targets back.
-        let failed_job =
-            old.iter().find(|(key, it)| key.starts_with(Job::RULE_PREFIX) && it.evidence.is_down());
-        for (detail, known) in std::iter::zip(details, known) {
+    pub(super) fn judge_others(
+        &mut self,
+        details: impl Iterator<Item = Detail>,
+        evaluation: &Evaluation,
+    ) {
+        let details: SmallVec<[_; 2]> = details.collect();
+        if !details.iter().map(Detail::key).eq(self.others.iter().map(|other| &other.key)) {
+            self.adopt_others(&details);
+        }
+        for (detail, Other { evidence, entry, .. }) in std::iter::zip(details, &mut self.others) {
             let Some((status, read_at)) = detail.reading() else { continue };
-            let (key, mut evidence) = match (known, &detail) {
-                (Some((key, other)), _) => (key, other.evidence),
-                // Waiting for a check's first result is what STARTING is for, not `on_unknown`.
-                (None, Detail::Check(_)) => (detail.key().to_owned(), Evidence::unread(true)),
-                (None, _) => (
-                    detail.key().to_owned(),
-                    failed_job.map_or(self.new_evidence(), |(_, it)| it.evidence),
-                ),
-            };
             match read_at {
-                Ok(at) => evidence = Evidence::read(status.into(), at),
+                Ok(at) => *evidence = Evidence::read(status.into(), at),
                 Err(cause) => evidence.miss(cause, evaluation.hold, evaluation.now.monotonic),
             }
-            let entry = Entry::new(
-                detail,
-                status,
-                evidence,
-                evidence.hold(evaluation.hold, evaluation.now),
-            );
-            self.others.insert(key, Other { evidence, entry: Some(entry) });
+            let hold = evidence.hold(evaluation.hold, evaluation.now);
+            *entry = Some(Entry::new(detail, status, *evidence, hold));
         }
     }
 
+    /// Makes `others` one for each of `details`, with the evidence that was there for its key.
+    fn adopt_others(&mut self, details: &[Detail]) {
+        let mut old: OrderedMap<_, _> =
+            self.others.iter().map(|it| (&*it.key, it.evidence)).collect();
+        let known: Vec<_> = details.iter().map(|detail| old.swap_remove(detail.key())).collect();
+        // Renaming a job must not bring its dead targets back.
+        let failed_job =
+            old.iter().find(|(key, it)| key.starts_with(Job::RULE_PREFIX) && it.is_down());
+        let other = |(detail, known): (&Detail, Option<Evidence>)| {
+            let evidence = known.unwrap_or_else(|| match detail {
+                // Waiting for a check's first result is what STARTING is for, not `on_unknown`.
+                Detail::Check(_) => Evidence::unread(true),
+                _ => failed_job.map_or(self.new_evidence(), |(_, it)| *it),
+            });
+            Other { key: detail.key().to_owned(), evidence, entry: None }
+        };
+        self.others = std::iter::zip(details, known).map(other).collect();
+    }
+
     pub(super) fn other_entries(&self) -> impl Iterator<Item = &Entry> {
-        self.others.values().filter_map(|other| other.entry.as_ref())
+        self.others.iter().filter_map(|other| other.entry.as_ref())
     }
 
     /// When the first timer or hold runs out.
     pub(super) fn next_due(&self, evaluation: &Evaluation) -> Option<Timestamp> {
         let holds =
-            self.others.values().filter_map(|other| other.evidence.hold_ends(evaluation.hold));
+            self.others.iter().filter_map(|other| other.evidence.hold_ends(evaluation.hold));
         self.rule_states().filter_map(|state| state.due).chain(holds).min()
     }
 
@@ -160,8 +202,17 @@ impl Scope {
         is_waiting: bool,
         now: Timestamp,
     ) {
-        if !self.has_started() && (is_waiting || entries.iter().any(Entry::holds_start)) {
-            return;
+        if !self.has_started() {
+            let had_answered = self.has_answered;
+            self.has_answered = !is_waiting && !entries.iter().any(Entry::holds_start);
+            if !had_answered {
+                self.rules.iter_mut().flatten().for_each(|it| it.holds_start = it.is_outdated);
+            }
+            // An UP must not rest on rules that have yet to see the first answer.
+            if !self.has_answered || self.rule_states().any(|it| it.holds_start) {
+                return;
+            }
+            self.has_answered = false;
         }
         let lost_since = entries.iter().filter_map(|it| it.evidence.visibility.lost_since()).min();
         self.visibility =
@@ -181,7 +232,7 @@ impl Scope {
     /// For an instance that discovery has dropped, and may list again.
     pub(super) fn suspend(&mut self, now: Timestamp) {
         self.rules.iter_mut().flatten().for_each(|state| state.suspend(now));
-        self.others.values_mut().for_each(|other| other.evidence.visibility.lose(now));
+        self.others.iter_mut().for_each(|other| other.evidence.visibility.lose(now));
     }
 
     pub(super) fn save(&self, rules: &[RuleInfo], evaluation: &Evaluation) -> SavedScope {
@@ -189,9 +240,8 @@ impl Scope {
             let saved = state.as_ref()?.save(&info.rule, evaluation)?;
             Some((info.rule.name.clone(), saved))
         });
-        let of_others = self.others.iter().filter(|(_, other)| other.evidence.is_down());
-        let of_others =
-            of_others.map(|(key, other)| (key.clone(), SavedEntry::of(&other.evidence)));
+        let of_others = self.others.iter().filter(|other| other.evidence.is_down());
+        let of_others = of_others.map(|other| (other.key.clone(), SavedEntry::of(&other.evidence)));
         of_rules.chain(of_others).collect()
     }
 
@@ -204,8 +254,10 @@ impl Scope {
         let restore =
             |info: &RuleInfo| Some(RuleState::restore(&saved.remove(&info.rule.name)?, saved_at));
         let rules = rules.iter().map(restore).collect();
-        let other = |(key, saved): (String, SavedEntry)| {
-            (key, Other { evidence: saved.evidence(saved_at), entry: None })
+        let other = |(key, saved): (String, SavedEntry)| Other {
+            key,
+            evidence: saved.evidence(saved_at),
+            entry: None,
         };
         Self { rules, others: saved.into_iter().map(other).collect(), ..Self::new(was_serving) }
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::budget::{self, Claim, Retry};
 use super::checks::CheckState;
 use super::entry::Entry;
 use super::forced::ForcedStatus;
@@ -14,12 +15,13 @@ use super::origins::Origins;
 use super::pause::Pauses;
 use super::plan::Plan;
 use super::pool::Pool;
+use super::pool_membership::Change;
 use super::probes::Latches;
 use super::rule_set::RuleSet;
 use super::scope::Scope;
 use super::weight::Weight;
 use crate::model::naming::UP;
-use crate::model::{Labels, OrderedMap, Timestamp};
+use crate::model::{Labels, OrderedMap, Timestamp, Want};
 use crate::source::scrape::Job;
 use crate::store::{SourceId, Store, View};
 
@@ -38,12 +40,14 @@ pub(crate) struct Engine {
     pub(super) precedence: Vec<Vec<SourceId>>,
 
     pub(super) whole: Scope,
-    /// The whole's, as of the last full evaluation.
+    /// The whole's, as they were last gathered.
     pub(super) entries: Vec<Entry>,
+    pub(super) gathered_at: Timestamp,
     pub(super) gate: Gate,
     pub(super) pool: Pool,
-    /// The rules or the instances have changed since the last full evaluation.
-    pub(super) is_rearranged: bool,
+    /// The index of the rule at which the round over all series goes on.
+    pub(super) next_rule: usize,
+    pub(super) budget_retry: Retry,
 
     pub(super) latches: Latches,
     pub(super) forced: ForcedStatus,
@@ -75,9 +79,11 @@ impl Engine {
             precedence: Vec::new(),
             whole: Scope::new(false),
             entries: Vec::new(),
+            gathered_at: now,
             gate: Gate::default(),
             pool: Pool::default(),
-            is_rearranged: true,
+            next_rule: 0,
+            budget_retry: Retry::default(),
             latches: Latches::default(),
             forced: ForcedStatus::default(),
             weight: Weight::default(),
@@ -137,9 +143,10 @@ impl Engine {
 
         let instances = self.pool.instances.values_mut().map(|instance| &mut instance.scope);
         self.rules.adopt(&plan.rules, instances.chain([&mut self.whole]));
-        self.plan = plan;
+        (self.plan, self.next_rule, self.budget_retry) = (plan, 0, Retry::default());
         self.pool.remote.update(&self.plan, &self.store.answers, now);
-        self.rearrange(&renames, now);
+        self.rearrange(Change::Everything, &renames, now);
+        self.enforce_budget(now);
     }
 
     /// Follows a change in the targets of one job.
@@ -148,14 +155,54 @@ impl Engine {
             |job: &Arc<Job>| Arc::clone(if job.name == changed.name { changed } else { job });
         let jobs: Vec<_> = self.jobs.iter().map(|state| current(&state.job)).collect();
         let renames = self.jobs.adopt(&jobs, &mut self.store, now);
-        self.rearrange(&renames, now);
+        self.rearrange(Change::Targets, &renames, now);
     }
 
-    /// Brings the scopes in line with the rules and the sources, and has all of them judged again.
-    pub(super) fn rearrange(&mut self, renames: &[(String, String)], now: Timestamp) {
-        (0..self.rules.infos.len()).for_each(|index| self.whole.cover_rule(index, true));
-        self.pool.sync(&self.plan, &self.jobs, &self.rules.infos, renames, now);
+    /// Brings the scopes in line with the rules and the sources, and has them judged again.
+    pub(super) fn rearrange(
+        &mut self,
+        change: Change,
+        renames: &[(String, String)],
+        now: Timestamp,
+    ) {
+        self.whole.cover_rules(&self.rules.infos, |_| true);
+        self.pool.sync((&self.plan, &self.jobs, &self.rules.infos), change, renames, now);
+        self.rules.follow_instances();
         self.precedence = self.origins.around(self.jobs.iter().map(|job| job.sources().collect()));
-        self.is_rearranged = true;
+    }
+
+    /// Keeps the windows of only those rules that `limits.max_samples` has room for.
+    pub(super) fn enforce_budget(&mut self, now: Timestamp) {
+        let (limit, rules) = (self.plan.max_samples, &mut self.rules.infos);
+        if self.store.needed_samples() <= limit && !self.budget_retry.is_due(now) {
+            return;
+        }
+        let claims = rules
+            .iter()
+            .map(|it| Claim { wants: &it.wants, was_refused: it.over_budget.is_some() });
+        let refusals = budget::refusals(&claims.collect::<Vec<_>>(), self.store.view(), limit);
+        let (mut is_new, mut has_changed) = (false, false);
+        for (info, refusal) in std::iter::zip(&mut *rules, &refusals) {
+            let was_refused = std::mem::replace(&mut info.over_budget, *refusal).is_some();
+            is_new |= refusal.is_some() && !was_refused;
+            has_changed |= refusal.is_some() != was_refused;
+        }
+        self.budget_retry.follow(is_new, refusals.iter().any(Option::is_some), now);
+        if has_changed {
+            // A refused rule keeps its series' latest values, by which its need is counted.
+            let wants = rules.iter().flat_map(|info| {
+                let latest = |want: &Want| Want::latest(want.selector.clone());
+                info.wants.iter().map(if info.over_budget.is_some() { latest } else { Want::clone })
+            });
+            let gauge = self.plan.pending_gauge.clone().map(Want::latest);
+            self.store.limit_windows(Arc::new(wants.chain(gauge).collect()));
+            self.rearrange(Change::Everything, &[], now);
+        }
+    }
+
+    /// The rules whose windows are not kept, by their indices in the plan.
+    #[cfg(feature = "cli")]
+    pub(crate) fn rules_over_budget(&self) -> impl Iterator<Item = (usize, budget::OverBudget)> {
+        self.rules.infos.iter().enumerate().filter_map(|(index, it)| Some((index, it.over_budget?)))
     }
 }

@@ -28,6 +28,8 @@ pub(super) struct TargetState {
     pause_filter: PauseFilter,
     /// The `instance` labels on its latest series, where they need not be its own.
     pub(super) named_instances: Vec<Box<str>>,
+    /// The latest change of the jobs added it, or gave it other labels or settings.
+    pub(super) is_new: bool,
 }
 
 impl TargetState {
@@ -41,6 +43,7 @@ impl TargetState {
             peer_failures: 0,
             pause_filter: PauseFilter::default(),
             named_instances: Vec::new(),
+            is_new: false,
         }
     }
 
@@ -150,7 +153,7 @@ impl TargetState {
 }
 
 fn instances_in(batch: &Batch) -> Vec<Box<str>> {
-    let names = batch.samples.iter().filter_map(|sample| sample.series.get(INSTANCE_LABEL));
+    let names = batch.samples.series().filter_map(|series| series.get(INSTANCE_LABEL));
     let distinct: std::collections::BTreeSet<_> = names.collect();
     distinct.into_iter().map(Box::from).collect()
 }

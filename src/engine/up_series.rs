@@ -42,7 +42,7 @@ impl UpSeries {
         store: &mut Store,
     ) {
         self.is_exposed = batch.map_or(self.is_exposed && !is_lost, |batch| {
-            batch.samples.iter().any(|it| it.series == self.labels)
+            batch.samples.series().any(|it| *it == self.labels)
         });
         let sample =
             Sample::new(self.labels.clone(), f64::from(batch.is_some()), MetricKind::Gauge);

@@ -30,24 +30,47 @@ impl Want {
 }
 
 /// Everything that a set of rules reads, and the start times that tell of their counters' restarts.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Interest {
+    /// No two are the same.
     wants: Vec<Want>,
+    /// Indices in `wants`, by the [`name_key`] of each name that they can match.
+    by_name: foldhash::HashMap<u64, Vec<usize>>,
+    /// The indices of those that can match any name.
+    unnamed: Vec<usize>,
+}
+
+impl PartialEq for Interest {
+    fn eq(&self, other: &Self) -> bool {
+        self.wants == other.wants
+    }
+}
+
+/// The same for all spellings of a name that a selector may take for each other.
+fn name_key(name: &str) -> u64 {
+    // The added bit takes the case from a letter.
+    let fold = |byte: u8| if byte == b'.' { b'_' } else { byte } | 0x20;
+    name.bytes().fold(0, |key: u64, byte| key.rotate_left(7) ^ u64::from(fold(byte)))
 }
 
 impl Interest {
     /// The latest value of every series.
     pub(crate) fn everything() -> Self {
         let selector = Selector { name: NameMatch::Any, matchers: Vec::new() };
-        Self { wants: vec![Want::latest(selector)] }
+        Self::from_iter([Want::latest(selector)])
+    }
+
+    /// At least the wants that can match a series of this name.
+    fn candidates(&self, name: &str) -> impl Iterator<Item = &Want> + use<'_> {
+        let named = self.by_name.get(&name_key(name)).into_iter().flatten();
+        named.chain(&self.unnamed).map(|index| &self.wants[*index])
     }
 
     /// Whether any series of this name may be wanted from a source that labels all with `shared`.
     pub(crate) fn wants_name(&self, name: &str, shared: &Labels) -> bool {
-        self.wants
-            .iter()
+        self.candidates(name)
             .any(|want| want.selector.matches_name(name) && want.selector.allows(shared))
-            || self.counters_started_by(name).any(|selector| selector.allows(shared))
+            || self.starts_counter(name, |selector| selector.allows(shared))
     }
 
     pub(crate) fn wants(&self, series: &Labels) -> bool {
@@ -55,7 +78,7 @@ impl Interest {
     }
 
     pub(crate) fn reads_increase(&self, series: &Labels) -> bool {
-        self.wants.iter().any(|want| want.is_increase && want.selector.matches(series))
+        self.matching(series).any(|want| want.is_increase)
     }
 
     pub(crate) fn longest_span(&self) -> Duration {
@@ -64,26 +87,30 @@ impl Interest {
 
     fn wants_start_time(&self, series: &Labels) -> bool {
         let name = series.name();
-        self.counters_started_by(name).any(|selector| match name {
+        self.starts_counter(name, |selector| match name {
             PROCESS_START => selector.allows(series),
             _ => selector.matches_labels(series),
         })
     }
 
-    /// The selectors of the counters whose start time a series of this name may give.
-    fn counters_started_by(&self, name: &str) -> impl Iterator<Item = &Selector> {
-        let counters = name.strip_suffix(CREATED_SUFFIX).map(|family| {
-            ["", "_total", "_count", "_bucket"].map(|suffix| format!("{family}{suffix}"))
-        });
-        let wants = if counters.is_some() || name == PROCESS_START { &self.wants[..] } else { &[] };
-        wants.iter().filter(|want| want.is_increase).map(|want| &want.selector).filter(move |it| {
-            counters.as_ref().is_none_or(|names| names.iter().any(|name| it.matches_name(name)))
+    /// Whether a series of this name may give the start time of a counter whose selector passes `test`.
+    fn starts_counter(&self, name: &str, test: impl Fn(&Selector) -> bool) -> bool {
+        let passes = |want: &Want| want.is_increase && test(&want.selector);
+        let Some(family) = name.strip_suffix(CREATED_SUFFIX) else {
+            return name == PROCESS_START && self.wants.iter().any(passes);
+        };
+        ["", "_total", "_count", "_bucket"].iter().any(|suffix| {
+            let counter = format!("{family}{suffix}");
+            self.candidates(&counter)
+                .any(|want| want.selector.matches_name(&counter) && passes(want))
         })
     }
 
     /// Whether all that `selector` matches is known to be wanted.
     pub(crate) fn covers(&self, selector: &Selector) -> bool {
-        self.wants.iter().map(|want| &want.selector).any(|wanted| {
+        let names = selector.name.spellings().unwrap_or_default();
+        let name = names.first().map_or("", String::as_str);
+        self.candidates(name).map(|want| &want.selector).any(|wanted| {
             (wanted.name == NameMatch::Any || wanted.name == selector.name)
                 && wanted.matchers.iter().all(|matcher| selector.matchers.contains(matcher))
         })
@@ -105,12 +132,29 @@ impl Interest {
     }
 
     fn matching<'a>(&'a self, series: &'a Labels) -> impl Iterator<Item = &'a Want> {
-        self.wants.iter().filter(|want| want.selector.matches(series))
+        let name = series.name();
+        self.candidates(name)
+            .filter(move |it| it.selector.matches_name(name) && it.selector.matches_labels(series))
     }
 }
 
 impl FromIterator<Want> for Interest {
     fn from_iter<I: IntoIterator<Item = Want>>(wants: I) -> Self {
-        Self { wants: wants.into_iter().collect() }
+        let (mut interest, mut seen) = (Self::default(), foldhash::HashSet::default());
+        for want in wants {
+            let Want { selector, span, is_increase } = &want;
+            if !seen.insert((format!("{:?}{selector}", selector.name), *span, *is_increase)) {
+                continue;
+            }
+            let index = interest.wants.len();
+            match selector.name.spellings() {
+                Some(names) => names.iter().for_each(|name| {
+                    interest.by_name.entry(name_key(name)).or_default().push(index)
+                }),
+                None => interest.unnamed.push(index),
+            }
+            interest.wants.push(want);
+        }
+        interest
     }
 }

@@ -1,9 +1,13 @@
 //! The identity of a series.
 
+use std::cell::Cell;
 use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{BuildHasher, Hash, Hasher};
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
+
+use arcstr::ArcStr;
+use smallvec::SmallVec;
 
 use super::naming::spelled_alike;
 
@@ -17,7 +21,7 @@ pub(crate) const NAME_LABEL: &str = "__name__";
 pub(crate) struct Labels {
     hash: u64,
     /// All names and values in one allocation, each after its length.
-    packed: Arc<str>,
+    packed: ArcStr,
 }
 
 /// A length is a sum of bytes, of which all but the last are this one. They are ASCII, so that the
@@ -26,6 +30,11 @@ const LENGTH_STEP: u8 = 0x7f;
 
 /// Seeded per process, so that a target cannot choose labels that collide.
 static HASHER: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
+
+thread_local! {
+    /// Where new labels are put together, so that they cost one allocation.
+    static DRAFT: Cell<Draft> = Cell::default();
+}
 
 /// Labels in a reusable buffer, which can be looked up in an `IndexMap` without allocating.
 #[derive(Debug, Default)]
@@ -76,11 +85,14 @@ impl indexmap::Equivalent<Labels> for Draft {
 }
 
 /// Takes the first name or value off `packed`.
-#[inline]
+#[inline(always)]
 fn unpack<'a>(packed: &mut &'a str) -> Option<&'a str> {
-    let steps = packed.bytes().position(|byte| byte != LENGTH_STEP)?;
-    let length = steps * usize::from(LENGTH_STEP) + usize::from(packed.as_bytes()[steps]);
-    let (part, rest) = packed[steps + 1..].split_at(length);
+    let (steps, last) = match *packed.as_bytes().first()? {
+        LENGTH_STEP => packed.bytes().enumerate().find(|(_, byte)| *byte != LENGTH_STEP)?,
+        length => (0, length),
+    };
+    let length = steps * usize::from(LENGTH_STEP) + usize::from(last);
+    let (part, rest) = packed.get(steps + 1..)?.split_at_checked(length)?;
     *packed = rest;
     Some(part)
 }
@@ -88,16 +100,22 @@ fn unpack<'a>(packed: &mut &'a str) -> Option<&'a str> {
 impl Labels {
     /// Of several pairs with one name, the first counts.
     pub(crate) fn new<'a>(pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
-        let mut pairs: Vec<_> = pairs.into_iter().collect();
+        let mut pairs: SmallVec<[_; 16]> = pairs.into_iter().collect();
         pairs.sort_by_key(|(name, _)| *name);
         pairs.dedup_by_key(|(name, _)| *name);
-
-        let length = pairs.iter().map(|(name, value)| name.len() + value.len() + 2).sum();
-        let mut draft = Draft { hash: 0, packed: String::with_capacity(length) };
-        draft.fill(pairs);
-        draft.to_labels()
+        Self::of_sorted(pairs)
     }
 
+    fn of_sorted<'a>(pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
+        // A thread that is ending has no buffer any more.
+        let mut draft = DRAFT.try_with(Cell::take).unwrap_or_default();
+        draft.fill(pairs);
+        let labels = draft.to_labels();
+        let _ = DRAFT.try_with(|buffer| buffer.set(draft));
+        labels
+    }
+
+    #[inline]
     pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, &str)> + Clone {
         let mut packed = &*self.packed;
         std::iter::from_fn(move || Some((unpack(&mut packed)?, unpack(&mut packed)?)))
@@ -134,7 +152,7 @@ impl Labels {
         if self.iter().all(|(name, _)| keep(name)) {
             return self.clone();
         }
-        Self::new(self.iter().filter(|(name, _)| keep(name)))
+        Self::of_sorted(self.iter().filter(|(name, _)| keep(name)))
     }
 
     pub(crate) fn without_name(&self) -> Self {
@@ -154,9 +172,10 @@ impl Default for Labels {
 }
 
 impl PartialEq for Labels {
+    #[inline]
     fn eq(&self, other: &Self) -> bool {
         self.hash == other.hash
-            && (Arc::ptr_eq(&self.packed, &other.packed) || self.packed == other.packed)
+            && (ArcStr::ptr_eq(&self.packed, &other.packed) || self.packed == other.packed)
     }
 }
 

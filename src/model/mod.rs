@@ -1,6 +1,7 @@
 //! The vocabulary that every other module shares. It depends on none of them.
 
 mod complaint;
+mod groups;
 mod interest;
 mod labels;
 pub(crate) mod naming;
@@ -15,6 +16,7 @@ mod unit;
 mod visibility;
 
 pub(crate) use complaint::Complaint;
+pub(crate) use groups::Groups;
 pub(crate) use interest::{Interest, Want};
 pub(crate) use labels::{Draft, Labels, NAME_LABEL};
 pub(crate) use secret::{Secret, SecretSource};

@@ -1,5 +1,7 @@
 //! What the names of series and labels say, by Prometheus's conventions.
 
+use super::{Labels, NAME_LABEL};
+
 /// The series that says whether a target's latest scrape succeeded.
 pub(crate) const UP: &str = "up";
 /// When the exporting process started, in seconds since the Unix epoch.
@@ -24,9 +26,20 @@ pub(crate) fn is_part_label(label: &str) -> bool {
     matches!(label, BOUND_LABEL | RANGE_LABEL | QUANTILE_LABEL)
 }
 
+/// The labels that the series of one histogram or summary share.
+pub(crate) fn identity(series: &Labels) -> Labels {
+    series.filter(|label| label != NAME_LABEL && !is_part_label(label))
+}
+
+pub(crate) fn number_label(series: &Labels, name: &str) -> Option<f64> {
+    series.get(name)?.parse().ok().filter(|number: &f64| !number.is_nan())
+}
+
 /// Exporters write a name's dots as underscores or not, depending on who asks.
+#[inline]
 pub(crate) fn spelled_alike(a: &str, b: &str) -> bool {
-    a.len() == b.len() && std::iter::zip(a.bytes(), b.bytes()).all(|(a, b)| undot(a) == undot(b))
+    let is_alike = |(a, b)| undot(a) == undot(b);
+    a.len() == b.len() && (a == b || std::iter::zip(a.bytes(), b.bytes()).all(is_alike))
 }
 
 /// As [`spelled_alike`], in any letter case.

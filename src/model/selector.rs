@@ -29,6 +29,18 @@ pub(crate) enum NameMatch {
 }
 
 impl NameMatch {
+    /// The names that it accepts, but for dots and letter case. `None` if it accepts any.
+    pub(super) fn spellings(&self) -> Option<Vec<String>> {
+        match self {
+            Self::Any => None,
+            Self::Exact(name) | Self::AnyCase(name) => Some(vec![name.clone()]),
+            Self::Suffixed { stem, suffixes } => {
+                let suffixed = |stem: String| suffixes.iter().map(move |it| format!("{stem}{it}"));
+                Some(stem.spellings()?.into_iter().flat_map(suffixed).collect())
+            }
+        }
+    }
+
     fn written(&self) -> Option<&str> {
         match self {
             Self::Any => None,

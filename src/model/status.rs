@@ -100,6 +100,8 @@ pub enum Cause {
     MixedCounters,
     /// A histogram or a summary contradicts itself, and the percentile depends on that.
     Inconsistent,
+    /// Its windows would keep more samples than `limits.max_samples` has room for.
+    OverBudget,
 }
 
 wire_names!(Cause {
@@ -113,13 +115,14 @@ wire_names!(Cause {
     Error => "error",
     MixedCounters => "mixed_counters",
     Inconsistent => "inconsistent",
+    OverBudget => "over_budget",
 });
 
 impl Cause {
     /// Whether readings are lacking. The other causes come from a reading that was taken, and
     /// that has nothing to judge by.
     pub(crate) fn is_loss_of_sight(self) -> bool {
-        matches!(self, Self::Pending | Self::Stale | Self::Error)
+        matches!(self, Self::Pending | Self::Stale | Self::Error | Self::OverBudget)
     }
 
     /// Whether the readings cannot be trusted, which waiting will not mend.

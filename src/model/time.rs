@@ -1,26 +1,54 @@
 //! Time as a value, so that nothing but the runtime has to read a clock.
 
+use std::fmt;
+use std::num::NonZeroU64;
 use std::ops::{Add, Sub};
 use std::time::{Duration, SystemTime};
 
 /// A point on the monotonic clock, counted from an origin that the caller chooses.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Timestamp {
-    /// Signed, because a window may start before the origin.
-    nanos: i64,
+    /// Nanoseconds, with the origin halfway: a window may start before it. Never zero, so that the
+    /// many optional timestamps take no more room than the others.
+    shifted: NonZeroU64,
 }
 
+const SHIFT: u64 = 1 << 63;
+
 impl Timestamp {
-    pub(crate) const ORIGIN: Self = Self { nanos: 0 };
+    pub(crate) const ORIGIN: Self = Self::from_nanos(0);
+
+    const fn from_nanos(nanos: i64) -> Self {
+        match NonZeroU64::new(nanos.cast_unsigned() ^ SHIFT) {
+            Some(shifted) => Self { shifted },
+            None => Self { shifted: NonZeroU64::MIN },
+        }
+    }
+
+    fn nanos(self) -> i64 {
+        (self.shifted.get() ^ SHIFT).cast_signed()
+    }
 
     /// The time from `earlier` to `self`, or zero if `earlier` is later.
     pub(crate) fn since(self, earlier: Self) -> Duration {
-        Duration::from_nanos(self.nanos.saturating_sub(earlier.nanos).try_into().unwrap_or(0))
+        Duration::from_nanos(self.nanos().saturating_sub(earlier.nanos()).try_into().unwrap_or(0))
     }
 
     /// The seconds from `other` to `self`, negative if `other` is later.
     pub(crate) fn seconds_since(self, other: Self) -> f64 {
-        self.nanos.saturating_sub(other.nanos) as f64 / 1e9
+        self.nanos().saturating_sub(other.nanos()) as f64 / 1e9
+    }
+}
+
+impl Default for Timestamp {
+    fn default() -> Self {
+        Self::ORIGIN
+    }
+}
+
+impl fmt::Debug for Timestamp {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}s", self.seconds_since(Self::ORIGIN))
     }
 }
 
@@ -32,7 +60,7 @@ impl Add<Duration> for Timestamp {
     type Output = Self;
 
     fn add(self, duration: Duration) -> Self {
-        Self { nanos: self.nanos.saturating_add(saturating_nanos(duration)) }
+        Self::from_nanos(self.nanos().saturating_add(saturating_nanos(duration)))
     }
 }
 
@@ -40,7 +68,7 @@ impl Sub<Duration> for Timestamp {
     type Output = Self;
 
     fn sub(self, duration: Duration) -> Self {
-        Self { nanos: self.nanos.saturating_sub(saturating_nanos(duration)) }
+        Self::from_nanos(self.nanos().saturating_sub(saturating_nanos(duration)))
     }
 }
 

@@ -53,6 +53,9 @@ struct Body<'a, Instances, Targets> {
     errors: Vec<String>,
     transitions: Vec<Value>,
     kept_series: usize,
+    needed_samples: u64,
+    /// In seconds, by stage.
+    lag: Data,
     evaluated_at: String,
 }
 
@@ -104,6 +107,12 @@ pub(crate) fn body(Snapshot { report, telemetry, .. }: &Snapshot, query: &Query)
         errors: errors(report, telemetry),
         transitions: transitions.map(transition).collect(),
         kept_series: report.kept_series,
+        needed_samples: report.needed_samples,
+        lag: telemetry
+            .lag
+            .by_stage()
+            .map(|(stage, it)| (stage.to_owned(), number(it.as_secs_f64())))
+            .collect(),
         evaluated_at: format_timestamp(report.at.wall),
     })
 }
@@ -155,6 +164,7 @@ fn errors(report: &Report, telemetry: &Telemetry) -> Vec<String> {
         .into_iter()
         .filter_map(|(name, it)| Some(format!("{name}: {}", it.problem?)));
     refused
+        .chain(telemetry.lag.problem())
         .chain(outputs)
         .chain(
             warnings.flat_map(|(origin, all)| all.iter().map(move |it| format!("{origin}: {it}"))),

@@ -2,8 +2,17 @@
 
 use tracing::{debug, info, warn};
 
+use super::lag::Lag;
 use crate::engine::{Report, Transition};
 use crate::model::{Cause, Status};
+
+/// For when healthgate has just fallen behind, or caught up.
+pub(crate) fn lag(lag: &Lag) {
+    match lag.problem() {
+        Some(problem) => warn!("{problem}"),
+        None => info!("healthgate has caught up"),
+    }
+}
 
 pub(crate) fn events(report: &Report) {
     if let Some(length) = report.paused_for {

@@ -20,6 +20,8 @@ const INSTANCE_STATUSES: [Status; 5] =
 struct Metric(&'static str, &'static str);
 
 const ACTIONS: Metric = Metric("healthgate_actions_total", "Runs of an action, by result.");
+const BEHIND: Metric =
+    Metric("healthgate_behind", "1 while healthgate does not keep up with its work.");
 const BUILD_INFO: Metric =
     Metric("healthgate_build_info", "Always 1; the label holds the version.");
 const CHECK_DURATION: Metric =
@@ -54,6 +56,12 @@ const INSTANCE_WEIGHT: Metric = Metric(
 );
 const KEPT_SERIES: Metric =
     Metric("healthgate_kept_series", "Series that are kept because a rule reads them.");
+const LAG: Metric = Metric(
+    "healthgate_lag_seconds",
+    "The longest recent delay of healthgate's own work, by stage.",
+);
+const NEEDED_SAMPLES: Metric =
+    Metric("healthgate_needed_samples", "Samples that the kept windows take once they are full.");
 const OUTPUT_OK: Metric =
     Metric("healthgate_output_ok", "0 while an output, such as Eureka, has a problem.");
 const OVERRIDDEN: Metric =
@@ -105,6 +113,11 @@ pub(super) fn render(Snapshot { report, telemetry, .. }: &Snapshot) -> String {
     writer.gauge(BUILD_INFO, &[("version", env!("CARGO_PKG_VERSION"))], 1.0);
     writer.gauge(EVALUATED_AT, &[], report.at.wall.as_secs_f64());
     writer.gauge(KEPT_SERIES, &[], report.kept_series as f64);
+    writer.gauge(NEEDED_SAMPLES, &[], report.needed_samples as f64);
+    writer.gauge(BEHIND, &[], telemetry.lag.is_behind().into());
+    for (stage, delay) in telemetry.lag.by_stage() {
+        writer.gauge(LAG, &[("stage", stage)], delay.as_secs_f64());
+    }
     writer.gauge(RELOAD_OK, &[], reloads.problems.is_empty().into());
     writer.counter(RELOADS, &[("result", "success")], reloads.succeeded);
     writer.counter(RELOADS, &[("result", "failure")], reloads.failed);

@@ -16,6 +16,7 @@ mod history;
 pub(crate) mod http;
 mod jitter;
 mod json;
+pub(crate) mod lag;
 pub(crate) mod log;
 mod metrics;
 mod page;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::components::Components;
 use super::history::Histories;
+use super::lag::Lag;
 use super::pending::PendingRequests;
 
 #[derive(Debug, Clone, Default)]
@@ -11,6 +12,7 @@ pub(crate) struct Telemetry {
     pub(crate) components: Components,
     pub(crate) histories: Arc<Histories>,
     pub(crate) reloads: Reloads,
+    pub(crate) lag: Lag,
     /// Of the instance that drains, or else of the whole service.
     pub(crate) pending: PendingRequests,
 }

@@ -3,7 +3,8 @@
 use super::error::EvalError;
 use super::tree::{Grouping, Order};
 use super::{Elements, math};
-use crate::model::{Labels, OrderedMap};
+use crate::model::{Groups, Labels, OrderedMap};
+use crate::store::Series;
 
 /// One element for each group, whose value `combine` makes of its members' values.
 pub(super) fn reduce(
@@ -11,17 +12,31 @@ pub(super) fn reduce(
     elements: Elements,
     combine: impl Fn(Vec<f64>) -> f64,
 ) -> Elements {
-    let mut groups = OrderedMap::<Labels, Vec<f64>>::default();
-    let mut last = 0;
+    let mut groups = Groups::default();
     for (labels, value) in elements {
-        // Neighbours are mostly of one group, whose labels then need not be built again.
-        let kept = labels.iter().filter(|(label, _)| grouping.groups_by(label));
-        if !groups.get_index(last).is_some_and(|(group, _)| group.iter().eq(kept)) {
-            let entry = groups.entry(grouping.group_of(&labels));
-            last = entry.index();
-            entry.or_default();
+        groups.of(&labels, |label| grouping.groups_by(label), Vec::new).push(value);
+    }
+    groups.into_iter().map(|(group, values)| (group, combine(values))).collect()
+}
+
+/// As [`reduce`], straight from the store. Where a source's own labels decide the group, as in
+/// `sum by (instance)`, only its first series has its labels read.
+pub(super) fn reduce_series<'a>(
+    grouping: &Grouping,
+    values: impl Iterator<Item = (Series<'a>, f64)>,
+    combine: impl Fn(Vec<f64>) -> f64,
+) -> Elements {
+    let mut groups = Groups::<Vec<f64>>::default();
+    // The labels of the latest series' source, and whether they decide.
+    let mut source: Option<(&Labels, bool)> = None;
+    for (series, value) in values {
+        let shared = series.shared_labels();
+        let known = source.filter(|(labels, _)| std::ptr::eq(*labels, shared));
+        match groups.last().filter(|_| known.is_some_and(|(_, decides)| decides)) {
+            Some(values) => values.push(value),
+            None => groups.of(series.labels, |it| grouping.groups_by(it), Vec::new).push(value),
         }
-        groups[last].push(value);
+        source = known.or_else(|| Some((shared, grouping.is_decided_by(shared))));
     }
     groups.into_iter().map(|(group, values)| (group, combine(values))).collect()
 }

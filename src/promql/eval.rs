@@ -139,8 +139,7 @@ impl Evaluation<'_> {
                 Ok(histograms.map(|(labels, it)| (labels, function.of(&it))).collect())
             }
             Vector::Aggregate(aggregation, grouping, input) => {
-                let elements = self.aggregation_input(grouping, input)?;
-                Ok(aggregate::reduce(grouping, elements, |values| aggregation.of(values)))
+                self.aggregate(grouping, input, |values| aggregation.of(values))
             }
             Vector::Quantile(quantile, grouping, input) => {
                 Ok(aggregate::quantile(self.scalar(quantile)?, grouping, self.vector(input)?))
@@ -362,7 +361,12 @@ impl Evaluation<'_> {
     }
 
     /// `sum(rate(m[1m]))` need not copy each series' labels to drop a name that grouping drops too.
-    fn aggregation_input(&self, grouping: &Grouping, input: &Vector) -> Evaluated<Elements> {
+    fn aggregate(
+        &self,
+        grouping: &Grouping,
+        input: &Vector,
+        combine: impl Fn(Vec<f64>) -> f64,
+    ) -> Evaluated<Elements> {
         let has_one_name = |lookup: &Lookup| {
             lookup.selector.written_name().is_some_and(|name| !name.contains('.'))
         };
@@ -370,20 +374,31 @@ impl Evaluation<'_> {
             Vector::OverTime(function, lookup, length)
                 if has_one_name(lookup) && !grouping.groups_by(NAME_LABEL) =>
             {
-                self.over_time(function, lookup, *length)
+                let function = function.bind(|parameter| self.scalar(parameter))?;
+                let values = self.values(lookup, |it| {
+                    self.of_range(function, self.range(it, lookup, *length), lookup.offset)
+                });
+                Ok(aggregate::reduce_series(grouping, values, combine))
             }
-            _ => self.vector(input),
+            _ => Ok(aggregate::reduce(grouping, self.vector(input)?, combine)),
         }
     }
 
     /// One element for each selected series of floats that has a `value`.
     fn each(&self, lookup: &Lookup, value: impl Fn(&Series<'_>) -> Option<f64>) -> Elements {
+        self.values(lookup, value).map(|(series, value)| (series.labels.clone(), value)).collect()
+    }
+
+    fn values<'a>(
+        &'a self,
+        lookup: &'a Lookup,
+        value: impl Fn(&Series<'_>) -> Option<f64>,
+    ) -> impl Iterator<Item = (Series<'a>, f64)> {
         let selected = self.view.select(&lookup.selector).filter(|it| !it.is_native_histogram());
-        let element = |series: Series<'_>| {
+        selected.filter_map(move |series| {
             self.count_samples(|| 1);
-            value(&series).map(|it| (series.labels.clone(), it))
-        };
-        selected.filter_map(element).collect()
+            value(&series).map(|value| (series, value))
+        })
     }
 
     fn map(&self, function: &ValueFunction, elements: Elements) -> Evaluated<Elements> {
@@ -437,6 +452,9 @@ fn drop_names(mut elements: Elements) -> Evaluated<Elements> {
 }
 
 fn distinct(elements: Elements) -> Evaluated<Elements> {
+    if elements.len() < 2 {
+        return Ok(elements);
+    }
     let mut seen = HashSet::with_capacity(elements.len());
     match elements.iter().find(|(labels, _)| !seen.insert(labels)) {
         Some((labels, _)) => Err(EvalError::SameLabels { labels: labels.clone() }),

@@ -1,6 +1,6 @@
 //! Operators between two vectors.
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 
 use super::Elements;
 use super::error::EvalError;

@@ -1,13 +1,12 @@
 //! The points that a subquery gives: its input's results, step by step.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::Elements;
 use super::error::EvalError;
 use super::tree::Subquery;
 use crate::model::{Labels, Now, OrderedMap, Timestamp};
-use crate::store::{Point, Range, View};
+use crate::store::{self, Range, View};
 
 /// A moment at which a subquery's input is evaluated.
 #[derive(Debug, Clone, Copy)]
@@ -19,7 +18,8 @@ pub(super) struct Step {
 }
 
 pub(super) struct Points {
-    series: OrderedMap<Labels, VecDeque<Point>>,
+    /// The times and the values of each, the oldest first.
+    series: OrderedMap<Labels, (Vec<Timestamp>, Vec<f64>)>,
     start: Timestamp,
     end: Timestamp,
     watched_since: Timestamp,
@@ -47,18 +47,24 @@ impl Points {
         let is_known = |it: &Duration| *it < subquery.length && end - *it >= watched_since;
         let before_end = std::iter::successors(Some(latest), |it| it.checked_add(subquery.step));
 
-        let mut series = OrderedMap::<Labels, VecDeque<Point>>::default();
+        let mut series = OrderedMap::<Labels, (Vec<_>, Vec<_>)>::default();
         for before_end in before_end.take_while(is_known) {
             let wall = (wall_at_end - nanos(before_end)) as f64 / 1e9;
             for (labels, value) in evaluate(Step { ago: ago + before_end, wall })? {
-                series.entry(labels).or_default().push_front(Point { at: end - before_end, value });
+                series.entry(labels).or_default().extend([(end - before_end, value)]);
             }
+        }
+        for (times, values) in series.values_mut() {
+            times.reverse();
+            values.reverse();
         }
         Ok(Self { series, start, end, watched_since })
     }
 
     pub(super) fn ranges(&self) -> impl Iterator<Item = (&Labels, Range<'_>)> {
         let range = |points| Range::new(points, (self.start, self.end), self.watched_since);
-        self.series.iter().map(move |(labels, points)| (labels, range(points)))
+        self.series.iter().map(move |(labels, (times, values))| {
+            (labels, range(store::Points::new(times, values)))
+        })
     }
 }

@@ -240,6 +240,13 @@ impl Grouping {
         self.keeps(label) && (matches!(self, Self::Only(_)) || label != NAME_LABEL)
     }
 
+    /// Whether all series that have `labels`, among others, are of one group.
+    pub(super) fn is_decided_by(&self, labels: &Labels) -> bool {
+        // A name with a dot or an underscore has other spellings, which a series may have too.
+        let is_given = |name: &String| !name.contains(['.', '_']) && labels.get(name).is_some();
+        matches!(self, Self::Only(names) if names.iter().all(is_given))
+    }
+
     /// The group that `series` is in.
     pub(super) fn group_of(&self, series: &Labels) -> Labels {
         series.filter(|label| self.groups_by(label))

@@ -30,6 +30,17 @@ const SPELLINGS: &[(Operator, &[&str])] = &[
 ];
 
 impl Operator {
+    pub(super) fn admits(self, value: f64, threshold: f64) -> bool {
+        match self {
+            Self::Above => value > threshold,
+            Self::AtLeast => value >= threshold,
+            Self::Below => value < threshold,
+            Self::AtMost => value <= threshold,
+            Self::Equals => value == threshold,
+            Self::NotEquals => value != threshold,
+        }
+    }
+
     /// Its key in a rule file.
     pub(crate) fn key(self) -> &'static str {
         match self {
@@ -73,15 +84,7 @@ pub(crate) struct Bound {
 
 impl Bound {
     pub(crate) fn admits(&self, value: f64) -> bool {
-        let threshold = self.threshold.value;
-        match self.operator {
-            Operator::Above => value > threshold,
-            Operator::AtLeast => value >= threshold,
-            Operator::Below => value < threshold,
-            Operator::AtMost => value <= threshold,
-            Operator::Equals => value == threshold,
-            Operator::NotEquals => value != threshold,
-        }
+        self.operator.admits(value, self.threshold.value)
     }
 
     fn refuses_all_above(&self, least: f64) -> bool {

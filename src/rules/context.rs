@@ -83,8 +83,16 @@ impl Context<'_> {
 
     /// The `by` group that `series` is in.
     pub(super) fn group_of(&self, series: &Labels, by: &[String]) -> Labels {
-        let names_scope = |name: &str| name == INSTANCE_LABEL && self.view.is_of_instance();
-        series.filter(|name| names_scope(name) || by.iter().any(|kept| spelled_alike(kept, name)))
+        series.filter(self.groups_by(by))
+    }
+
+    /// Tells whether a label keeps `by` groups apart.
+    pub(super) fn groups_by<'a>(&self, by: &'a [String]) -> impl Fn(&str) -> bool + use<'a> {
+        let is_of_instance = self.view.is_of_instance();
+        move |name| {
+            (is_of_instance && name == INSTANCE_LABEL)
+                || by.iter().any(|kept| spelled_alike(kept, name))
+        }
     }
 
     /// The reading to give if `observed` requests within `window` are too few to judge by.

@@ -1,8 +1,8 @@
 //! Deciding on the counts of requests: how many there were between two readings, and how many bad.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
+use super::timeline::Timeline;
 use crate::model::{Labels, Timestamp};
 
 /// How many of a group's latest intervals are kept, for peers to compare with.
@@ -41,11 +41,11 @@ pub(crate) struct GroupCounts {
 
 /// Adds up increments of several series into intervals.
 #[derive(Debug, Default)]
-pub(super) struct Intervals(BTreeMap<Timestamp, (f64, f64)>);
+pub(super) struct Intervals(Timeline<(f64, f64)>);
 
 impl Intervals {
     pub(super) fn add(&mut self, end: Timestamp, total: f64, bad: f64) {
-        let sums = self.0.entry(end).or_default();
+        let sums = self.0.at(end);
         *sums = (sums.0 + total, sums.1 + bad);
     }
 

@@ -135,14 +135,16 @@ impl Counts {
 /// versions of a service may not; where they do, this is Prometheus's `histogram_quantile`.
 pub(super) fn merged_quantile(quantile: f64, histograms: &[Counts]) -> Reading {
     let busy = || histograms.iter().filter(|counts| counts.total() > 0.0);
-    let mut bounds: Vec<_> = busy().flat_map(|it| &it.0).map(|it| it.upper_bound).collect();
-    bounds.sort_by(f64::total_cmp);
-    bounds.dedup();
-    let merge = |upper_bound| Bucket {
-        upper_bound,
-        cumulative: busy().map(|counts| counts.cumulative_at(upper_bound)).sum(),
-    };
-    let merged = Counts(bounds.into_iter().map(merge).collect());
+    let merged = sum_alike(busy()).unwrap_or_else(|| {
+        let mut bounds: Vec<_> = busy().flat_map(|it| &it.0).map(|it| it.upper_bound).collect();
+        bounds.sort_by(f64::total_cmp);
+        bounds.dedup();
+        let merge = |upper_bound| Bucket {
+            upper_bound,
+            cumulative: busy().map(|counts| counts.cumulative_at(upper_bound)).sum(),
+        };
+        Counts(bounds.into_iter().map(merge).collect())
+    });
 
     // Past the lowest bound at which any histogram overflows, the merged counts are incomplete.
     let horizon = busy().filter_map(Counts::overflows_at).min_by(f64::total_cmp);
@@ -155,4 +157,16 @@ pub(super) fn merged_quantile(quantile: f64, histograms: &[Counts]) -> Reading {
         }
         _ => Reading::of(bucket_quantile(quantile, merged.0)),
     }
+}
+
+/// `None` unless all `histograms` have the same bounds, and none of these twice.
+fn sum_alike<'a>(mut histograms: impl Iterator<Item = &'a Counts>) -> Option<Counts> {
+    let mut sum = histograms.next()?.clone();
+    sum.0.is_sorted_by(|a, b| a.upper_bound < b.upper_bound).then_some(())?;
+    for Counts(buckets) in histograms {
+        let bound = |it: &Bucket| it.upper_bound;
+        buckets.iter().map(bound).eq(sum.0.iter().map(bound)).then_some(())?;
+        std::iter::zip(&mut sum.0, buckets).for_each(|(sum, it)| sum.cumulative += it.cumulative);
+    }
+    Some(sum)
 }

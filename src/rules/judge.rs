@@ -4,6 +4,9 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 use std::time::Duration;
 
+use smallvec::SmallVec;
+
+use super::finding::{Finding, FindingContext, SeriesFinding};
 use super::reading::Measurement;
 use super::{Bounds, Observation, Outlier, Reading, Tally, Unknown};
 use crate::model::quantity::Dimension;
@@ -44,7 +47,7 @@ pub(crate) struct Assessment {
     pub(crate) has_sparse_series: bool,
     /// All series that breach, under [`Limits::damps_each_series`].
     pub(crate) breaching: Vec<Labels>,
-    series: Vec<SeriesFinding>,
+    series: SmallVec<[SeriesFinding; 1]>,
     series_count: usize,
     breaching_count: usize,
     caveat: Option<String>,
@@ -57,52 +60,6 @@ pub(crate) struct Standing {
     pub(crate) is_breached: bool,
     /// A series is outside `warn`, or breaches within `tolerate`.
     pub(crate) is_degraded: bool,
-}
-
-/// The outcome of one evaluation of a rule.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Finding {
-    pub(crate) status: Status,
-    /// Present exactly when the status is UNKNOWN.
-    pub(crate) unknown: Option<Unknown>,
-    /// The worst few series, the worst first.
-    pub(crate) series: Vec<SeriesFinding>,
-    pub(crate) series_count: usize,
-    pub(crate) breaching_count: usize,
-    /// The first [`Observation::caveat`].
-    pub(crate) caveat: Option<String>,
-    /// While `for` or `recover_for` runs, the time that is left.
-    pub(crate) flips_in: Option<Duration>,
-    /// The rule's limits with the bound that an instance's peers give it, if they give one.
-    pub(crate) peer_limits: Option<Box<Limits>>,
-    /// The value that `outlier` compares with the peers'.
-    pub(crate) compared_value: Option<f64>,
-    /// Present where the counts of requests decide, and not the value.
-    pub(crate) tally: Option<Arc<Tally>>,
-}
-
-/// How one series stands against the bounds, before any damping.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct SeriesFinding {
-    pub(crate) series: Labels,
-    pub(crate) reading: Reading,
-    pub(crate) status: Status,
-}
-
-impl Finding {
-    /// The worst series' reading, unless the rule is UNKNOWN.
-    pub(crate) fn reading(&self) -> Option<&Reading> {
-        self.series.first().filter(|_| self.unknown.is_none()).map(|worst| &worst.reading)
-    }
-
-    pub(crate) fn value(&self) -> Option<f64> {
-        self.reading()?.number()
-    }
-
-    /// Whether it is breaching, but not yet for long enough to be DOWN.
-    pub(crate) fn is_going_down(&self) -> bool {
-        self.flips_in.is_some() && self.status != Status::Down
-    }
 }
 
 impl Limits {
@@ -123,8 +80,9 @@ impl Limits {
 
     /// Converts `observations` from the unit that the rule states.
     pub(super) fn convert(&self, mut observations: Vec<Observation>) -> Vec<Observation> {
-        let unit = self.conversion(|| None);
-        observations.iter_mut().for_each(|it| it.reading = it.reading.clone().converted(unit));
+        if let unit @ Some(_) = self.conversion(|| None) {
+            observations.iter_mut().for_each(|it| it.reading = it.reading.clone().converted(unit));
+        }
         observations
     }
 
@@ -199,7 +157,7 @@ impl Limits {
             Err(unknown) => (Vec::new(), Some(unknown)),
         };
         let caveat = observations.iter().find_map(|it| it.caveat.clone());
-        let mut series: Vec<_> = observations
+        let mut series: SmallVec<[_; 1]> = observations
             .into_iter()
             .map(|Observation { series, reading, .. }| SeriesFinding {
                 status: self.status_of(&reading, is_down),
@@ -244,6 +202,10 @@ impl Limits {
 }
 
 impl Assessment {
+    pub(crate) fn worst_value(&self) -> Option<f64> {
+        self.series.first()?.reading.number()
+    }
+
     /// Lets only what the counts make certain stand. `is_warning_certain` is asked only if the value
     /// is outside `warn`.
     pub(crate) fn require_certainty(
@@ -263,19 +225,20 @@ impl Assessment {
     }
 
     /// `outcome` is the status after damping, or the reason that there is none.
-    pub(crate) fn into_finding(self, outcome: Result<Status, Unknown>) -> Finding {
-        let Self { series, series_count, breaching_count, caveat, .. } = self;
+    pub(crate) fn into_finding(
+        self,
+        outcome: Result<Status, Unknown>,
+        context: FindingContext,
+    ) -> Finding {
+        let status = *outcome.as_ref().unwrap_or(&Status::Unknown);
+        let context = FindingContext { unknown: outcome.err(), caveat: self.caveat, ..context };
+        let count = |count: usize| count.try_into().unwrap_or(u32::MAX);
         Finding {
-            status: *outcome.as_ref().unwrap_or(&Status::Unknown),
-            unknown: outcome.err(),
-            series,
-            series_count,
-            breaching_count,
-            caveat,
-            flips_in: None,
-            peer_limits: None,
-            compared_value: None,
-            tally: None,
+            status,
+            series: self.series,
+            series_count: count(self.series_count),
+            breaching_count: count(self.breaching_count),
+            context: (context != FindingContext::default()).then(|| Arc::new(context)),
         }
     }
 }

@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use super::counts::{Proof, Tally};
 use super::criterion::{built_in_stand_in, exported_meter};
+use super::percentile::Members;
 use super::reading::Measurement;
+use super::share::Requests;
 use super::{Context, Limits, Observation, Percentile, Reading, Share, Stall, Unknown, expression};
 use crate::model::{Cause, Labels, Selector, Visibility, Want};
 use crate::promql::Query;
@@ -33,6 +35,13 @@ pub(crate) enum Measure {
         written: String,
         why: String,
     },
+}
+
+/// What a percentile or a share has taken from its series so far.
+#[derive(Debug, Default)]
+pub(crate) struct Sums {
+    members: [Members; 2],
+    requests: Requests,
 }
 
 impl Measure {
@@ -82,8 +91,11 @@ impl Measure {
         match self {
             Self::Latest(selector) => latest(selector, context, limits),
             Self::FirstSource(selector) => from_first_source(selector, context, limits),
-            Self::Percentile(percentile) => percentile.measure(context, limits),
-            Self::Share(share) => share.measure(context),
+            Self::Percentile(_) | Self::Share(_) => {
+                let mut sums = Sums::default();
+                self.add_to(&mut sums, context, limits);
+                self.of_sums(sums, context, limits)
+            }
             Self::Stall(stall) => stall.measure(context),
             Self::Expr { query, .. } => {
                 let values = expression::values(query, context, limits)?;
@@ -91,6 +103,29 @@ impl Measure {
             }
             Self::Remote(query) => remote(query, context).map(convert),
             Self::Unsupported { why, .. } => Err(Unknown::new(Cause::Error, why)),
+        }
+    }
+
+    /// Adds the series in sight to `sums`, if it is a percentile or a share.
+    pub(crate) fn add_to(&self, sums: &mut Sums, context: &Context<'_>, limits: &Limits) {
+        match self {
+            Self::Percentile(percentile) => percentile.gather(&mut sums.members, context, limits),
+            Self::Share(share) => share.gather(&mut sums.requests, context),
+            _ => {}
+        }
+    }
+
+    /// The values, once all series in sight have been [added](Self::add_to).
+    pub(crate) fn of_sums(
+        &self,
+        sums: Sums,
+        context: &Context<'_>,
+        limits: &Limits,
+    ) -> Measurement {
+        match self {
+            Self::Percentile(percentile) => percentile.measure(sums.members, context, limits),
+            Self::Share(share) => share.measure(sums.requests, context),
+            _ => self.measure(context, limits),
         }
     }
 

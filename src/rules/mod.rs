@@ -13,6 +13,7 @@ mod counts;
 mod criterion;
 mod damper;
 mod expression;
+mod finding;
 mod histogram;
 mod judge;
 mod measure;
@@ -25,6 +26,7 @@ mod scraped_histogram;
 mod share;
 mod stall;
 mod summary;
+mod timeline;
 
 use std::time::Duration;
 
@@ -34,8 +36,9 @@ pub(crate) use bound::{Bound, Bounds, Operator};
 pub(crate) use context::Context;
 pub(crate) use counts::{GroupCounts, Interval, Proof, Run, Tally};
 pub(crate) use damper::{Damper, SeriesDampers};
-pub(crate) use judge::{Assessment, Finding, Limits, SeriesFinding};
-pub(crate) use measure::Measure;
+pub(crate) use finding::{Finding, FindingContext, SeriesFinding};
+pub(crate) use judge::{Assessment, Limits};
+pub(crate) use measure::{Measure, Sums};
 pub(crate) use outlier::Outlier;
 pub(crate) use percentile::Percentile;
 pub(crate) use reading::{Measurement, Observation, Reading, Unknown};

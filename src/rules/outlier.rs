@@ -16,6 +16,12 @@ pub(crate) struct Outlier {
     pub(crate) min_peers: usize,
 }
 
+enum Threshold<'a> {
+    Floor(&'a Quantity),
+    /// The multiple of the peers' median.
+    Relative(f64),
+}
+
 impl Outlier {
     /// The value by which an instance is compared: that of its worst series.
     pub(crate) fn value_of(&self, observations: &[Observation]) -> Option<f64> {
@@ -30,6 +36,24 @@ impl Outlier {
         sorted: &[f64],
         dimension: Dimension,
     ) -> Option<Bound> {
+        let threshold = match self.threshold(own, sorted)? {
+            Threshold::Floor(floor) => floor.clone(),
+            Threshold::Relative(value) => {
+                let words = format!("{} ({}x its peers)", dimension.format(value), self.factor);
+                Quantity::described(value, dimension, words)
+            }
+        };
+        Some(Bound { operator: self.operator, threshold })
+    }
+
+    /// Whether `own` is within its [`Self::bound`], if it has one.
+    pub(crate) fn admits(&self, own: f64, sorted: &[f64]) -> Option<bool> {
+        let (Threshold::Floor(&Quantity { value, .. }) | Threshold::Relative(value)) =
+            self.threshold(Some(own), sorted)?;
+        Some(self.operator.admits(own, value))
+    }
+
+    fn threshold(&self, own: Option<f64>, sorted: &[f64]) -> Option<Threshold<'_>> {
         let own_index =
             own.map_or(sorted.len(), |own| sorted.partition_point(|value| *value < own));
         let peers = sorted.len() - usize::from(own_index < sorted.len());
@@ -41,21 +65,15 @@ impl Outlier {
         let median = f64::midpoint(peer((peers - 1) / 2), peer(peers / 2));
         let scaled = Some(median * self.factor).filter(|scaled| scaled.is_finite())?;
 
-        let relative = |value| {
-            Quantity::described(
-                value,
-                dimension,
-                format!("{} ({}x its peers)", dimension.format(value), self.factor),
-            )
-        };
-        let threshold = match (&self.floor, self.operator) {
-            (Some(floor), Operator::AtMost) if floor.value > scaled => floor.clone(),
-            (Some(floor), Operator::AtLeast) if floor.value > median => return None,
+        match (&self.floor, self.operator) {
+            (Some(floor), Operator::AtMost) if floor.value > scaled => {
+                Some(Threshold::Floor(floor))
+            }
+            (Some(floor), Operator::AtLeast) if floor.value > median => None,
             // Every multiple of zero is zero, which any blip would breach.
-            _ if median == 0.0 => return None,
-            _ => relative(scaled),
-        };
-        Some(Bound { operator: self.operator, threshold })
+            _ if median == 0.0 => None,
+            _ => Some(Threshold::Relative(scaled)),
+        }
     }
 }
 

@@ -7,18 +7,17 @@ use super::contradiction::{Stated, certain_quantile, exceeds};
 use super::counts::{GroupCounts, Intervals};
 use super::histogram::{Observed, merged_quantile, sparse_quantile};
 use super::reading::Measurement;
-use super::scraped_histogram::{FamilySelectors, ScrapedHistogram, identity};
+use super::scraped_histogram::{FamilySelectors, ScrapedHistogram};
 use super::{Context, Limits, Observation, Reading, Unknown, summary};
 use crate::model::quantity::format_duration;
 use crate::model::text::shorten;
-use crate::model::{Cause, Labels, OrderedMap, Selector, Unit, Want};
+use crate::model::{Cause, Groups, Labels, OrderedMap, Selector, Unit, Want};
 use crate::source::inprocess::{Distribution, MAX_VALUE, quantile_of};
 
 /// A percentile of recent observations.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Percentile {
-    /// Names the family, without `_bucket`.
-    pub(crate) selector: Selector,
+    pub(crate) family: FamilySelectors,
     /// From 0 to 1.
     pub(crate) quantile: f64,
     pub(crate) window: Duration,
@@ -26,35 +25,62 @@ pub(crate) struct Percentile {
     pub(crate) by: Vec<String>,
     pub(crate) min_samples: u64,
     /// A second distribution, whose percentile is subtracted.
-    pub(crate) minus: Option<Selector>,
+    pub(crate) minus: Option<FamilySelectors>,
 }
 
 /// One scraped histogram of a group.
-struct Member<'a> {
-    labels: &'a Labels,
+#[derive(Debug)]
+pub(super) struct Member {
+    labels: Labels,
     unit: Option<Unit>,
     observed: Observed,
     /// The increase of its `_count`.
     count: Option<f64>,
 }
 
+/// The scraped histograms of each `by` group.
+pub(super) type Members = Groups<Vec<Result<Member, Unknown>>>;
+
 impl Percentile {
     /// Beside [`Self::needs`], the sums that tell whether a summary's quantiles are recent.
     pub(super) fn sums(&self) -> impl Iterator<Item = Selector> {
-        [&self.selector].into_iter().chain(&self.minus).map(|family| family.with_suffix("_sum"))
+        self.families().map(|family| family.plain.with_suffix("_sum"))
     }
 
     pub(super) fn needs(&self) -> Vec<Vec<Selector>> {
-        let families = [&self.selector].into_iter().chain(&self.minus);
-        families
-            .map(|family| ["", "_bucket", "_count"].map(|suffix| family.with_suffix(suffix)).into())
-            .collect()
+        let all =
+            |it: &FamilySelectors| vec![it.plain.clone(), it.buckets.clone(), it.count.clone()];
+        self.families().map(all).collect()
     }
 
-    pub(super) fn measure(&self, context: &Context<'_>, limits: &Limits) -> Measurement {
-        let mut observations = self.of(&self.selector, context, limits)?;
+    pub(crate) fn families(&self) -> impl Iterator<Item = &FamilySelectors> {
+        [&self.family].into_iter().chain(&self.minus)
+    }
+
+    /// Adds the scraped histograms of each of its [`Self::families`] to `members`.
+    pub(super) fn gather(
+        &self,
+        members: &mut [Members; 2],
+        context: &Context<'_>,
+        limits: &Limits,
+    ) {
+        for (family, groups) in std::iter::zip(self.families(), members) {
+            for histogram in family.histograms(context, limits) {
+                let members = groups.of(histogram.labels(), context.groups_by(&self.by), Vec::new);
+                members.push(self.member(&histogram, context));
+            }
+        }
+    }
+
+    pub(super) fn measure(
+        &self,
+        [own, subtracted]: [Members; 2],
+        context: &Context<'_>,
+        limits: &Limits,
+    ) -> Measurement {
+        let mut observations = self.of(&self.family, own, context, limits)?;
         if let Some(minus) = &self.minus {
-            let subtrahends = self.of(minus, context, limits)?;
+            let subtrahends = self.of(minus, subtracted, context, limits)?;
             let mut by_group = OrderedMap::<_, &Reading>::default();
             for Observation { series, reading, .. } in &subtrahends {
                 // A summary gives several per group; the smallest leaves the worst overhead.
@@ -68,25 +94,37 @@ impl Percentile {
                 }
             }
             for observation in &mut observations {
-                observation.reading = match by_group
-                    .get(&context.group_of(&observation.series, &self.by))
-                {
-                    Some(subtrahend) => subtract(&observation.reading, subtrahend),
-                    None => Reading::unknown(Cause::Missing, format!("`{minus}` lacks this group")),
-                };
+                observation.reading =
+                    match by_group.get(&context.group_of(&observation.series, &self.by)) {
+                        Some(subtrahend) => subtract(&observation.reading, subtrahend),
+                        None => Reading::unknown(
+                            Cause::Missing,
+                            format!("`{}` lacks this group", minus.plain),
+                        ),
+                    };
             }
         }
         Ok(observations)
     }
 
-    fn of(&self, family: &Selector, context: &Context<'_>, limits: &Limits) -> Measurement {
+    fn of(
+        &self,
+        family: &FamilySelectors,
+        groups: Members,
+        context: &Context<'_>,
+        limits: &Limits,
+    ) -> Measurement {
         // A name that is both recorded here and scraped gives both readings: the worse decides.
-        let mut observations = self.of_recorded(family, context, limits);
-        match self.of_scraped(family, context, limits) {
-            Ok(scraped) => observations.extend(scraped),
-            Err(absence) if observations.is_empty() => return Err(absence),
-            Err(_) => {}
+        let mut observations = self.of_recorded(&family.plain, context, limits);
+        // Buckets come first: unlike a summary's quantiles, they can be merged and windowed.
+        if groups.is_empty() {
+            match summary::measure(self, family, context, limits) {
+                Err(absence) if observations.is_empty() => return Err(absence),
+                summaries => observations.extend(summaries.into_iter().flatten()),
+            }
         }
+        observations
+            .extend(groups.into_iter().map(|(group, it)| self.of_group(group, it, context)));
         Ok(observations)
     }
 
@@ -116,48 +154,22 @@ impl Percentile {
         groups.into_iter().map(observe).collect()
     }
 
-    fn of_scraped(&self, family: &Selector, context: &Context<'_>, limits: &Limits) -> Measurement {
-        let family = FamilySelectors::new(family);
-        let histograms = family.histograms(context, limits);
-        // Buckets come first: unlike a summary's quantiles, they can be merged and windowed.
-        if histograms.is_empty() {
-            return summary::measure(self, &family, context, limits);
-        }
-        let counts = context.select(&family.count);
-        let counts: OrderedMap<_, _> =
-            counts.map(|it| (identity(it.labels), context.increase(&it, self.window))).collect();
-        let mut groups = OrderedMap::<Labels, Vec<_>>::default();
-        for (labels, histogram) in &histograms {
-            let member =
-                self.member(labels, histogram, counts.get(labels).copied().flatten(), context);
-            groups.entry(context.group_of(labels, &self.by)).or_default().push(member);
-        }
-        Ok(groups
-            .into_iter()
-            .map(|(group, members)| self.of_group(group, members, context))
-            .collect())
-    }
-
-    fn member<'a>(
+    fn member(
         &self,
-        labels: &'a Labels,
         histogram: &ScrapedHistogram<'_>,
-        count: Option<f64>,
         context: &Context<'_>,
-    ) -> Result<Member<'a>, Unknown> {
+    ) -> Result<Member, Unknown> {
         if histogram.series.is_mixed(self.window) {
             return Err(Unknown::mixed_counters(histogram.series.labels));
         }
-        let observed = histogram.observed(self.window, context)?;
-        let count =
-            if histogram.series.is_native_histogram() { Some(observed.total()) } else { count };
-        Ok(Member { labels, unit: histogram.unit, observed, count })
+        let (observed, count) = histogram.observed(self.window, context)?;
+        Ok(Member { labels: histogram.labels().clone(), unit: histogram.unit, observed, count })
     }
 
     fn of_group(
         &self,
         group: Labels,
-        members: Vec<Result<Member<'_>, Unknown>>,
+        members: Vec<Result<Member, Unknown>>,
         context: &Context<'_>,
     ) -> Observation {
         let mut failures = members.iter().filter_map(|member| member.as_ref().err());
@@ -195,7 +207,7 @@ impl Percentile {
     }
 
     /// `None` unless all `members` are sparse, in one unit, and as full as their counts say.
-    fn of_sparse(&self, members: &[Member<'_>]) -> Option<Reading> {
+    fn of_sparse(&self, members: &[Member]) -> Option<Reading> {
         let unit = members.first()?.unit;
         let mut histograms = Vec::new();
         for member in members {
@@ -221,10 +233,10 @@ impl Percentile {
         if self.minus.is_some() {
             return None;
         }
-        let mut groups = OrderedMap::<Labels, Intervals>::default();
+        let mut groups = Groups::default();
         let recorded_ceiling = limits.conversion(|| None).map_or(ceiling, |it| it.express(ceiling));
-        for (series, slices) in context.view.select_recorded(&self.selector, self.window) {
-            let intervals = groups.entry(context.group_of(series, &self.by)).or_default();
+        for (series, slices) in context.view.select_recorded(&self.family.plain, self.window) {
+            let intervals = groups.of(series, context.groups_by(&self.by), Intervals::default);
             for (end, slice) in slices {
                 let total = slice.records() as f64;
                 intervals.add(end, total, total * slice.share_above(recorded_ceiling));
@@ -232,13 +244,13 @@ impl Percentile {
             // An interval without records has no slice, and must still show that it had no bad one.
             context
                 .view
-                .read_at(&[Want::over(self.selector.clone(), self.window)])
+                .read_at(&[Want::over(self.family.plain.clone(), self.window)])
                 .into_iter()
                 .for_each(|at| intervals.add(at, 0.0, 0.0));
         }
-        let family = FamilySelectors::new(&self.selector);
-        for (labels, histogram) in family.histograms(context, limits) {
-            let intervals = groups.entry(context.group_of(&labels, &self.by)).or_default();
+        for histogram in self.family.histograms(context, limits) {
+            let intervals =
+                groups.of(histogram.labels(), context.groups_by(&self.by), Intervals::default);
             histogram.count_above(ceiling, self.window, intervals);
         }
         Some(groups.into_iter().map(|(group, intervals)| intervals.finish(&group)).collect())
@@ -270,9 +282,9 @@ fn subtract(total: &Reading, part: &Reading) -> Reading {
 /// `p99 of http_request_duration_seconds over 1m`
 impl fmt::Display for Percentile {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "p{} of {}", (self.quantile * 1e8).round() / 1e6, self.selector)?;
+        write!(f, "p{} of {}", (self.quantile * 1e8).round() / 1e6, self.family.plain)?;
         if let Some(minus) = &self.minus {
-            write!(f, " minus that of {minus}")?;
+            write!(f, " minus that of {}", minus.plain)?;
         }
         if !self.by.is_empty() {
             write!(f, " by {}", self.by.join(", "))?;

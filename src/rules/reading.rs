@@ -1,5 +1,7 @@
 //! What measuring a rule yields.
 
+use arcstr::ArcStr;
+
 use crate::model::naming::family_of;
 use crate::model::text::excerpt;
 use crate::model::{Cause, Labels, Selector, Unit};
@@ -9,12 +11,12 @@ use crate::model::{Cause, Labels, Selector, Unit};
 pub(crate) struct Unknown {
     pub(crate) cause: Cause,
     /// For operators. It may name selectors and label values, so it stays out of public bodies.
-    pub(crate) detail: String,
+    pub(crate) detail: ArcStr,
 }
 
 impl Unknown {
     pub(super) fn needs_second_reading() -> Self {
-        Self::new(Cause::Pending, "a window needs two readings")
+        Self::new(Cause::Pending, arcstr::literal!("a window needs two readings"))
     }
 
     pub(super) fn needs_more_readings(selector: &Selector) -> Self {
@@ -30,7 +32,7 @@ impl Unknown {
         Self::new(Cause::MixedCounters, detail)
     }
 
-    pub(crate) fn new(cause: Cause, detail: impl Into<String>) -> Self {
+    pub(crate) fn new(cause: Cause, detail: impl Into<ArcStr>) -> Self {
         Self { cause, detail: detail.into() }
     }
 }
@@ -60,7 +62,7 @@ impl Reading {
         Self::Exact(value)
     }
 
-    pub(crate) fn unknown(cause: Cause, detail: impl Into<String>) -> Self {
+    pub(crate) fn unknown(cause: Cause, detail: impl Into<ArcStr>) -> Self {
         Self::Unknown(Unknown::new(cause, detail))
     }
 

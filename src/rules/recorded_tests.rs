@@ -85,7 +85,7 @@ impl Service {
 
 fn p99(change: impl FnOnce(&mut Percentile)) -> Measure {
     let mut percentile = Percentile {
-        selector: Selector::named("latency"),
+        family: Selector::named("latency").into(),
         quantile: 0.99,
         window: SECOND * 60,
         by: Vec::new(),
@@ -148,8 +148,8 @@ fn a_percentile_above_the_maximum_is_only_known_to_exceed_it() {
 fn series_are_merged_unless_grouped_selected_or_subtracted() {
     let merged = p99(|_| ());
     let grouped = p99(|it| it.by = vec!["route".to_owned()]);
-    let selected = p99(|it| it.selector = parse_selector(r#"latency{route="/b"}"#).unwrap());
-    let subtracted = p99(|it| it.minus = Some(Selector::named("db.latency")));
+    let selected = p99(|it| it.family = parse_selector(r#"latency{route="/b"}"#).unwrap().into());
+    let subtracted = p99(|it| it.minus = Some(Selector::named("db.latency").into()));
     let mut service = Service::judged_by(&[&subtracted]);
     service.record("latency", "/a", 1.0, 1000);
     service.record("latency", "/b", 8.0, 10);

@@ -5,16 +5,16 @@ use std::time::Duration;
 use super::counts::Intervals;
 use super::histogram::{Counts, Observed};
 use super::{Context, Limits, Unknown};
-use crate::model::naming::{BOUND_LABEL, RANGE_LABEL, is_part_label};
-use crate::model::{
-    Cause, Labels, NAME_LABEL, OrderedMap, Selector, SparseBucket, SparseHistogram, Unit,
-};
+use crate::model::naming::{RANGE_LABEL, identity};
+use crate::model::{Cause, Labels, Selector, SparseBucket, SparseHistogram, Unit};
 use crate::promql::Bucket;
-use crate::store::{Baseline, Series, Step};
+use crate::store::{Baseline, ClassicHistogram, Series, Step};
 
 /// The selectors for the series of one family.
-pub(super) struct FamilySelectors<'a> {
-    pub(super) plain: &'a Selector,
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct FamilySelectors {
+    /// Names the family, without a suffix.
+    pub(crate) plain: Selector,
     pub(super) buckets: Selector,
     pub(super) count: Selector,
 }
@@ -24,105 +24,81 @@ pub(super) struct ScrapedHistogram<'a> {
     pub(super) series: Series<'a>,
     /// Present where its values must be converted to base units.
     pub(super) unit: Option<Unit>,
-    buckets: Buckets<'a>,
+    /// `None` for a native histogram.
+    classic: Option<ClassicHistogram<'a>>,
 }
 
-enum Buckets<'a> {
-    /// Each with its upper bound.
-    Cumulative(Vec<(f64, Series<'a>)>),
-    Ranges(Vec<(SparseBucket, Series<'a>)>),
-    Native,
-}
-
-/// The labels that the series of one histogram or summary share.
-pub(super) fn identity(series: &Labels) -> Labels {
-    series.filter(is_shared)
-}
-
-fn is_shared(label: &str) -> bool {
-    label != NAME_LABEL && !is_part_label(label)
-}
-
-pub(super) fn number_label(series: &Labels, name: &str) -> Option<f64> {
-    series.get(name)?.parse().ok().filter(|number: &f64| !number.is_nan())
-}
-
-impl<'a> FamilySelectors<'a> {
-    pub(super) fn new(plain: &'a Selector) -> Self {
-        Self { plain, buckets: plain.with_suffix("_bucket"), count: plain.with_suffix("_count") }
+impl From<Selector> for FamilySelectors {
+    fn from(plain: Selector) -> Self {
+        Self { buckets: plain.with_suffix("_bucket"), count: plain.with_suffix("_count"), plain }
     }
+}
 
-    /// By their [`identity`]. Of one that has native buckets and classic ones, the native count.
-    pub(super) fn histograms(
+impl FamilySelectors {
+    /// Of one that has native buckets and classic ones, the native count.
+    pub(super) fn histograms<'a>(
         &'a self,
         context: &'a Context<'_>,
-        limits: &Limits,
-    ) -> OrderedMap<Labels, ScrapedHistogram<'a>> {
-        let new = |series: Series<'a>, buckets| ScrapedHistogram {
+        limits: &'a Limits,
+    ) -> impl Iterator<Item = ScrapedHistogram<'a>> {
+        let natives: Vec<_> =
+            context.select(&self.plain).filter(Series::is_native_histogram).collect();
+        let native_labels: foldhash::HashSet<_> =
+            natives.iter().map(|it| identity(it.labels)).collect();
+        let classics = context.view.select_histograms(&self.buckets);
+        let classics = classics.filter(move |it| !native_labels.contains(it.labels()));
+        let all = natives
+            .into_iter()
+            .map(|it| (it, None))
+            .chain(classics.map(|it| (it.series, Some(it))));
+        all.map(|(series, classic)| ScrapedHistogram {
             series,
             unit: limits.conversion(|| series.unit_beside_name()),
-            buckets,
-        };
-        let natives = context.select(self.plain).filter(Series::is_native_histogram);
-        let mut histograms: OrderedMap<_, _> =
-            natives.map(|it| (identity(it.labels), new(it, Buckets::Native))).collect();
-        let mut last = 0;
-        for series in context.select(&self.buckets) {
-            let bound = number_label(series.labels, BOUND_LABEL);
-            let range = || SparseBucket::of_range(series.labels.get(RANGE_LABEL)?, 0.0);
-            let empty = match bound {
-                Some(_) => Buckets::Cumulative(Vec::new()),
-                None if range().is_some() => Buckets::Ranges(Vec::new()),
-                None => continue,
-            };
-            // Neighbours are mostly of one histogram, whose labels then need not be built again.
-            let shared = series.labels.iter().filter(|(label, _)| is_shared(label));
-            if !histograms.get_index(last).is_some_and(|(labels, _)| labels.iter().eq(shared)) {
-                let entry = histograms.entry(identity(series.labels));
-                last = entry.index();
-                entry.or_insert_with(|| new(series, empty));
-            }
-            match &mut histograms[last].buckets {
-                Buckets::Cumulative(buckets) => buckets.extend(bound.map(|it| (it, series))),
-                Buckets::Ranges(buckets) => buckets.extend(range().map(|it| (it, series))),
-                Buckets::Native => {}
-            }
-        }
-        histograms
+            classic,
+        })
     }
 }
 
-impl ScrapedHistogram<'_> {
-    /// What it has observed within `window`, in its own unit.
+impl<'a> ScrapedHistogram<'a> {
+    /// The labels that its series share. A native histogram's have its name too.
+    pub(super) fn labels(&self) -> &'a Labels {
+        self.classic.map_or(self.series.labels, |it| it.labels())
+    }
+
+    /// What it has observed within `window`, in its own unit, and the increase of its count.
     pub(super) fn observed(
         &self,
         window: Duration,
         context: &Context<'_>,
-    ) -> Result<Observed, Unknown> {
-        let observed = match &self.buckets {
-            Buckets::Cumulative(buckets) => {
-                let grown = buckets.iter().filter_map(|(upper_bound, series)| {
-                    let cumulative = context.increase(series, window)?;
-                    Some(Bucket { upper_bound: *upper_bound, cumulative })
-                });
-                let incomplete =
-                    || Unknown::new(Cause::Error, "the histogram has no `+Inf` bucket");
-                let counts =
-                    non_empty(grown.collect()).map(|it| Counts::new(it).ok_or_else(incomplete));
-                counts.transpose()?.map(Observed::Cumulative)
-            }
-            Buckets::Ranges(buckets) => {
-                let grown = buckets.iter().filter_map(|(bucket, series)| {
-                    Some(SparseBucket { count: context.increase(series, window)?, ..*bucket })
-                });
-                non_empty(grown.collect()).map(SparseHistogram::of_buckets).map(Observed::Sparse)
-            }
-            Buckets::Native if context.lone_reading => {
-                self.series.instant_histogram(Duration::ZERO).cloned().map(Observed::Sparse)
-            }
-            Buckets::Native => self.native_increase(window).map(Observed::Sparse),
+    ) -> Result<(Observed, Option<f64>), Unknown> {
+        let Some(classic) = self.classic else {
+            let native = match context.lone_reading {
+                true => self.series.instant_histogram(Duration::ZERO).cloned(),
+                false => self.native_increase(window),
+            };
+            let native = native.ok_or_else(Unknown::needs_second_reading)?;
+            let count = native.count;
+            return Ok((Observed::Sparse(native), Some(count)));
         };
-        observed.ok_or_else(Unknown::needs_second_reading)
+        let increase = |series: Series<'_>| context.increase(&series, window);
+        let count = || classic.count().and_then(increase);
+        if !classic.is_cumulative() {
+            let grown = ranges(classic)
+                .filter_map(|(bucket, it)| Some(SparseBucket { count: increase(it)?, ..bucket }));
+            let grown = non_empty(grown.collect()).ok_or_else(Unknown::needs_second_reading)?;
+            return Ok((Observed::Sparse(SparseHistogram::of_buckets(grown)), count()));
+        }
+        let (counts, count) =
+            match (!context.lone_reading).then(|| classic.increases(window)).flatten() {
+                Some((buckets, count)) => (cumulative(buckets), count),
+                None => (
+                    cumulative(
+                        classic.buckets().filter_map(|(bound, it)| Some((bound, increase(it)?))),
+                    ),
+                    count(),
+                ),
+            };
+        Ok((Observed::Cumulative(counts?), count))
     }
 
     fn native_increase(&self, window: Duration) -> Option<SparseHistogram> {
@@ -161,20 +137,21 @@ impl ScrapedHistogram<'_> {
                 intervals.add(step.end.at, step.increase() * in_total, step.increase() * in_bad);
             }
         };
-        match &self.buckets {
-            Buckets::Cumulative(buckets) => {
-                for (index, in_total, in_bad) in cumulative_terms(ceiling, buckets) {
+        match self.classic {
+            Some(classic) if classic.is_cumulative() => {
+                let buckets: Vec<_> = classic.buckets().collect();
+                for (index, in_total, in_bad) in cumulative_terms(ceiling, &buckets) {
                     add(&buckets[index].1, in_total, in_bad);
                 }
             }
-            Buckets::Ranges(buckets) => {
-                for (bucket, series) in buckets {
+            Some(classic) => {
+                for (bucket, series) in ranges(classic) {
                     let one =
-                        SparseHistogram::of_buckets(vec![SparseBucket { count: 1.0, ..*bucket }]);
-                    add(series, 1.0, one.count_above(ceiling));
+                        SparseHistogram::of_buckets(vec![SparseBucket { count: 1.0, ..bucket }]);
+                    add(&series, 1.0, one.count_above(ceiling));
                 }
             }
-            Buckets::Native => {
+            None => {
                 for step in self.series.steps(window) {
                     let busy = Some(step).filter(|it| it.increase() > 0.0);
                     let observed = busy.and_then(|it| self.native_step(it)).unwrap_or_default();
@@ -183,6 +160,21 @@ impl ScrapedHistogram<'_> {
             }
         }
     }
+}
+
+/// From the upper bound and the increase of each bucket that has one.
+fn cumulative(increases: impl Iterator<Item = (f64, f64)>) -> Result<Counts, Unknown> {
+    let mut buckets = Vec::with_capacity(increases.size_hint().1.unwrap_or_default());
+    buckets.extend(increases.map(|(upper_bound, cumulative)| Bucket { upper_bound, cumulative }));
+    let buckets = non_empty(buckets).ok_or_else(Unknown::needs_second_reading)?;
+    Counts::new(buckets)
+        .ok_or_else(|| Unknown::new(Cause::Error, "the histogram has no `+Inf` bucket"))
+}
+
+/// Each bucket with its range.
+fn ranges(histogram: ClassicHistogram<'_>) -> impl Iterator<Item = (SparseBucket, Series<'_>)> {
+    let range = |series: &Series<'_>| SparseBucket::of_range(series.labels.get(RANGE_LABEL)?, 0.0);
+    histogram.buckets().filter_map(move |(_, series)| Some((range(&series)?, series)))
 }
 
 /// The buckets that tell how many observations exceed `ceiling`: each by its index, with its weight

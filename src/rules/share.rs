@@ -8,7 +8,7 @@ use super::counts::{GroupCounts, Intervals};
 use super::reading::Measurement;
 use super::{Observation, Reading, Unknown};
 use crate::model::quantity::format_duration;
-use crate::model::{Labels, Matcher, OrderedMap, Selector};
+use crate::model::{Groups, Labels, Matcher, Selector};
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Share {
@@ -22,12 +22,14 @@ pub(crate) struct Share {
     pub(crate) min_samples: u64,
 }
 
+/// For each `by` group, all its requests and the failed ones.
+pub(super) type Requests = Groups<Result<(f64, f64), Unknown>>;
+
 impl Share {
-    pub(super) fn measure(&self, context: &Context<'_>) -> Measurement {
-        let mut groups = OrderedMap::<Labels, Result<(f64, f64), Unknown>>::default();
+    pub(super) fn gather(&self, groups: &mut Requests, context: &Context<'_>) {
         for series in context.select(&self.selector) {
-            let group = groups.entry(context.group_of(series.labels, &self.by));
-            let sums = group.or_insert_with(|| Err(Unknown::needs_second_reading()));
+            let unread = || Err(Unknown::needs_second_reading());
+            let sums = groups.of(series.labels, context.groups_by(&self.by), unread);
             if series.is_mixed(self.window) {
                 *sums = Err(Unknown::mixed_counters(series.labels));
             } else if let Some(increase) = context.increase(&series, self.window)
@@ -38,6 +40,9 @@ impl Share {
                 *sums = Ok((total + increase, bad + failed));
             }
         }
+    }
+
+    pub(super) fn measure(&self, groups: Requests, context: &Context<'_>) -> Measurement {
         if groups.is_empty() {
             return Err(context.explain_absence(&self.selector, &[]));
         }
@@ -53,9 +58,10 @@ impl Share {
     }
 
     pub(super) fn counts(&self, context: &Context<'_>) -> Vec<GroupCounts> {
-        let mut groups = OrderedMap::<Labels, Intervals>::default();
+        let mut groups = Groups::default();
         for series in context.select(&self.selector) {
-            let intervals = groups.entry(context.group_of(series.labels, &self.by)).or_default();
+            let intervals =
+                groups.of(series.labels, context.groups_by(&self.by), Intervals::default);
             let is_failing = self.is_failing(series.labels);
             for step in series.steps(self.window) {
                 intervals.add(

@@ -1,11 +1,11 @@
 //! Stall rules: requests that pile up in flight while next to none finishes.
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
 use super::context::Context;
 use super::reading::Measurement;
+use super::timeline::Timeline;
 use super::{Observation, Reading, Unknown};
 use crate::model::{Cause, INSTANCE_LABEL, Labels, OrderedMap, Selector, Timestamp};
 
@@ -42,14 +42,13 @@ impl Stall {
         let context = &Context { view: context.view.counting_from(None), ..*context };
         let service =
             |series: &Labels| series.filter(|name| name == "job" || name == INSTANCE_LABEL);
-        let mut services = OrderedMap::<Labels, BTreeMap<Timestamp, Load>>::default();
+        let mut services = OrderedMap::<Labels, Timeline<Load>>::default();
         for series in context.select(&self.in_flight) {
             let loads = services.entry(service(series.labels)).or_default();
             for point in
                 series.range(Duration::ZERO, self.window).points().filter(|it| it.value.is_finite())
             {
-                *loads.entry(point.at).or_default().in_flight.get_or_insert_default() +=
-                    point.value;
+                *loads.at(point.at).in_flight.get_or_insert_default() += point.value;
             }
         }
         if services.is_empty() {
@@ -66,10 +65,10 @@ impl Stall {
             let known: &mut Option<_> = counted.entry(index).or_default();
             *known = mixed.or(known.take());
             for step in series.steps(self.window) {
-                loads.entry(step.end.at).or_default().finished += step.increase();
+                loads.at(step.end.at).finished += step.increase();
             }
         }
-        let observe = |(index, (series, loads)): (usize, (Labels, BTreeMap<_, Load>))| {
+        let observe = |(index, (series, loads)): (usize, (Labels, Timeline<Load>))| {
             let loads: Vec<_> = loads
                 .into_iter()
                 .filter_map(|(at, it)| Some((at, it.in_flight?, it.finished)))

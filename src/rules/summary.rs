@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use super::percentile::Percentile;
 use super::reading::Measurement;
-use super::scraped_histogram::{FamilySelectors, identity, number_label};
+use super::scraped_histogram::FamilySelectors;
 use super::{Context, Limits, Observation, Reading, Unknown};
 use crate::model::naming::QUANTILE_LABEL;
+use crate::model::naming::{identity, number_label};
 use crate::model::{Cause, Labels, OrderedMap};
 use crate::store::Series;
 
@@ -26,7 +27,7 @@ struct Summary<'a> {
 
 pub(super) fn measure(
     rule: &Percentile,
-    family: &FamilySelectors<'_>,
+    family: &FamilySelectors,
     context: &Context<'_>,
     limits: &Limits,
 ) -> Measurement {
@@ -38,7 +39,7 @@ pub(super) fn measure(
         number_label(series.labels, QUANTILE_LABEL)
             .is_some_and(|it| (it - rule.quantile).abs() < 1e-9)
     };
-    let summaries = context.select(family.plain).filter(is_wanted).filter_map(|series| {
+    let summaries = context.select(&family.plain).filter(is_wanted).filter_map(|series| {
         let count = counts.get(&identity(series.labels)).copied();
         let observed = count.and_then(|it| context.increase(&it, rule.window));
         Some(Summary {
@@ -51,7 +52,7 @@ pub(super) fn measure(
     });
     let mut summaries: Vec<_> = summaries.collect();
     if summaries.is_empty() {
-        let mut others = context.select(family.plain).chain(counts.into_values());
+        let mut others = context.select(&family.plain).chain(counts.into_values());
         return Err(match others.any(|it| it.instant(Duration::ZERO).is_some()) {
             true => Unknown::new(
                 Cause::Missing,
@@ -61,7 +62,7 @@ pub(super) fn measure(
                 ),
             ),
             false => context
-                .explain_absence(family.plain, &[family.buckets.clone(), family.count.clone()]),
+                .explain_absence(&family.plain, &[family.buckets.clone(), family.count.clone()]),
         });
     }
     pool_sparse(&mut summaries, rule, context);

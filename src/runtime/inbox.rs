@@ -17,6 +17,9 @@ pub(super) enum Message {
     Reloaded(Plan, Arc<Settings>),
     /// The problems that kept new files from taking effect.
     ReloadRefused(Vec<String>),
+    /// A scrape began so long after its turn.
+    #[cfg(feature = "client")]
+    ScrapeDelayed(std::time::Duration),
     /// Asks for a report now. The sender is dropped once that is out.
     Publish(oneshot::Sender<()>),
 }

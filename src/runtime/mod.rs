@@ -19,6 +19,7 @@ mod network;
 #[cfg(feature = "cli")]
 mod once;
 mod overrides;
+mod pacing;
 mod reload;
 mod schedule;
 mod sources;

@@ -1,15 +1,22 @@
 //! When a source is read.
 
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep_until};
 
 /// All first readings happen within this time, so that a start does not take a whole interval.
 const FIRST_ROUND: Duration = Duration::from_secs(1);
+/// A large pool gets this long for each reading, or they would all be under way at once.
+const FIRST_ROUND_EACH: Duration = Duration::from_micros(800);
 
 /// A reading this close to its turn is stamped with its turn, so that timer jitter does not
 /// change how many readings a window holds.
 const JITTER: Duration = Duration::from_millis(20);
+
+/// Spread turns fall on multiples of this. Readings that begin together share the cost of waking
+/// threads and filling caches, which is about half of what a lone scrape costs.
+const GRID: Duration = Duration::from_millis(20);
 
 /// For how long readings go on.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -31,22 +38,41 @@ pub(super) struct Schedule {
 }
 
 impl Schedule {
-    /// The `index`-th of any number of schedules, which together spread evenly over the interval.
+    /// The `index`-th of a few schedules.
     pub(super) fn new(interval: Duration, extent: Extent, index: u32) -> Self {
+        Self::among(interval, extent, (index, 1))
+    }
+
+    /// The `index`-th of about `count` schedules, which together spread evenly over the interval.
+    pub(super) fn among(interval: Duration, extent: Extent, (index, count): (u32, u32)) -> Self {
+        let first_round = FIRST_ROUND.max(FIRST_ROUND_EACH * count).min(interval);
         const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
         let now = Instant::now();
         let (phase, end) = match extent {
             Extent::Forever => ((f64::from(index) * GOLDEN_RATIO).fract(), None),
             Extent::For(length) => (0.0, Some(now + length)),
         };
-        let due = now + interval.min(FIRST_ROUND).mul_f64(phase);
-        Self { interval, due: Some(due), anchor: now + interval.mul_f64(phase), end }
+        let turn = |within: Duration| match within.mul_f64(phase) {
+            offset if offset < GRID => now + offset,
+            offset => on_grid(now + offset),
+        };
+        Self { interval, due: Some(turn(first_round)), anchor: turn(interval), end }
     }
 
     /// Waits for the next turn, and gives the time to stamp its reading with.
     pub(super) async fn next(&mut self) -> Option<Instant> {
+        self.next_after(async {}).await.map(|(at, _)| at)
+    }
+
+    /// As [`Self::next`], for a reading that must wait for `admission` once its turn has come. Also
+    /// gives by how much it is late.
+    pub(super) async fn next_after(
+        &mut self,
+        admission: impl Future<Output = ()>,
+    ) -> Option<(Instant, Duration)> {
         let due = self.due?;
         sleep_until(due).await;
+        admission.await;
         let at = if due.elapsed() <= JITTER { due } else { Instant::now() };
 
         let next = self.turn_after((due + self.interval / 2).max(at));
@@ -55,7 +81,7 @@ impl Schedule {
             Some(end) => Some(next.min(end)),
             None => Some(next),
         };
-        Some(at)
+        Some((at, at - due))
     }
 
     fn turn_after(&self, time: Instant) -> Instant {
@@ -63,6 +89,12 @@ impl Schedule {
         time + self.interval
             - Duration::from_nanos_u128(elapsed.as_nanos() % self.interval.as_nanos())
     }
+}
+
+/// The latest multiple of [`GRID`] up to `time`.
+fn on_grid(time: Instant) -> Instant {
+    static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
+    time - Duration::from_nanos_u128(time.duration_since(*ORIGIN).as_nanos() % GRID.as_nanos())
 }
 
 #[cfg(test)]

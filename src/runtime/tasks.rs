@@ -6,7 +6,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use tokio::runtime::Handle;
+use tokio::runtime::{Handle, Runtime};
 use tokio::sync::{Notify, oneshot};
 use tokio::task::JoinHandle;
 
@@ -71,12 +71,22 @@ pub(crate) fn spawn_worker(name: &str, pool: Pool) -> io::Result<(Handle, Stoppe
         .build()?;
     let (handle, (stopper, mut signal)) =
         (runtime.handle().clone(), Stopper::new(Duration::from_secs(1)));
+    let runtime = Worker(Some(runtime));
     std::thread::Builder::new().name(name.to_owned()).spawn(move || {
-        runtime.block_on(signal.wait());
-        // Without waiting for blocking calls, which may be stuck for good.
-        runtime.shutdown_background();
+        runtime.0.iter().for_each(|runtime| runtime.block_on(signal.wait()));
+        drop(runtime);
     })?;
     Ok((handle, stopper))
+}
+
+/// A runtime that ends without waiting for its blocking calls, which may be stuck for good. Unlike
+/// a bare one, it may be dropped within another runtime, as it is if its thread cannot start.
+struct Worker(Option<Runtime>);
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        self.0.take().into_iter().for_each(Runtime::shutdown_background);
+    }
 }
 
 /// A task that is aborted when this is dropped.

@@ -4,16 +4,17 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use super::inprocess::Distribution;
+use super::samples::{Sample, Samples};
 use crate::model::naming::family_of;
-use crate::model::{Interest, Labels, SparseHistogram, Unit};
+use crate::model::{Interest, Labels, Unit};
 
 /// The wanted samples of one complete reading. A wanted series that is absent has vanished.
 #[derive(Debug, Clone)]
 pub(crate) struct Batch {
     /// What the source was asked for. It tells a new series from one that is newly wanted.
     pub(crate) interest: Arc<Interest>,
-    /// At most one per series, with the source's own labels already attached.
-    pub(crate) samples: Vec<Sample>,
+    /// With the source's own labels already attached.
+    pub(crate) samples: Samples,
     /// For each wanted in-process histogram, what it recorded since the last reading, if anything.
     pub(crate) recorded: Vec<(Labels, Distribution)>,
     /// How many samples the source offered, wanted or not.
@@ -30,13 +31,12 @@ pub(crate) struct Batch {
 
 impl Batch {
     /// A flawless batch of those `samples` that `interest` wants.
-    pub(crate) fn of(interest: &Arc<Interest>, mut samples: Vec<Sample>) -> Self {
+    pub(crate) fn of(interest: &Arc<Interest>, samples: Vec<Sample>) -> Self {
         let (offered, mut names) = (samples.len(), NameSet::default());
         samples.iter().for_each(|sample| names.insert(sample.series.name()));
-        samples.retain(|sample| interest.wants(&sample.series));
         Self {
             interest: Arc::clone(interest),
-            samples,
+            samples: samples.into_iter().filter(|it| interest.wants(&it.series)).collect(),
             recorded: Vec::new(),
             offered,
             names,
@@ -45,27 +45,6 @@ impl Batch {
             shows_all_counters: false,
             flaws: Flaws::default(),
         }
-    }
-
-    /// Each takes the memory of a series, so the limits on series count them.
-    pub(crate) fn native_buckets(&self) -> usize {
-        self.samples.iter().flat_map(|it| &it.histogram).map(|it| it.buckets().len()).sum()
-    }
-}
-
-/// One value of one series.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Sample {
-    pub(crate) series: Labels,
-    pub(crate) value: f64,
-    pub(crate) kind: MetricKind,
-    /// Present for a native histogram, whose count is the `value`.
-    pub(crate) histogram: Option<Arc<SparseHistogram>>,
-}
-
-impl Sample {
-    pub(crate) fn new(series: Labels, value: f64, kind: MetricKind) -> Self {
-        Self { series, value, kind, histogram: None }
     }
 }
 

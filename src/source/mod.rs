@@ -11,9 +11,11 @@ pub(crate) mod net;
 pub(crate) mod program;
 pub(crate) mod relabel;
 pub(crate) mod remote;
+mod samples;
 pub(crate) mod scrape;
 mod secret_file;
 
-pub(crate) use batch::{Batch, DeclaredUnits, Flaws, MetricKind, NameSet, Sample};
+pub(crate) use batch::{Batch, DeclaredUnits, Flaws, MetricKind, NameSet};
 pub(crate) use lane::{Lane, look_up};
+pub(crate) use samples::{Sample, Samples, SamplesBuilder, SeriesList};
 pub(crate) use secret_file::read_secret;

@@ -50,12 +50,18 @@ impl Continuity {
     }
 
     /// Takes in a reading that `all` already has.
-    pub(super) fn update(&mut self, all: &Families<History>, changes: &Changes, time: ReadingTime) {
+    pub(super) fn update(
+        &mut self,
+        all: &Families<History>,
+        changes: &Changes,
+        readings: &[Timestamp],
+        time: ReadingTime,
+    ) {
         self.0.values_mut().for_each(|state| state.watch_fall(all, &time));
         if changes.fallen.is_empty() && changes.starts.is_empty() {
             return;
         }
-        let mut families = signs_by_family(all, changes, &time);
+        let mut families = signs_by_family(all, changes, readings, &time);
         // Another process shows by any of its counters that is lower, or missing.
         let mut losses = OrderedMap::<Labels, Loss>::default();
         for (key, signs) in &mut families {
@@ -123,8 +129,7 @@ impl FamilyState {
         let largest = falls.iter().max_by(|a, b| a.1.size().total_cmp(&b.1.size()));
         let Some(&(series, fall)) = largest else { return };
         self.unexplained = Some((series.clone(), fall, time.at));
-        let is_small =
-            |it: &&History| it.value_at(time.at).is_none_or(|it| it <= fall.restart_limit());
+        let is_small = |it: &&History| it.latest().is_none_or(|it| it <= fall.restart_limit());
         let is_dip = |(_, fall): &(_, Fall)| !fall.is_deep() && !fall.was_absent;
         // A single counter shows by itself that it began anew, but not each bucket of a histogram.
         let is_plain_restart = |(series, fall): &(&Labels, Fall)| {
@@ -147,8 +152,7 @@ impl FamilyState {
     fn watch_fall(&mut self, all: &Families<History>, time: &ReadingTime) {
         self.unexplained.take_if(|(.., at)| !time.remembers(Some(*at)));
         let is_undone = |(series, fall, _): &mut (Labels, Fall, Timestamp)| {
-            all.get(series)
-                .is_some_and(|it| it.value_at(time.at).is_some() && fall.is_undone_by(it))
+            all.get(series).is_some_and(|it| it.latest().is_some() && fall.is_undone_by(it))
         };
         match self.unexplained.take_if(is_undone) {
             Some((_, fall, _)) if fall.is_deep() => {

@@ -35,8 +35,12 @@ pub(super) struct Fall {
 
 impl Fall {
     /// `None` unless the latest two points of `history` are a fall.
-    pub(super) fn of(history: &History, interval: Duration) -> Option<Self> {
-        let mut points = history.newest_first().filter(|it| it.value.is_finite());
+    pub(super) fn of(
+        history: &History,
+        readings: &[Timestamp],
+        interval: Duration,
+    ) -> Option<Self> {
+        let mut points = history.points(readings).iter().rev().filter(|it| it.value.is_finite());
         let (after, before) = (points.next()?, points.clone().next()?);
         let values: Vec<_> = points.take(RECENT_STEPS + 1).map(|it| it.value).collect();
         // Each earlier step that went up or stood still, with the value that it began at.
@@ -51,7 +55,7 @@ impl Fall {
             from,
             to,
             since: before.at,
-            was_absent: history.vanished.back().is_some_and(|at| *at > before.at),
+            was_absent: history.vanished().last().is_some_and(|at| *at > before.at),
             usual_step: median(&steps),
             intervals,
             undoes_jump: false,
@@ -85,7 +89,7 @@ impl Fall {
 
     /// Whether the latest step of `history` jumps back to where the counter fell from.
     pub(super) fn is_undone_by(&self, history: &History) -> bool {
-        let mut values = history.newest_first().map(|it| it.value);
+        let mut values = history.values().iter().rev().copied();
         values.next().zip(values.next()).is_some_and(|(after, before)| {
             self.matches_jump(after - before, is_near(after, self.from))
         })

@@ -5,27 +5,31 @@
 
 mod answers;
 mod breaks;
+mod buckets;
+mod classic;
 mod continuity;
 mod expired;
 mod fall;
 mod families;
 mod history;
+mod points;
 mod series;
 mod signs;
 mod source;
+mod source_state;
 mod view;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub(crate) use answers::Answers;
-pub(crate) use history::Point;
-pub(crate) use series::{Baseline, Range, Series, Step};
-pub(crate) use source::SourceInfo;
+pub(crate) use classic::ClassicHistogram;
+pub(crate) use points::{Point, Points, Range};
+pub(crate) use series::{Baseline, Series, Step};
 use source::SourceSeries;
+pub(crate) use source_state::SourceInfo;
 pub(crate) use view::{Gap, View};
 
-use crate::model::{Interest, Labels, Timestamp};
+use crate::model::{Interest, Labels, OrderedMap, Timestamp};
 use crate::source::Batch;
 
 /// Names a source for as long as it exists.
@@ -44,9 +48,12 @@ pub(crate) struct TooManySeries {
 /// The kept series of all sources.
 #[derive(Debug)]
 pub(crate) struct Store {
-    sources: BTreeMap<SourceId, SourceSeries>,
+    sources: OrderedMap<SourceId, SourceSeries>,
     pub(crate) answers: Answers,
     interest: Arc<Interest>,
+    /// As `interest`, less the windows that the budget on samples has no room for.
+    retention: Arc<Interest>,
+    needed_samples: u64,
     max_series: usize,
     kept: usize,
     next_id: u64,
@@ -55,8 +62,10 @@ pub(crate) struct Store {
 impl Store {
     pub(crate) fn new(interest: Arc<Interest>, max_series: usize) -> Self {
         Self {
-            sources: BTreeMap::new(),
+            sources: OrderedMap::default(),
             answers: Answers::default(),
+            retention: Arc::clone(&interest),
+            needed_samples: 0,
             interest,
             max_series,
             kept: 0,
@@ -66,12 +75,23 @@ impl Store {
 
     /// Changes what is kept. Series that are still wanted keep their history.
     pub(crate) fn reconfigure(&mut self, interest: Arc<Interest>, max_series: usize) {
+        (self.interest, self.max_series) = (Arc::clone(&interest), max_series);
+        self.limit_windows(interest);
+    }
+
+    /// Keeps the series for only as long as `retention` reads them.
+    pub(crate) fn limit_windows(&mut self, retention: Arc<Interest>) {
         for source in self.sources.values_mut() {
-            source.narrow_to(&interest);
+            source.narrow_to(&self.interest, &retention);
         }
         self.kept = self.sources.values().map(SourceSeries::len).sum();
-        self.interest = interest;
-        self.max_series = max_series;
+        self.needed_samples = self.sources.values().map(|source| source.needed_samples).sum();
+        self.retention = retention;
+    }
+
+    /// How many samples the kept windows take once they are full.
+    pub(crate) fn needed_samples(&self) -> u64 {
+        self.needed_samples
     }
 
     pub(crate) fn interest(&self) -> &Arc<Interest> {
@@ -91,11 +111,12 @@ impl Store {
     }
 
     pub(crate) fn update_source(&mut self, id: SourceId, info: SourceInfo) {
-        self.change(id, |source| source.info = info);
+        self.change(id, |source| source.state.set_info(info));
     }
 
     pub(crate) fn remove_source(&mut self, id: SourceId) {
-        self.kept -= self.sources.remove(&id).map_or(0, |source| source.len());
+        self.reset_source(id);
+        self.sources.swap_remove(&id);
     }
 
     /// Forgets a source's samples, and waits for its first reading again.
@@ -109,7 +130,7 @@ impl Store {
     }
 
     pub(crate) fn info(&self, id: SourceId) -> Option<&SourceInfo> {
-        self.sources.get(&id).map(|source| &source.info)
+        self.sources.get(&id).map(|source| &source.state.info)
     }
 
     /// Takes in the reading that began `at`.
@@ -120,8 +141,8 @@ impl Store {
         at: Timestamp,
     ) -> Result<(), TooManySeries> {
         self.make_room(id, batch)?;
-        let interest = Arc::clone(&self.interest);
-        self.change(id, |source| source.ingest(batch, at, &interest));
+        let (interest, retention) = (Arc::clone(&self.interest), Arc::clone(&self.retention));
+        self.change(id, |source| source.ingest(batch, at, &interest, &retention));
         Ok(())
     }
 
@@ -132,7 +153,7 @@ impl Store {
             0 => 0,
             _ => (store.kept + added).saturating_sub(store.max_series),
         };
-        let offered = batch.samples.len() + batch.recorded.len() + batch.native_buckets();
+        let offered = batch.samples.len() + batch.recorded.len() + batch.samples.native_buckets();
         let may_overflow = excess(self, offered) > 0;
         let Some(own) = self.sources.get(&id).filter(|_| may_overflow) else { return Ok(()) };
         let added = own.count_new(batch);
@@ -166,7 +187,8 @@ impl Store {
     pub(crate) fn expire(&mut self, now: Timestamp) -> Vec<SourceId> {
         let is_silent = |source: &SourceSeries| source.expires_at().is_some_and(|it| it < now);
         let silent = self.sources.iter().filter(|(_, source)| is_silent(source));
-        let silent: Vec<_> = silent.map(|(id, _)| *id).collect();
+        let mut silent: Vec<_> = silent.map(|(id, _)| *id).collect();
+        silent.sort_unstable();
         silent.iter().for_each(|id| self.lose(*id, now, false));
         silent
     }
@@ -174,7 +196,9 @@ impl Store {
     fn change(&mut self, id: SourceId, change: impl FnOnce(&mut SourceSeries)) {
         if let Some(source) = self.sources.get_mut(&id) {
             self.kept -= source.len();
+            self.needed_samples -= source.needed_samples;
             change(source);
+            self.needed_samples += source.needed_samples;
             self.kept += source.len();
         }
     }

@@ -1,14 +1,13 @@
 //! One series, as rules read it.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::breaks::{Break, Breaks};
-use super::continuity::Continuity;
-use super::history::{History, Point};
-use super::signs::MEMORY_READINGS;
+use super::history::History;
+use super::points::{Point, Points, Range};
+use super::signs::{LATE_INTERVALS, MEMORY_READINGS};
+use super::source_state::{SourceInfo, SourceState};
 use crate::model::{Labels, SparseHistogram, Timestamp, Unit};
-use crate::source::DeclaredUnits;
 
 /// How a counter went from one reading to the next.
 #[derive(Debug, Clone, Copy)]
@@ -43,19 +42,19 @@ impl Step {
 pub(crate) struct Series<'a> {
     pub(crate) labels: &'a Labels,
     pub(super) history: &'a History,
-    pub(super) continuity: &'a Continuity,
-    pub(super) units: &'a DeclaredUnits,
+    pub(super) source: &'a SourceState,
     /// The source's latest reading, at which all windows end.
     pub(super) as_of: Timestamp,
-    /// The time between readings.
-    pub(super) interval: Duration,
-    /// How long a point stands for the present.
-    pub(super) fresh_for: Duration,
     /// Earlier readings do not count toward an increase.
     pub(super) counts_from: Option<Timestamp>,
 }
 
 impl<'a> Series<'a> {
+    #[inline]
+    fn points(&self) -> Points<'a> {
+        self.history.points(&self.source.readings)
+    }
+
     /// The value `offset` ago, if the series existed then.
     pub(crate) fn instant(&self, offset: Duration) -> Option<f64> {
         self.instant_point(offset).map(|point| point.value)
@@ -64,40 +63,47 @@ impl<'a> Series<'a> {
     /// The reading that gives [`Self::instant`] its value.
     pub(crate) fn instant_point(&self, offset: Duration) -> Option<Point> {
         let time = self.as_of - offset;
-        let point = self.history.points.get(self.history.count_until(time).checked_sub(1)?)?;
-        let vanished = self.history.vanished.iter().any(|&at| point.at < at && at <= time);
-        (!vanished && time.since(point.at) <= self.fresh_for).then_some(*point)
+        let point = self.points().get(self.points().count_until(time).checked_sub(1)?)?;
+        let vanished = self.history.vanished().iter().any(|&at| point.at < at && at <= time);
+        (!vanished && time.since(point.at) <= self.source.info.fresh_for).then_some(point)
     }
 
     /// Whether its latest reading is the first, or the first after some were missed. A range may
     /// then hold too few points for a rate.
     pub(crate) fn lacks_previous_reading(&self) -> bool {
-        let previous = self.history.points.iter().nth_back(1);
+        let previous = self.points().iter().nth_back(1);
         self.history.watched_since >= self.as_of
             || previous.zip(self.read_at()).is_some_and(|(it, at)| {
-                at == self.as_of && at.since(it.at) > self.interval.mul_f64(1.5)
+                at == self.as_of
+                    && at.since(it.at) > self.source.info.interval.mul_f64(LATE_INTERVALS)
             })
+    }
+
+    /// The labels that all series of its source have.
+    pub(crate) fn shared_labels(&self) -> &'a Labels {
+        &self.source.info.shared
     }
 
     /// When it was last read.
     pub(crate) fn read_at(&self) -> Option<Timestamp> {
-        self.history.points.back().map(|point| point.at)
+        self.points().iter().next_back().map(|point| point.at)
     }
 
     /// The `length` of time that ended `offset` ago.
+    #[inline]
     pub(crate) fn range(&self, offset: Duration, length: Duration) -> Range<'a> {
         let end = self.as_of - offset;
-        Range::new(&self.history.points, (end - length, end), self.history.watched_since)
+        Range::new(self.points(), (end - length, end), self.history.watched_since)
     }
 
     pub(crate) fn is_native_histogram(&self) -> bool {
-        self.history.histograms.is_some()
+        !self.history.histograms().is_empty()
     }
 
     /// A native histogram as of `time`.
     pub(crate) fn histogram_at(&self, time: Timestamp) -> Option<&'a SparseHistogram> {
-        let index = self.history.count_until(time).checked_sub(1)?;
-        self.history.histograms.as_ref()?.get(index).map(|it| &**it)
+        let index = self.points().count_until(time).checked_sub(1)?;
+        self.history.histograms().get(index).map(|it| &**it)
     }
 
     /// As [`Self::instant`], for a native histogram.
@@ -107,21 +113,38 @@ impl<'a> Series<'a> {
 
     /// Its unit, where its exporter tells that and its name does not.
     pub(crate) fn unit_beside_name(&self) -> Option<Unit> {
-        Unit::beside_name(self.labels.name(), self.units.of(self.labels.name()))
+        Unit::beside_name(self.labels.name(), self.source.units.of(self.labels.name()))
     }
 
     /// Whether, lately or within the last `window`, the counter has come from several processes in turn.
     pub(crate) fn is_mixed(&self, window: Duration) -> bool {
         self.breaks().is_some_and(|it| {
             it.is_mixed_after(
-                self.as_of - window.max(self.interval.saturating_mul(MEMORY_READINGS)),
+                self.as_of - window.max(self.source.info.interval.saturating_mul(MEMORY_READINGS)),
             )
         })
     }
 
     /// By how much a counter grew within the last `window`. `None` if that takes another reading.
     pub(crate) fn increase(&self, window: Duration) -> Option<f64> {
-        self.steps(window).map(Step::increase).reduce(|sum, step| sum + step)
+        match self.rising_values(window) {
+            Some([first, .., last]) => Some(last - first),
+            _ => self.steps(window).map(Step::increase).reduce(|sum, step| sum + step),
+        }
+    }
+
+    /// The values of [`Self::counter_readings`], if nothing about them is out of the ordinary.
+    #[inline]
+    fn rising_values(&self, window: Duration) -> Option<&'a [f64]> {
+        let SourceInfo { interval, fresh_for, .. } = self.source.info;
+        let (points, start) = (self.points(), self.as_of - window.max(interval));
+        let first = points.count_until(start).checked_sub(1)?;
+        let (oldest, values) = (points.get(first)?, self.history.values().get(first..)?);
+        let is_ordinary = self.source.continuity.is_empty()
+            && oldest.at >= self.counts_from.unwrap_or(oldest.at).max(start - fresh_for)
+            && (oldest.value.is_finite() && values.last()?.is_finite())
+            && values.is_sorted();
+        is_ordinary.then_some(values)
     }
 
     /// A counter's steps within the last `window`, the oldest first.
@@ -141,7 +164,11 @@ impl<'a> Series<'a> {
     }
 
     fn breaks(&self) -> Option<&'a Breaks> {
-        if self.continuity.is_empty() { None } else { self.continuity.breaks(self.labels) }
+        if self.source.continuity.is_empty() {
+            None
+        } else {
+            self.source.continuity.breaks(self.labels)
+        }
     }
 
     /// The readings of a counter from which its increase within the last `window` follows.
@@ -150,55 +177,17 @@ impl<'a> Series<'a> {
     /// about it, or with a zero if the series is known to be new.
     fn counter_readings(&self, window: Duration) -> impl Iterator<Item = Point> + Clone + use<'a> {
         // A shorter window would be empty for part of every interval.
-        let range = self.range(Duration::ZERO, window.max(self.interval));
-        let before = match self.history.count_until(range.start).checked_sub(1) {
-            Some(index) => self.history.points.get(index).copied(),
-            None => self.history.zero_at.map(|at| Point { at, value: 0.0 }),
+        let (points, start) = (self.points(), self.as_of - window.max(self.source.info.interval));
+        let first = points.count_until(start);
+        let before = match first.checked_sub(1) {
+            Some(index) => points.get(index),
+            None => self.history.zero_at().map(|at| Point { at, value: 0.0 }),
         };
-        let before = before.filter(|point| range.start.since(point.at) <= self.fresh_for);
+        let before = before.filter(|point| start.since(point.at) <= self.source.info.fresh_for);
         let counts_from = self.counts_from;
         before
             .into_iter()
-            .chain(range.points())
+            .chain(points.slice(first..points.count_until(self.as_of)).iter())
             .filter(move |point| counts_from.is_none_or(|it| point.at >= it))
-    }
-}
-
-/// A stretch of a series' history: after `start`, up to and including `end`, as in Prometheus 3.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Range<'a> {
-    pub(crate) start: Timestamp,
-    pub(crate) end: Timestamp,
-    /// The series' points, within the range or not, the oldest first.
-    all: &'a VecDeque<Point>,
-    watched_since: Timestamp,
-}
-
-impl<'a> Range<'a> {
-    pub(crate) fn new(
-        all: &'a VecDeque<Point>,
-        (start, end): (Timestamp, Timestamp),
-        watched_since: Timestamp,
-    ) -> Self {
-        Self { start, end, all, watched_since }
-    }
-
-    /// Whether readings were being taken all through it.
-    pub(crate) fn is_watched(&self) -> bool {
-        self.watched_since <= self.start
-    }
-
-    /// The part that begins with the first reading.
-    pub(crate) fn watched_part(self) -> Self {
-        Self { start: self.start.max(self.watched_since - Duration::from_nanos(1)), ..self }
-    }
-
-    /// Oldest first.
-    pub(crate) fn points(
-        &self,
-    ) -> impl DoubleEndedIterator<Item = Point> + ExactSizeIterator + Clone + use<'a> {
-        let all = self.all;
-        let count_until = |time| all.partition_point(|point| point.at <= time);
-        all.range(count_until(self.start)..count_until(self.end)).copied()
     }
 }

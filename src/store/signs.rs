@@ -11,6 +11,8 @@ use crate::model::{INSTANCE_LABEL, Labels, NAME_LABEL, OrderedMap, Timestamp};
 /// Two dips within this many readings show that several processes answer, and are
 /// remembered for as long.
 pub(super) const MEMORY_READINGS: u32 = 20;
+/// A reading that comes after more than so many intervals follows a gap.
+pub(super) const LATE_INTERVALS: f64 = 1.5;
 /// How far a target's clock may be behind ours, with the rounding of its start time.
 const CLOCK_SLACK_SECONDS: f64 = 2.0;
 
@@ -108,11 +110,12 @@ pub(super) fn family_key(series: &Labels) -> Labels {
 pub(super) fn signs_by_family<'a>(
     all: &'a Families<History>,
     changes: &'a Changes,
+    readings: &[Timestamp],
     time: &ReadingTime,
 ) -> OrderedMap<Labels, Signs<'a>> {
     let mut families = OrderedMap::<_, Signs<'_>>::default();
     for series in &changes.fallen {
-        let fall = all.get(series).and_then(|history| Fall::of(history, time.interval));
+        let fall = all.get(series).and_then(|history| Fall::of(history, readings, time.interval));
         families.entry(family_key(series)).or_default().falls.extend(fall.map(|it| (series, it)));
     }
     let mut starts = OrderedMap::<&Labels, Start>::default();

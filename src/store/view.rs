@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::source::SourceSeries;
-use super::{Answers, Series, SourceId, Store};
+use super::{Answers, ClassicHistogram, Series, SourceId, Store};
 use crate::model::{INSTANCE_LABEL, Labels, Selector, Timestamp, Visibility, Want};
 use crate::source::inprocess::Distribution;
 
@@ -68,15 +68,18 @@ impl<'a> View<'a> {
 
     fn sources(self) -> impl Iterator<Item = (SourceId, &'a SourceSeries)> {
         let all = &self.store.sources;
-        let chosen = self.sources.into_iter().flatten().filter_map(|id| all.get_key_value(id));
-        let unchosen = self.sources.is_none().then_some(all).into_iter().flatten();
-        chosen.chain(unchosen).map(|(id, source)| (*id, source))
+        let count = self.sources.map_or(all.len(), <[_]>::len);
+        let source = move |index: usize| match self.sources {
+            Some(chosen) => all.get_key_value(chosen.get(index)?),
+            None => all.get_index(index),
+        };
+        (0..count).filter_map(source).map(|(id, source)| (*id, source))
     }
 
     /// Tells whether one of the series of `source` is in this view.
     fn filter_for(self, source: &SourceSeries) -> impl Fn(&Labels) -> bool + use<'a> {
         // Only with `honor_labels` or relabelling can a source have the series of other instances.
-        let instance = self.instance.filter(|_| source.info.shared.get(INSTANCE_LABEL).is_none());
+        let instance = self.instance.filter(|_| !source.state.is_of_one_instance);
         move |labels| instance.is_none_or(|it| labels.get(INSTANCE_LABEL) == Some(it))
     }
 
@@ -86,6 +89,19 @@ impl<'a> View<'a> {
             let is_seen = self.filter_for(source);
             let seen = source.select(selector).filter(move |series| is_seen(series.labels));
             seen.map(move |series| Series { counts_from: self.counts_from, ..series })
+        })
+    }
+
+    /// As [`Self::select`], for the histograms whose buckets `selector` matches.
+    pub(crate) fn select_histograms(
+        self,
+        selector: &'a Selector,
+    ) -> impl Iterator<Item = ClassicHistogram<'a>> {
+        self.sources().flat_map(move |(_, source)| {
+            let is_seen = self.filter_for(source);
+            source
+                .select_histograms(selector, self.counts_from)
+                .filter(move |it| is_seen(it.labels()))
         })
     }
 
@@ -104,18 +120,23 @@ impl<'a> View<'a> {
         })
     }
 
+    /// The kept series that `want` reads, each with the samples that its window takes once full.
+    pub(crate) fn samples_for(self, want: &'a Want) -> impl Iterator<Item = (&'a Labels, f64)> {
+        self.sources().flat_map(|(_, source)| source.samples_for(want))
+    }
+
     /// Of each source that can have matching series.
     pub(crate) fn visibilities(
         self,
         selector: &'a Selector,
     ) -> impl Iterator<Item = (SourceId, Visibility)> {
-        let offering = self.sources().filter(|(_, source)| source.info.can_offer(selector));
+        let offering = self.sources().filter(|(_, source)| source.state.info.can_offer(selector));
         offering.map(|(id, source)| (id, source.visibility_of(selector)))
     }
 
     /// Whether any source's counters have lately fallen or restarted.
     pub(crate) fn has_breaks(self) -> bool {
-        self.sources().any(|(_, source)| !source.continuity.is_empty())
+        self.sources().any(|(_, source)| !source.state.continuity.is_empty())
     }
 
     /// Whether a source has a metric of this name, or had one when it was lost.
@@ -134,10 +155,15 @@ impl<'a> View<'a> {
 
     /// Whether a window of `wants` reaches back to before its source was first read, or last lost.
     pub(crate) fn is_refilling(self, wants: &'a [Want]) -> bool {
-        let is_short = |want: &'a Want| {
-            self.select(&want.selector).any(|it| !it.range(Duration::ZERO, want.span).is_watched())
-        };
-        wants.iter().filter(|want| !want.span.is_zero()).any(is_short)
+        self.sources().filter(|(_, source)| !source.is_steady).any(|(_, source)| {
+            let is_seen = self.filter_for(source);
+            wants.iter().filter(|want| !want.span.is_zero()).any(
+                |Want { selector, span, .. }| {
+                    let mut series = source.select(selector).filter(|it| is_seen(it.labels));
+                    series.any(|it| !it.range(Duration::ZERO, *span).is_watched())
+                },
+            )
+        })
     }
 
     /// The time before which nothing is known of any series of `wants`.
@@ -148,11 +174,15 @@ impl<'a> View<'a> {
 
     /// The least recent of the latest readings that have any of `wants`.
     pub(crate) fn read_at(self, wants: &[Want]) -> Option<Timestamp> {
-        let feeding = self.sources().filter(|(_, source)| {
-            wants
-                .iter()
-                .any(|it| source.info.can_offer(&it.selector) && source.has_name(&it.selector))
-        });
-        feeding.filter_map(|(_, source)| source.visibility.read_at()).min()
+        let feeds = |source: &SourceSeries| {
+            let has = |it: &Want| {
+                source.has_name(&it.selector) && source.state.info.can_offer(&it.selector)
+            };
+            wants.iter().any(has)
+        };
+        self.sources().fold(None, |least, (_, source)| {
+            let earlier = source.visibility.read_at().filter(|at| least.is_none_or(|it| *at < it));
+            earlier.filter(|_| feeds(source)).or(least)
+        })
     }
 }

@@ -13,6 +13,7 @@ use super::problems::{print_all, print_error};
 use super::stdout::print;
 use super::survey::{Survey, rescrape};
 use crate::config::{self, Config, Problems, Severity, Span};
+use crate::engine::{OverBudget, describe_samples};
 use crate::model::Complaint;
 use crate::model::text::counted;
 use crate::source::discovery::{Mechanism, check_files};
@@ -72,9 +73,27 @@ async fn check_live(config: &Config, subjects: &[Span], problems: &mut Problems)
             names::suggest(std::slice::from_ref(gauge), &survey.samples),
         );
     }
+    check_budget(config, subjects, survey, problems);
     let rescraped = rescrape(config).await;
     for (rule, &span) in std::iter::zip(&config.plan.rules, subjects) {
         names::check(rule, span, survey, problems);
         Shape { rule, span, survey, problems }.check(&rescraped);
+    }
+}
+
+/// Says what the rules' windows will take with the series that are there now.
+fn check_budget(config: &Config, subjects: &[Span], survey: &Survey, problems: &mut Problems) {
+    for &(index, refusal) in &survey.over_budget {
+        let why =
+            format!("`{}` would be UNKNOWN: {}", config.plan.rules[index].name, refusal.why());
+        problems.error(subjects.get(index).copied().unwrap_or_default(), why, OverBudget::FIX);
+    }
+    if survey.needed_samples > 0 && survey.over_budget.is_empty() {
+        let (needed, limit) = (describe_samples(survey.needed_samples), config.plan.max_samples);
+        problems.note(
+            Span::default(),
+            format!("with today's series, the rules' windows need {needed}"),
+            format!("a rule that takes this past `limits.max_samples`, {limit}, is UNKNOWN"),
+        );
     }
 }

@@ -29,8 +29,10 @@ impl Shape<'_> {
         let (rule, survey) = (self.rule, self.survey);
         match &rule.measure {
             Measure::Percentile(it) => {
-                self.check_distribution(Some(it.quantile), &it.selector);
-                it.minus.iter().for_each(|minus| self.check_distribution(Some(it.quantile), minus));
+                self.check_distribution(Some(it.quantile), &it.family.plain);
+                it.minus
+                    .iter()
+                    .for_each(|minus| self.check_distribution(Some(it.quantile), &minus.plain));
             }
             Measure::Share(share) => self.check_share(share),
             Measure::Stall(stall) => self.check_counter(&stall.finished),
@@ -65,8 +67,9 @@ impl Shape<'_> {
             Reading::Unknown(unknown) => Some(unknown),
             _ => None,
         });
-        let fault = finding.unknown.iter().chain(of_series).find(|it| it.cause.blames_exporter());
-        let Some(text) = fault.map(|it| &it.detail).or(finding.caveat.as_ref()) else {
+        let fault =
+            finding.context().unknown.iter().chain(of_series).find(|it| it.cause.blames_exporter());
+        let Some(text) = fault.map(|it| &*it.detail).or(finding.context().caveat.as_deref()) else {
             return false;
         };
         let (why, fix) = text.rsplit_once("; ").unwrap_or((text, "correct the exporter"));

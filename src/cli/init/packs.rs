@@ -95,7 +95,7 @@ pub(super) fn recognise(samples: &[Sample]) -> Vec<Pack> {
 
 fn last_bucket(rule: &Rule, samples: &[Sample]) -> Option<f64> {
     let Measure::Percentile(percentile) = &rule.measure else { return None };
-    let buckets = percentile.selector.with_suffix("_bucket");
+    let buckets = percentile.family.plain.with_suffix("_bucket");
     let series = samples.iter().map(|it| &it.series).filter(|it| buckets.matches_name(it.name()));
     let bounds = series.filter_map(|it| it.get(BOUND_LABEL)?.parse::<f64>().ok());
     bounds.filter(|it| it.is_finite() && *it > 0.0).reduce(f64::max)

@@ -17,8 +17,6 @@ pub(in crate::engine) struct Review<'a> {
     pub(in crate::engine) pool: PoolView<'a>,
     /// The replica's service is on the gate's own host, so a refused connection is beyond doubt.
     pub(in crate::engine) is_local: bool,
-    /// Its rules can be judged again at once, as a trial that begins needs.
-    pub(in crate::engine) may_begin_trial: bool,
     pub(in crate::engine) now: Now,
 }
 
@@ -107,7 +105,7 @@ impl Review<'_> {
         let begins_trial = readmission.may_begin_trial(tallies(), settings, now);
         let is_in_sight = steering().all(|entry| entry.hold.is_none());
         if begins_trial && !is_blocked {
-            if !(self.may_begin_trial && is_in_sight) {
+            if !is_in_sight {
                 return false;
             }
             let counted = steering().filter(|entry| entry.tally().is_some());

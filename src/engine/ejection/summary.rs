@@ -60,8 +60,8 @@ impl Summary {
         let summarize = |entry: &Entry| EntrySummary {
             key: entry.key().to_owned(),
             is_breaching: is_breaching(entry) || causes.iter().any(|it| it == entry.key()),
-            value: entry.finding().and_then(|finding| finding.compared_value),
-            tally: entry.finding().and_then(|finding| finding.tally.clone()),
+            value: entry.finding().and_then(|finding| finding.context().compared_value),
+            tally: entry.finding().and_then(|finding| finding.context().tally.clone()),
         };
         Self {
             standing,

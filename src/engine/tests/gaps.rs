@@ -220,12 +220,9 @@ fn a_scrape_that_is_refused_leaves_the_last_samples_standing() {
         unreachable!()
     };
     let samples = &mut scrape.result.as_mut().unwrap().samples;
-    for n in ["2", "3"] {
-        samples.push(crate::source::Sample {
-            series: samples[0].series.with("n", n),
-            ..samples[0].clone()
-        });
-    }
+    let first = samples.to_vec().remove(0);
+    let numbered = |n| crate::source::Sample { series: first.series.with("n", n), ..first.clone() };
+    *samples = ["1", "2", "3"].map(numbered).into_iter().collect();
     sim.apply(Input::Scraped { job, target, scrape }).assert_value(50.0);
 }
 

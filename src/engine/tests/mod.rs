@@ -1,6 +1,7 @@
 //! The engine in virtual time, from the text of files and scrapes to the verdict.
 
 mod alerts;
+mod budget;
 mod checks;
 #[cfg(feature = "client")]
 mod closed_loop;
@@ -79,6 +80,22 @@ impl Sim {
         self.report = self.engine.evaluate(self.now());
         self.histories.record(&self.report);
         self
+    }
+
+    /// As a watcher does between two slices of its round.
+    fn evaluate_instances(&mut self) {
+        self.engine.judge_instances(self.now(), || true);
+        self.report = self.engine.report(self.now());
+    }
+
+    /// As a daemon does that has time for one rule of its round. Gives whether that has ended.
+    fn evaluate_slice(&mut self) -> bool {
+        let now = self.now();
+        self.engine.tick(now.monotonic);
+        self.engine.judge_instances(now, || false);
+        let has_ended = self.engine.judge_whole(now, || false);
+        self.report = self.engine.report(now);
+        has_ended
     }
 
     pub(crate) fn apply(&mut self, input: Input) -> &mut Self {

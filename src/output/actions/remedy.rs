@@ -77,7 +77,8 @@ impl Remedy {
             && entry.evidence.is_down()
             && entry.reprieve.is_none_or(|it| it == Reprieve::Cap);
         // A rule that only waits out `recover_for` is well again.
-        let is_recovering = entry.finding().is_some_and(|finding| finding.flips_in.is_some());
+        let is_recovering =
+            entry.finding().is_some_and(|finding| finding.context().flips_in.is_some());
         is_down && !is_recovering && is_chosen(entry.name()) && is_about_the_service(entry)
     }
 }

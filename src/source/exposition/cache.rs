@@ -1,4 +1,8 @@
-//! What a reader remembers of the last body, so that the next is cheap. It never changes a result.
+//! What a reader remembers of the last body, so that the next is cheap.
+//!
+//! A series is known by a fingerprint of its type and its spelling, which is how its line begins.
+//! Fingerprints have 64 bits and a random seed. Even among the most series that are remembered, a
+//! line has one chance in 10^13 of being taken for another's.
 
 use std::hash::BuildHasher;
 use std::hint::black_box;
@@ -17,13 +21,12 @@ const MAX_UNWANTED: usize = 400_000;
 /// A wanted series.
 #[derive(Debug)]
 pub(super) struct Entry {
-    /// As its line began. With the same `kind`, the same bytes are the same series.
-    spelling: Box<[u8]>,
-    kind: MetricKind,
+    fingerprint: u64,
+    /// Of its spelling.
+    length: u32,
     /// The last body that had it, and its place among that body's samples.
-    body: u64,
+    body: u32,
     pub(super) place: usize,
-    pub(super) timestamp: Option<f64>,
 }
 
 #[derive(Debug, Default)]
@@ -35,7 +38,7 @@ pub(super) struct Cache {
     settled: usize,
     order: Order,
     directory: Directory,
-    body: u64,
+    body: u32,
     /// A fingerprint of each series that has a wanted name but unwanted labels, and whether this
     /// body had it. Bytes, because a `u64` would pad the entry from 9 bytes to 16.
     unwanted: HashMap<[u8; 8], bool>,
@@ -44,13 +47,14 @@ pub(super) struct Cache {
 
 impl Cache {
     pub(super) fn begin(&mut self, interest: &Arc<Interest>) {
-        if self.interest != *interest {
+        if !Arc::ptr_eq(&self.interest, interest) && self.interest != *interest {
             self.wanted.retain(|series, _| interest.wants(series));
             self.unwanted.clear();
         }
         self.interest = Arc::clone(interest);
         (self.settled, self.order) = (self.wanted.len(), Order::default());
-        self.body += 1;
+        // No body is number 0, which new entries have.
+        self.body = self.body.wrapping_add(1).max(1);
     }
 
     /// Adopts a complete body of so many samples, and forgets the series that it lacked.
@@ -71,16 +75,12 @@ impl Cache {
     pub(super) fn end(&mut self) {
         self.wanted.truncate(self.settled);
         self.unwanted.retain(|_, seen| std::mem::take(seen));
-        if self.wanted.capacity() > 4 * self.wanted.len() {
+        if self.body == 1 || self.wanted.capacity() > 4 * self.wanted.len() {
             self.wanted.shrink_to_fit();
         }
         if self.unwanted.capacity() > 4 * self.unwanted.len() {
             self.unwanted.shrink_to_fit();
         }
-    }
-
-    pub(super) fn len(&self) -> usize {
-        self.wanted.len()
     }
 
     /// If `line` starts with the series that is likely next: its index, and the rest of the line.
@@ -91,9 +91,10 @@ impl Cache {
         kind: MetricKind,
     ) -> Option<(usize, &'a [u8])> {
         let (_, entry) = self.wanted.get_index(self.order.next)?;
-        let rest = line.strip_prefix(&*entry.spelling)?;
-        (entry.kind == kind && matches!(rest, [b' ' | b'\t', ..]))
-            .then_some((self.order.next, rest))
+        let (spelling, rest) = line.split_at_checked(entry.length as usize)?;
+        (matches!(rest, [b' ' | b'\t', ..])
+            && entry.fingerprint == self.fingerprint(spelling, kind))
+        .then_some((self.order.next, rest))
     }
 
     /// Whether [`Self::look_up`] or [`Self::recall_unwanted`] can find anything.
@@ -108,20 +109,20 @@ impl Cache {
         if self.directory.is_empty() {
             return None;
         }
-        let index = self.directory.get(spelling)?;
+        let fingerprint = self.fingerprint(spelling, kind);
+        let index = self.directory.get(fingerprint)?;
         if let Some(block) = self.order.enter_block(index, self.wanted.len()) {
             self.read_ahead(block);
         }
         let (_, entry) = self.wanted.get_index(index)?;
-        (entry.kind == kind && *entry.spelling == *spelling).then_some(index)
+        (entry.fingerprint == fingerprint).then_some(index)
     }
 
     /// Draws neighbours into the processor's cache. A shuffle keeps a family together, so they are
     /// due soon, and memory delivers them in a row several times faster than one by one.
     fn read_ahead(&self, block: Range<usize>) {
         for (series, entry) in self.wanted.get_range(block).unwrap_or_default() {
-            let cache_lines = entry.spelling.iter().step_by(64).chain(entry.spelling.last());
-            black_box((series.first_byte(), cache_lines.copied().max()));
+            black_box((series.first_byte(), entry.fingerprint));
         }
     }
 
@@ -132,26 +133,25 @@ impl Cache {
         spelling: &[u8],
         kind: MetricKind,
     ) -> Option<usize> {
+        let fingerprint = self.fingerprint(spelling, kind);
         let (index, _, entry) = self.wanted.get_full_mut(series)?;
         if entry.body == self.body {
             return Some(index);
         }
-        entry.kind = kind;
-        if entry.spelling.len() != spelling.len() {
-            entry.spelling = spelling.into();
-        } else if *entry.spelling != *spelling {
-            entry.spelling.copy_from_slice(spelling);
+        if entry.fingerprint != fingerprint {
+            (entry.fingerprint, entry.length) = (fingerprint, spelling.len() as u32);
         } else if index != self.order.next
-            && self.directory.get(spelling) != Some(index)
+            && self.directory.get(fingerprint) != Some(index)
             && self.order.miss(self.settled)
         {
-            self.directory = Directory::of(self.wanted.values().map(|entry| &*entry.spelling));
+            self.directory = Directory::of(self.wanted.values().map(|entry| entry.fingerprint));
         }
         Some(index)
     }
 
     pub(super) fn add(&mut self, series: Labels, spelling: &[u8], kind: MetricKind) -> usize {
-        let entry = Entry { spelling: spelling.into(), kind, body: 0, place: 0, timestamp: None };
+        let (fingerprint, length) = (self.fingerprint(spelling, kind), spelling.len() as u32);
+        let entry = Entry { fingerprint, length, body: 0, place: 0 };
         self.wanted.insert_full(series, entry).0
     }
 
@@ -173,20 +173,20 @@ impl Cache {
     #[inline]
     pub(super) fn recall_unwanted(&mut self, spelling: &[u8], kind: MetricKind) -> bool {
         !self.unwanted.is_empty() && {
-            let fingerprint = self.fingerprint(spelling, kind);
+            let fingerprint = self.fingerprint(spelling, kind).to_ne_bytes();
             self.unwanted.get_mut(&fingerprint).map(|seen| *seen = true).is_some()
         }
     }
 
     pub(super) fn add_unwanted(&mut self, spelling: &[u8], kind: MetricKind) {
         if self.unwanted.len() < MAX_UNWANTED {
-            self.unwanted.insert(self.fingerprint(spelling, kind), true);
+            self.unwanted.insert(self.fingerprint(spelling, kind).to_ne_bytes(), true);
         }
     }
 
-    /// Seeded at random. With a full table, a wanted series has one chance in 10^13 of a match.
-    fn fingerprint(&self, spelling: &[u8], kind: MetricKind) -> [u8; 8] {
-        self.fingerprinter.hash_one((spelling, kind as u8)).to_ne_bytes()
+    #[inline]
+    fn fingerprint(&self, spelling: &[u8], kind: MetricKind) -> u64 {
+        self.fingerprinter.hash_one((spelling, kind as u8))
     }
 
     /// How many series there is room for, wanted or not.

@@ -9,16 +9,12 @@ use super::identity::Identity;
 use super::line::Parser;
 use super::relabelling::{LabelLimits, relabel};
 use super::syntax::{self, Fault, Reading};
-use super::{Limits, Reader};
+use super::{Limits, Reader, scan};
 use crate::model::naming::CREATED_SUFFIX;
 use crate::model::text::excerpt;
 use crate::model::{Draft, Interest, Labels, NAME_LABEL, SparseHistogram, Unit};
 use crate::source::relabel::Relabel;
-use crate::source::{Batch, DeclaredUnits, Flaws, MetricKind, NameSet, Sample};
-
-/// So many lines are checked whether or not a rule reads them. That costs little, and is all of
-/// most bodies.
-const ALWAYS_CHECKED_LINES: u64 = 500;
+use crate::source::{Batch, DeclaredUnits, Flaws, MetricKind, NameSet, SamplesBuilder, SeriesList};
 
 /// What a well-formed sample line turned out to be.
 enum Found {
@@ -35,6 +31,8 @@ enum Found {
 
 pub(super) struct Collector<'a> {
     cache: &'a mut Cache,
+    list: &'a mut SeriesList,
+    checked_lines: u64,
     limits: Limits,
     interest: Arc<Interest>,
     /// The labels that every series is certain to have.
@@ -46,7 +44,9 @@ pub(super) struct Collector<'a> {
     family: Family,
     parser: Parser,
     identity: Identity,
-    samples: Vec<Sample>,
+    samples: SamplesBuilder,
+    /// By place, up to the last sample that has one.
+    timestamps: Vec<Option<f64>>,
     native_buckets: usize,
     names: NameSet,
     units: DeclaredUnits,
@@ -58,7 +58,8 @@ pub(super) struct Collector<'a> {
 
 impl<'a> Collector<'a> {
     pub(super) fn new(reader: &'a mut Reader, interest: &Arc<Interest>) -> Self {
-        let Reader { target_labels, honor_labels, relabelling, limits, cache } = reader;
+        let Reader { target_labels, honor_labels, relabelling, limits, cache, list, checked_lines } =
+            reader;
         cache.begin(interest);
         let may_change = |name: &str| relabelling.iter().any(|rule| rule.may_change(name));
         Self {
@@ -73,7 +74,10 @@ impl<'a> Collector<'a> {
             family: Family::default(),
             parser: Parser::default(),
             identity: Identity::new(target_labels, *honor_labels),
-            samples: Vec::with_capacity(cache.len()),
+            samples: SamplesBuilder::following(list),
+            timestamps: Vec::new(),
+            checked_lines: *checked_lines,
+            list,
             native_buckets: 0,
             names: NameSet::default(),
             units: DeclaredUnits::default(),
@@ -88,7 +92,7 @@ impl<'a> Collector<'a> {
     #[inline]
     pub(super) fn read(&mut self, line: &[u8], number: u64) -> Result<(), BodyError> {
         match self.family.run_of(line) {
-            Some(Run { wanted: false, .. }) if number > ALWAYS_CHECKED_LINES => self.count(),
+            Some(Run { wanted: false, .. }) if number > self.checked_lines => self.count(),
             run => self.read_closely(line, run, number),
         }
     }
@@ -108,11 +112,13 @@ impl<'a> Collector<'a> {
 
     pub(super) fn into_batch(mut self) -> Batch {
         self.cache.commit(self.samples.len());
+        let samples = std::mem::take(&mut self.samples).finish();
+        *self.list = Arc::clone(samples.list());
         if self.reads_all_names {
-            self.samples.iter().for_each(|sample| self.names.insert(sample.series.name()));
+            samples.series().for_each(|series| self.names.insert(series.name()));
         }
         Batch {
-            samples: std::mem::take(&mut self.samples),
+            samples,
             offered: self.offered,
             names: std::mem::take(&mut self.names),
             units: std::mem::take(&mut self.units),
@@ -160,9 +166,9 @@ impl<'a> Collector<'a> {
         index: usize,
         histogram: SparseHistogram,
     ) -> Result<(), BodyError> {
-        if let Some(sample) = self.samples.get_mut(index) {
+        if index < self.samples.len() {
             self.native_buckets += histogram.buckets().len();
-            sample.histogram = Some(Arc::new(histogram));
+            self.samples.set_histogram(index, Arc::new(histogram));
         }
         match self.limits.kept_series {
             limit if self.samples.len() + self.native_buckets > limit => {
@@ -191,6 +197,9 @@ impl<'a> Collector<'a> {
                 Ok(()) => return Ok(()),
                 Err(fault) => Err(fault),
             },
+            _ if run.is_none() && self.checked_lines == 0 && self.opens_unwanted_run(line) => {
+                Ok(Found::Unwanted)
+            }
             _ => match run.and_then(|run| self.recall(line, run.kind)) {
                 Some(found) => Ok(found),
                 None => self.parse(line, run),
@@ -230,6 +239,23 @@ impl<'a> Collector<'a> {
             _ => {}
         }
         Ok(())
+    }
+
+    /// Whether `line` begins with a bare name that no rule reads. Its run is then opened.
+    fn opens_unwanted_run(&mut self, line: &[u8]) -> bool {
+        let (opening, rest) = line.split_at(scan::name_length(line));
+        // Only a full parse shows that a body has any sample at all.
+        let (Ok(name), [b'{' | b' ', ..], 1..) = (str::from_utf8(opening), rest, self.offered)
+        else {
+            return false;
+        };
+        let is_unwanted =
+            name.starts_with(|it: char| !it.is_ascii_digit()) && !self.wants_name(name);
+        if is_unwanted {
+            let kind = self.family.kind_of(name).unwrap_or_default();
+            self.family.open_run(opening, name, Run { kind, wanted: false });
+        }
+        is_unwanted
     }
 
     /// Reads a line of a known series without decoding its labels.
@@ -323,11 +349,17 @@ impl<'a> Collector<'a> {
             if self.samples.len() + self.native_buckets >= self.limits.kept_series {
                 return Err(BodyError::TooManySeries { limit: self.limits.kept_series });
             }
-            (entry.place, entry.timestamp) = (self.samples.len(), timestamp);
-            self.samples.push(Sample::new(series.clone(), value, kind));
-        } else if let (Some(newest), Some(time)) = (&mut entry.timestamp, timestamp) {
+            entry.place = self.samples.push(series, kind, value);
+            if timestamp.is_some() {
+                self.timestamps.resize(entry.place, None);
+                self.timestamps.push(timestamp);
+            }
+        } else if let (Some(Some(newest)), Some(time)) =
+            (self.timestamps.get_mut(entry.place), timestamp)
+        {
             if time >= *newest {
-                (*newest, self.samples[entry.place].value) = (time, value);
+                *newest = time;
+                self.samples.set_value(entry.place, value);
             }
         } else {
             self.flaws.note(|| {

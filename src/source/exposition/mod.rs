@@ -6,9 +6,9 @@
 //! | The line | Costs |
 //! |---|---|
 //! | continues a run of a name that no rule reads | a comparison of the name ([`family`]) |
-//! | is the series that came next in the last body | a comparison and its value ([`cache`]) |
-//! | is a known series in a shuffled body | a hash, a comparison and its value ([`order`]) |
-//! | is a series known to be unwanted | a hash and its value ([`cache`]) |
+//! | is the series that came next in the last body | a hash and its value ([`cache`]) |
+//! | is a known series in a shuffled body | a hash, a look-up and its value ([`order`]) |
+//! | is a series known to be unwanted | a hash, a look-up and its value ([`cache`]) |
 //! | anything else | a full parse ([`mod@line`], [`identity`]); a new series allocates |
 
 mod bound;
@@ -45,9 +45,12 @@ use protobuf::{FamilyReader, Frames};
 pub(crate) use relabelling::LabelLimits;
 pub(crate) use uncached::visit_samples;
 
-use super::Batch;
 use super::relabel::Relabel;
+use super::{Batch, SeriesList};
 use crate::model::{DEFAULT_MAX_SERIES, Interest, Labels};
+
+/// So many lines are checked even where no rule reads them. That is all of most bodies.
+const CHECKED_LINES: u64 = 500;
 
 /// The most that one body may hold.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -80,6 +83,10 @@ pub(crate) struct Reader {
     relabelling: Arc<[Relabel]>,
     limits: Limits,
     cache: Cache,
+    /// The series of the last complete body.
+    list: SeriesList,
+    /// Up to this line, a malformed one is noticed even if no rule reads it.
+    checked_lines: u64,
 }
 
 impl Reader {
@@ -93,12 +100,20 @@ impl Reader {
             relabelling: Arc::default(),
             limits,
             cache: Cache::default(),
+            list: SeriesList::default(),
+            checked_lines: CHECKED_LINES,
         }
     }
 
     /// Applies `rules` to each series, once it has the target's labels.
     pub(crate) fn relabelling(self, rules: Arc<[Relabel]>) -> Self {
         Self { relabelling: rules, ..self }
+    }
+
+    /// Whether the next bodies have lines checked that no rule reads, as they do at first.
+    #[cfg(feature = "client")]
+    pub(crate) fn check_unread_lines(&mut self, checks: bool) {
+        self.checked_lines = if checks { CHECKED_LINES } else { 0 };
     }
 
     /// Starts a body. Its content decides how it is read; `content_type` tells whether it must

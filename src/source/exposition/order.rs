@@ -1,6 +1,5 @@
 //! Where among the known series a line is likely to be. These are hints, which the cache checks.
 
-use std::hash::BuildHasher;
 use std::ops::Range;
 
 use foldhash::HashMap;
@@ -11,12 +10,11 @@ const TOLERANCE: usize = 32;
 /// How many neighbouring series are read ahead together.
 const BLOCK: usize = 64;
 
-/// Finds series by their spelling, for a target that lists them in another order each time, as one
+/// Finds series by their fingerprint, for a target that lists them in another order each time, as one
 /// does that walks a hash map. For any other target it stays empty.
 #[derive(Debug, Default)]
 pub(super) struct Directory {
     indexes: HashMap<u32, u32>,
-    hasher: foldhash::fast::RandomState,
 }
 
 impl Directory {
@@ -26,15 +24,15 @@ impl Directory {
     }
 
     #[inline]
-    pub(super) fn get(&self, spelling: &[u8]) -> Option<usize> {
-        self.indexes.get(&(self.hasher.hash_one(spelling) as u32)).map(|index| *index as usize)
+    pub(super) fn get(&self, fingerprint: u64) -> Option<usize> {
+        self.indexes.get(&(fingerprint as u32)).map(|index| *index as usize)
     }
 
-    pub(super) fn of<'a>(spellings: impl ExactSizeIterator<Item = &'a [u8]>) -> Self {
+    pub(super) fn of(fingerprints: impl ExactSizeIterator<Item = u64>) -> Self {
         let mut directory = Self::default();
-        directory.indexes.reserve(spellings.len());
-        for (spelling, index) in spellings.zip(0..u32::MAX) {
-            directory.indexes.insert(directory.hasher.hash_one(spelling) as u32, index);
+        directory.indexes.reserve(fingerprints.len());
+        for (fingerprint, index) in fingerprints.zip(0..u32::MAX) {
+            directory.indexes.insert(fingerprint as u32, index);
         }
         directory
     }

@@ -168,9 +168,9 @@ fn a_type_covers_the_names_of_its_family_and_no_others() {
     );
     let kinds: Vec<_> = batch.samples.iter().map(|sample| sample.kind).collect();
     assert_eq!(kinds, [Counter, Untyped, Histogram, Histogram, Summary]);
-    let bounds: Vec<_> = batch.samples.iter().filter_map(|it| it.series.get("le")).collect();
+    let bounds: Vec<_> = batch.samples.series().filter_map(|it| it.get("le")).collect();
     assert_eq!(bounds, ["1", "1.0", "1"]);
-    assert_eq!(batch.samples[4].series.get("quantile"), Some("0.5"));
+    assert_eq!(batch.samples.to_vec()[4].series.get("quantile"), Some("0.5"));
     assert!(batch.flaws.examples()[0].contains("comma"));
 }
 

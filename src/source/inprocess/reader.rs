@@ -49,6 +49,7 @@ where
 #[derive(Debug)]
 pub struct Readings {
     batch: Batch,
+    samples: Vec<Sample>,
     kept: foldhash::HashSet<Labels>,
 }
 
@@ -115,7 +116,7 @@ impl Readings {
             return;
         }
         if self.kept.insert(series.clone()) {
-            self.batch.samples.push(Sample::new(series, value, kind));
+            self.samples.push(Sample::new(series, value, kind));
         } else {
             let describe = || format!("`{}` was given twice", excerpt(&series.to_string()));
             self.batch.flaws.note(describe);
@@ -130,7 +131,7 @@ impl Readings {
 /// Takes one reading, or says why there is none.
 pub(crate) fn read(reader: &dyn Reader, interest: &Arc<Interest>) -> Result<Batch, String> {
     let batch = Batch::of(interest, Vec::new());
-    let mut readings = Readings { batch, kept: Default::default() };
+    let mut readings = Readings { batch, samples: Vec::new(), kept: Default::default() };
     // Showing the error runs the service's code too.
     let attempt = || reader.read(&mut readings).map_err(|error| error.to_string());
     let outcome = catch_unwind(AssertUnwindSafe(attempt))
@@ -141,5 +142,5 @@ pub(crate) fn read(reader: &dyn Reader, interest: &Arc<Interest>) -> Result<Batc
             "rules select over {DEFAULT_MAX_SERIES} series; narrow their selectors"
         ));
     }
-    Ok(readings.batch)
+    Ok(Batch { samples: readings.samples.into_iter().collect(), ..readings.batch })
 }

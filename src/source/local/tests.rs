@@ -48,7 +48,7 @@ fn disk_with(change: impl FnOnce(&mut rustix::fs::StatVfs)) -> Batch {
 fn disk_usage_leaves_out_the_reserved_blocks() {
     let batch = disk_with(|stats| stats.f_flag = rustix::fs::StatVfsMountFlags::RDONLY);
     assert_eq!(
-        batch.samples[0].series.to_string(),
+        batch.samples.to_vec()[0].series.to_string(),
         r#"host_disk_usage_ratio{job="local",path="/data"}"#
     );
     assert_eq!(value(&batch, "host_disk_usage_ratio"), Some(0.8));
@@ -71,7 +71,7 @@ fn a_file_system_without_inodes_or_size_lacks_those_figures() {
     assert_flaw(&batch, "host_disk_inode_usage_ratio: /data", "no inode limit");
 
     let batch = disk_with(|stats| stats.f_blocks = 0);
-    assert_eq!(batch.samples, []);
+    assert_eq!(batch.samples.to_vec(), []);
     assert_flaw(&batch, "host_disk_*: /data", "no size");
 }
 
@@ -81,7 +81,7 @@ fn disk_usage_agrees_with_df() {
     let df = String::from_utf8(df).unwrap();
     let percent = df.split_whitespace().rev().find_map(|word| word.strip_suffix('%')).unwrap();
     let batch = disks(&["/"], &wanting(&["host_disk_usage_ratio"]));
-    let ours = batch.samples[0].value * 100.0;
+    let ours = batch.samples.to_vec()[0].value * 100.0;
     assert!((percent.parse::<f64>().unwrap() - ours).abs() < 1.5, "{ours} against {df}");
 }
 

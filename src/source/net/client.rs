@@ -15,7 +15,7 @@ use super::{Auth, ClientSettings, Endpoint, Failure, Fault, Proxy};
 use crate::model::Secret;
 use crate::source::{Lane, look_up, read_secret};
 
-const USER_AGENT: &str = concat!("healthgate/", env!("CARGO_PKG_VERSION"));
+pub(super) const PRODUCT: &str = concat!("healthgate/", env!("CARGO_PKG_VERSION"));
 const MAX_REDIRECTS: usize = 5;
 
 /// Clones share their connections.
@@ -96,7 +96,7 @@ impl HttpClient {
             outcome = client.execute(copy).await;
         }
         outcome.map_err(|error| {
-            match (Failure::from_ref(&error), &self.0.settings.proxy) {
+            match (Failure::of_request(&error), &self.0.settings.proxy) {
                 // A dead proxy is no verdict on the peer, and would take every replica out at once.
                 (failure, Proxy::Via { except: None, .. })
                     if error.is_connect()
@@ -202,7 +202,7 @@ impl Shared {
     ) -> Result<reqwest::Client, String> {
         let describe = |error: reqwest::Error| error.without_url().to_string();
         let builder = reqwest::Client::builder()
-            .user_agent(USER_AGENT)
+            .user_agent(PRODUCT)
             .referer(false)
             .pool_max_idle_per_host(kept_connections)
             .tls_backend_preconfigured(tls::client_config(&self.settings.tls, material)?)
@@ -285,7 +285,7 @@ impl Failure {
     }
 
     /// A request that got no complete reply.
-    fn from_ref(error: &reqwest::Error) -> Self {
+    pub(super) fn of_request(error: &(dyn Error + 'static)) -> Self {
         // Only the root cause is quoted: the outer errors repeat the URL.
         let root = causes(error).last().unwrap_or(error);
         let errno = root.downcast_ref::<io::Error>().and_then(Errno::from_io_error);
@@ -314,15 +314,19 @@ impl Failure {
 
 /// Whether the server closed an open connection before any reply.
 fn is_closed_unanswered(error: &reqwest::Error) -> bool {
+    !error.is_connect() && is_closed(error)
+}
+
+/// Whether `error` comes of a connection that the server has closed.
+pub(super) fn is_closed(error: &(dyn Error + 'static)) -> bool {
     use io::ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
-    let is_closed = |cause: &(dyn Error + 'static)| {
+    causes(error).any(|cause| {
         let kind = cause.downcast_ref::<io::Error>().map(io::Error::kind);
         matches!(kind, Some(BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof))
             || cause
                 .downcast_ref::<hyper::Error>()
                 .is_some_and(|it| it.is_incomplete_message() || it.is_canceled())
-    };
-    !error.is_connect() && causes(error).any(is_closed)
+    })
 }
 
 /// `io::Error::source` skips the error that it wraps, and rustls's are wrapped so.
@@ -337,6 +341,6 @@ fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn
 
 impl From<reqwest::Error> for Failure {
     fn from(error: reqwest::Error) -> Self {
-        Self::from_ref(&error)
+        Self::of_request(&error)
     }
 }

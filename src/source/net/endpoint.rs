@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use url::Url;
 
@@ -9,7 +10,7 @@ use crate::model::Complaint;
 
 /// An `http` or `https` URL. Printing it leaves out the user, password and query.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Endpoint(Url);
+pub(crate) struct Endpoint(Arc<Url>);
 
 impl Endpoint {
     /// The whole URL, credentials included.
@@ -24,7 +25,7 @@ impl Endpoint {
     }
 
     pub(crate) fn with_path(mut self, path: &str) -> Self {
-        self.0.set_path(path);
+        Arc::make_mut(&mut self.0).set_path(path);
         self
     }
 
@@ -34,7 +35,7 @@ impl Endpoint {
     ) -> Self {
         // Not `extend_pairs`, which would leave a bare `?` when there are none.
         for (name, value) in parameters {
-            self.0.query_pairs_mut().append_pair(name.as_ref(), value.as_ref());
+            Arc::make_mut(&mut self.0).query_pairs_mut().append_pair(name.as_ref(), value.as_ref());
         }
         self
     }
@@ -47,7 +48,7 @@ impl FromStr for Endpoint {
     fn from_str(text: &str) -> Result<Self, Complaint> {
         let fix = "write it like http://127.0.0.1:8080/path";
         match Url::parse(text.trim()) {
-            Ok(url) if matches!(url.scheme(), "http" | "https") => Ok(Self(url)),
+            Ok(url) if matches!(url.scheme(), "http" | "https") => Ok(Self(Arc::new(url))),
             Ok(_) | Err(url::ParseError::RelativeUrlWithoutBase) => {
                 Err(Complaint::new("the URL does not start with http:// or https://", fix))
             }

@@ -30,13 +30,7 @@ impl KeptConnections {
     }
 
     pub(super) fn note_reply(&self, server: u64, response: &Response) {
-        let says = |word: &[u8]| {
-            response
-                .headers()
-                .get(CONNECTION)
-                .is_some_and(|it| it.as_bytes().eq_ignore_ascii_case(word))
-        };
-        if says(b"keep-alive") || (response.version() >= Version::HTTP_11 && !says(b"close")) {
+        if stays_open(response) {
             let mut counts = self.lock();
             if counts.len() == MAX_SERVERS {
                 counts.clear();
@@ -48,4 +42,11 @@ impl KeptConnections {
     fn lock(&self) -> MutexGuard<'_, foldhash::HashMap<u64, u32>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+/// Whether the server means to leave the connection open after `response`.
+pub(super) fn stays_open(response: &Response) -> bool {
+    let header = response.headers().get(CONNECTION);
+    let says = |word: &[u8]| header.is_some_and(|it| it.as_bytes().eq_ignore_ascii_case(word));
+    says(b"keep-alive") || (response.version() >= Version::HTTP_11 && !says(b"close"))
 }

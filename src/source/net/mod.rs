@@ -3,6 +3,8 @@
 mod address;
 #[cfg(feature = "client")]
 mod client;
+#[cfg(feature = "client")]
+mod connection;
 mod endpoint;
 mod failure;
 #[cfg(feature = "client")]
@@ -16,6 +18,8 @@ pub(crate) mod tls;
 pub(crate) use address::{Address, is_loopback};
 #[cfg(feature = "client")]
 pub(crate) use client::{HttpClient, read_start};
+#[cfg(feature = "client")]
+pub(crate) use connection::Connection;
 pub(crate) use endpoint::Endpoint;
 pub(crate) use failure::{Failure, Fault};
 #[cfg(feature = "client")]

@@ -37,8 +37,11 @@ impl Protocol {
             Self::Text0 => "text/plain;version=0.0.4",
         };
         let types = preferred.iter().map(media_type).chain(["*/*"]);
-        let weighted =
-            std::iter::zip(types, (1..=6).rev()).map(|(it, tenths)| format!("{it};q=0.{tenths}"));
-        weighted.collect::<Vec<_>>().join(",")
+        let mut header = String::with_capacity(256);
+        for (media_type, tenths) in std::iter::zip(types, ('1'..='6').rev()) {
+            header.extend([if header.is_empty() { "" } else { "," }, media_type, ";q=0."]);
+            header.push(tenths);
+        }
+        header
     }
 }

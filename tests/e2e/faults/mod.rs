@@ -4,6 +4,7 @@ mod clients;
 mod hold;
 mod instances;
 mod limits;
+mod overload;
 mod rig;
 mod scarcity;
 mod soak;

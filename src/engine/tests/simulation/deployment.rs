@@ -73,11 +73,11 @@ impl Deployment {
             );
             let reply = scrape.as_ref().map(|(body, _)| body.as_str()).map_err(|it| *it);
             self.sim.engine.apply(self.sim.scraped(position, reply, Duration::ZERO), now.monotonic);
-            // The daemon judges an instance alone where it can, and the whole a little later.
-            if self.kind != Kind::Sidecar
-                && self.sim.engine.pool.instances[target.instance()].scope.has_started()
-            {
-                self.sim.report = self.sim.engine.evaluate_instances(now);
+            // A watcher judges an instance alone, and the whole in slices.
+            if self.kind != Kind::Sidecar {
+                self.sim.evaluate_instances();
+                self.referee()?;
+                self.sim.evaluate_slice();
             } else {
                 self.sim.evaluate();
             }

@@ -124,7 +124,7 @@ fn a_native_histogram_has_its_buckets_its_count_and_its_sum() {
         negative_counts: vec![2.0],
         ..Histogram::default()
     };
-    let samples = read(&histogram_body(histogram)).unwrap().samples;
+    let samples = read(&histogram_body(histogram)).unwrap().samples.to_vec();
     assert_eq!(
         samples.iter().map(|it| it.series.name()).collect::<Vec<_>>(),
         ["h", "h_sum", "h_count"]

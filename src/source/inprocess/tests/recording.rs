@@ -182,9 +182,9 @@ proptest! {
                 }
             });
         }
-        let exposed = scraped(&registry).samples.into_iter().map(|it| naming::with_job(&it.series));
+        let exposed = scraped(&registry).samples.to_vec().into_iter().map(|it| naming::with_job(&it.series));
         let mut exposed: foldhash::HashSet<_> = exposed.collect();
-        for sample in collect(&registry).samples {
+        for sample in collect(&registry).samples.iter() {
             prop_assert!(exposed.remove(&sample.series), "{}", sample.series);
         }
     }

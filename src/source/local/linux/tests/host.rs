@@ -107,7 +107,7 @@ fn pressure_is_a_ratio_for_each_resource_and_kind() {
     machine.write("proc/pressure/cpu", line("some", "12.30"));
     machine.write("proc/pressure/memory", line("some", "2.00") + &line("full", "1.00"));
     machine.write("proc/pressure/io", line("some", "4.00") + &line("full", "3.00"));
-    let samples = machine.read("host_pressure_").samples;
+    let samples = machine.read("host_pressure_").samples.to_vec();
     let values: Vec<_> = samples.iter().map(|sample| sample.value).collect();
     assert_eq!(values, [0.123, 0.02, 0.01, 0.04, 0.03]);
     let series = r#"host_pressure_ratio{job="local",kind="full",resource="memory"}"#;

@@ -90,7 +90,7 @@ impl Machine {
     #[track_caller]
     fn assert_absent(&mut self, prefix: &str, why: &str) {
         let batch = self.read(prefix);
-        assert_eq!(batch.samples, []);
+        assert_eq!(batch.samples.to_vec(), []);
         assert_eq!(batch.flaws.count(), 1);
         assert_flaw(&batch, prefix, why);
     }

@@ -40,7 +40,7 @@ fn figures_come_from_the_watched_process() {
     let batch = machine.read("process_");
     let resident = 100.0 * procfs::page_size() as f64;
     assert_eq!(value(&batch, "process_cpu_seconds_total"), Some(3.0));
-    assert_eq!(batch.samples[0].kind, MetricKind::Counter);
+    assert_eq!(batch.samples.to_vec()[0].kind, MetricKind::Counter);
     assert_eq!(value(&batch, "process_resident_memory_bytes"), Some(resident));
     assert_eq!(value(&batch, THREADS), Some(12.0));
     assert_eq!(value(&batch, "process_open_fds"), Some(2.0));

@@ -70,7 +70,7 @@ fn a_child_is_followed_through_death_and_restart() {
             assert!(value(&read(), "process_cpu_usage_cores").unwrap() >= 0.0);
 
             service.become_zombie();
-            assert_eq!(read().samples, []);
+            assert_eq!(read().samples.to_vec(), []);
             drop(service);
             assert_flaw(&read(), "process_*", "start");
         }
@@ -86,7 +86,7 @@ fn every_metric_is_in_range_or_explained() {
     let later = Timestamp::ORIGIN + Duration::from_secs(1);
     let batch = collector.collect(&Arc::new(Interest::everything()), later);
 
-    for sample in &batch.samples {
+    for sample in batch.samples.iter() {
         let name = sample.series.name();
         let most = if name.ends_with("_ratio") { 1.0 } else { f64::MAX };
         assert!(METRICS.contains(&name) && (0.0..=most).contains(&sample.value), "{sample:?}");
