@@ -6,7 +6,7 @@ use super::checks::CheckState;
 use super::input::Input;
 use super::mode::Mode;
 use super::pool_membership::Change;
-use super::rule_state::RuleInfo;
+use super::rule_info::RuleInfo;
 use super::state::Engine;
 use super::target::TargetState;
 use crate::model::{Timestamp, Visibility};

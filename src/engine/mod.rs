@@ -8,7 +8,7 @@
 //! | Step | File |
 //! |---|---|
 //! | An input marks the rules that it can have changed, and queues its instance | `apply`, `worklist` |
-//! | Each such rule is measured, and compared with peers | `rule_pass`, `outliers` |
+//! | Each such rule is measured, and compared with peers | `rule_pass`, `pool_scan`, `outliers` |
 //! | Bounds, `for` and the hold give its entry | `rule_state` |
 //! | What is known of the entry gives its effect | `evidence` |
 //! | The effects give the scope's status | `scope` |
@@ -45,6 +45,7 @@ mod remote_instances;
 mod report;
 mod reprieve;
 mod restart;
+mod rule_info;
 mod rule_pass;
 mod rule_set;
 mod rule_state;

@@ -7,7 +7,7 @@ use super::instance::{Instance, Listing};
 use super::jobs::Jobs;
 use super::plan::Plan;
 use super::pool::Pool;
-use super::rule_state::RuleInfo;
+use super::rule_info::RuleInfo;
 use super::scope::Scope;
 use super::worklist::Worklist;
 use crate::model::{INSTANCE_LABEL, Labels, OrderedMap, Timestamp};

@@ -4,7 +4,8 @@
 //! any chunk of instances, and go on once those that were scraped meanwhile have been judged.
 
 use super::pool::Pool;
-use super::rule_state::{RuleInfo, RuleState};
+use super::rule_info::RuleInfo;
+use super::rule_state::RuleState;
 use crate::model::Cause;
 use crate::rules::{Context, Measurement, Observation, Reading, Sums};
 use crate::store::Gap;

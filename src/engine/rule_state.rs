@@ -4,60 +4,18 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::budget::OverBudget;
 use super::entry::{Detail, Entry};
 use super::evidence::{Evidence, HoldLimit, LastKnown};
 use super::outliers::{PeerStanding, Peers, without_peers};
 use super::plan::Ejection;
+use super::rule_info::RuleInfo;
 use super::saved::SavedEntry;
-use crate::model::{Cause, Labels, Now, Status, Timestamp, Visibility, Want};
+use crate::model::{Cause, Labels, Now, Status, Timestamp, Visibility};
 use crate::rules::{
     Assessment, Context, Damper, Finding, FindingContext, Limits, Measure, Measurement, Proof,
     Rule, SeriesDampers, Tally, Unknown,
 };
-use crate::store::{Gap, SourceId, SourceInfo, View};
-
-/// A rule, with what follows from its settings.
-#[derive(Debug)]
-pub(super) struct RuleInfo {
-    pub(super) rule: Arc<Rule>,
-    pub(super) wants: Vec<Want>,
-    /// See [`Measure::is_per_instance`].
-    pub(super) is_per_instance: bool,
-    /// Whether losing one source can tip it into a breach, as it can a sum or a share of series.
-    pub(super) needs_all_sources: bool,
-    /// Whether it counts in the instances' verdicts now.
-    pub(super) applies_to_instances: bool,
-    /// Present while its windows are not kept.
-    pub(super) over_budget: Option<OverBudget>,
-}
-
-impl RuleInfo {
-    pub(super) fn new(rule: &Arc<Rule>) -> Self {
-        let measure = &rule.measure;
-        Self {
-            rule: Arc::clone(rule),
-            wants: measure.wants(),
-            is_per_instance: measure.is_per_instance(),
-            needs_all_sources: measure.merges_instances() || rule.limits.tolerate > 0.0,
-            applies_to_instances: false,
-            over_budget: None,
-        }
-    }
-
-    pub(super) fn measure(&self, context: &Context<'_>) -> Measurement {
-        match self.over_budget {
-            Some(it) => {
-                Err(Unknown::new(Cause::OverBudget, format!("{}; {}", it.why(), OverBudget::FIX)))
-            }
-            None => self.rule.measure(context),
-        }
-    }
-
-    pub(super) fn may_read(&self, source: &SourceInfo) -> bool {
-        self.wants.iter().any(|want| source.can_offer(&want.selector))
-    }
-}
+use crate::store::{Gap, SourceId, View};
 
 /// The terms of one evaluation.
 #[derive(Debug, Clone, Copy)]
