@@ -51,7 +51,7 @@ impl Instances {
         Ok(Self { servers: servers.collect::<Outcome<_>>()?, state })
     }
 
-    fn address(&self, index: usize) -> SocketAddr {
+    pub(crate) fn address(&self, index: usize) -> SocketAddr {
         self.servers[index % self.servers.len()].address
     }
 

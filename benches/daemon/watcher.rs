@@ -43,7 +43,9 @@ impl Pool {
     /// healthgate with the file that `init` writes for three of the instances.
     pub(crate) fn with_init_config(self) -> Outcome<Watcher> {
         let instances = Instances::start(self.size)?;
-        let targets = (0..3).flat_map(|index| ["--target".to_owned(), instances.url(index)]);
+        // Replicas have one path, and any port answers for any instance.
+        let url = |index| format!("http://{}/0", instances.address(index));
+        let targets = (0..3).flat_map(|index| ["--target".to_owned(), url(index)]);
         let written = init(targets)?;
         let (start, end) = (written.find("\nscrape_configs:"), written.find("\nejection:"));
         let (start, end) = start.zip(end).ok_or("`init` wrote no pool's file")?;

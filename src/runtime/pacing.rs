@@ -25,6 +25,9 @@ const REPORT_REST: u32 = 3;
 /// these, a round takes as long as it takes to scrape all instances.
 const WATCHER_REST: (f64, f64) = (1.0, 30.0);
 
+/// The least that it rests while instances are waiting, as their verdicts steer the traffic.
+const BACKLOG_REST: f64 = 9.0;
+
 /// What one pass of the evaluator's loop has done.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Pass {
@@ -68,8 +71,9 @@ impl Pacer {
         self.round_due = match pass.slice {
             Some((length, has_ended)) => {
                 let tick = pass.began + plan.evaluation_interval;
-                self.round_rested =
-                    now + self.rest_after(length, has_ended, plan) + pass.reporting * REPORT_REST;
+                self.round_rested = now
+                    + self.rest_after((length, has_ended), pass.has_backlog, plan)
+                    + pass.reporting * REPORT_REST;
                 if has_ended && !pass.is_round_due { tick } else { tick.min(self.round_rested) }
             }
             // The whole has yet to see what the instances have.
@@ -83,7 +87,12 @@ impl Pacer {
         (earliest, if pass.has_backlog { now } else { self.round_due })
     }
 
-    fn rest_after(&mut self, slice: Duration, has_ended: bool, plan: &Plan) -> Duration {
+    fn rest_after(
+        &mut self,
+        (slice, has_ended): (Duration, bool),
+        has_backlog: bool,
+        plan: &Plan,
+    ) -> Duration {
         let (so_far, last) = (self.round_costs.0 + slice, self.round_costs.1);
         self.round_costs = if has_ended { (Duration::ZERO, so_far) } else { (so_far, last) };
         if plan.is_gate() {
@@ -91,6 +100,7 @@ impl Pacer {
             return if has_ended { so_far * GATE_REST } else { Duration::ZERO };
         }
         let (least, most) = WATCHER_REST;
+        let least = if has_backlog { BACKLOG_REST } else { least };
         let cost = so_far.max(last).max(Duration::from_nanos(1));
         slice.mul_f64((plan.reading_interval().div_duration_f64(cost) - 1.0).clamp(least, most))
     }
@@ -109,7 +119,7 @@ mod tests {
     }
 
     /// How long the second of two rounds of `slices` takes, from the end of the first.
-    fn round_length(plan: &Plan, slices: u32) -> Duration {
+    fn round_length(plan: &Plan, slices: u32, has_backlog: bool) -> Duration {
         let mut now = Instant::now();
         let mut pacer = Pacer::new(now);
         let ends = [(); 2].map(|()| {
@@ -122,7 +132,7 @@ mod tests {
                     slice,
                     reporting: Duration::ZERO,
                     is_round_due: false,
-                    has_backlog: false,
+                    has_backlog,
                 };
                 now += SLICE;
                 pacer.follow(pass, plan, now);
@@ -135,17 +145,22 @@ mod tests {
     #[test]
     fn a_watcher_spreads_a_round_over_the_scrape_interval_and_gives_it_half_a_core_at_most() {
         let watcher = plan("['a:1', 'b:1']");
-        let millis = |slices| round_length(&watcher, slices).as_secs_f64() * 1e3;
+        let millis = |slices| round_length(&watcher, slices, false).as_secs_f64() * 1e3;
         for (slices, expected) in [(1, 155.0), (100, 5000.0), (2000, 20_000.0)] {
             assert!((millis(slices) - expected).abs() < 1.0, "{slices}: {}", millis(slices));
         }
     }
 
     #[test]
+    fn waiting_instances_leave_the_round_a_tenth() {
+        assert_eq!(round_length(&plan("['a:1', 'b:1']"), 2000, true), SLICE * 20_000);
+    }
+
+    #[test]
     fn a_gate_rests_only_between_rounds_and_never_past_its_evaluation_interval() {
         let gate = plan("['a:1']");
-        assert_eq!(round_length(&gate, 3), SLICE * 30);
-        assert_eq!(round_length(&gate, 200), SLICE * 199 + gate.evaluation_interval);
+        assert_eq!(round_length(&gate, 3, false), SLICE * 30);
+        assert_eq!(round_length(&gate, 200, false), SLICE * 199 + gate.evaluation_interval);
     }
 
     #[test]
