@@ -1,7 +1,7 @@
 //! The daemon beside its peers, on loopback. It needs Linux and two cores.
 //!
 //! Run `PATH=$(.ci/install-peers) cargo bench --bench daemon -- [SCENARIO]...`. All scenarios
-//! together take about 22 minutes. `BENCH_SCALE=0.1` shortens them, which shows that they run but
+//! together take about 25 minutes. `BENCH_SCALE=0.1` shortens them, which shows that they run but
 //! leaves windows unfilled and figures rough. `HEALTHGATE_BIN` names another binary to measure.
 
 mod figures;
