@@ -8,7 +8,7 @@ use crate::model::text::counted;
 pub(super) struct SizeLimits {
     pub(super) max_rules: usize,
     pub(super) max_instances: usize,
-    /// The engine keeps about 350 bytes for each rule of each instance.
+    /// The engine keeps up to 500 bytes for each rule of each instance.
     pub(super) max_instance_rules: u64,
 }
 

@@ -18,6 +18,9 @@ use crate::model::Complaint;
 use crate::model::text::counted;
 use crate::source::discovery::{Mechanism, check_files};
 
+/// Fewer take less memory than the binary does, and files without a problem pass in silence.
+const NOTABLE_SAMPLES: u64 = 1_000_000;
+
 pub(super) async fn run(args: args::Check) -> Outcome {
     if args.config.is_none() && args.rules.files.is_empty() {
         return Err(print_error(
@@ -88,7 +91,7 @@ fn check_budget(config: &Config, subjects: &[Span], survey: &Survey, problems: &
             format!("`{}` would be UNKNOWN: {}", config.plan.rules[index].name, refusal.why());
         problems.error(subjects.get(index).copied().unwrap_or_default(), why, OverBudget::FIX);
     }
-    if survey.needed_samples > 0 && survey.over_budget.is_empty() {
+    if survey.needed_samples >= NOTABLE_SAMPLES && survey.over_budget.is_empty() {
         let (needed, limit) = (describe_samples(survey.needed_samples), config.plan.max_samples);
         problems.note(
             Span::default(),

@@ -43,7 +43,7 @@ fn check_live_says_what_the_windows_need_and_names_the_rule_that_does_not_fit() 
 
     files.write("healthgate.yaml", config + "limits: {max_samples: 1000000}");
     let outcome = files.run("check --live healthgate.yaml");
-    assert_mentions(&outcome.stderr, &["`day` would be UNKNOWN", "healthgate.yaml:4", "shorten"]);
+    assert_mentions(&outcome.stderr, &["`day` would be UNKNOWN", "healthgate.yaml:5", "shorten"]);
     assert_eq!((outcome.code, outcome.stdout.as_str()), (1, "FAILED: 1 error\n"));
 }
 

@@ -66,7 +66,7 @@ fn check_live_reports_a_rule_that_cannot_work_and_names_the_fix() {
         files.write("rules.yaml", format!("rules: [{{name: r, criticality: soft, {keys}}}]"));
         let outcome = files.run("check --live --target page.txt --rules rules.yaml");
         assert_eq!(
-            (outcome.code, ["error:", "warning:"].iter().all(|it| !outcome.stderr.contains(it))),
+            (outcome.code, outcome.stderr.is_empty()),
             (code, words.is_empty()),
             "{keys}: {outcome:#?}"
         );
