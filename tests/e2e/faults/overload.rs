@@ -19,8 +19,7 @@ fn many_series(count: usize, queue_depth: u32) -> Reply {
 #[test]
 fn a_window_of_gigabytes_is_unknown_by_name_under_a_memory_cap_and_the_other_rule_goes_on() {
     let target = Target::start(many_series(20_000, 5));
-    let settings = "scrape_interval: 100ms, scrape_timeout: 100ms, fail_after: 1000";
-    let config = job(&target, settings) + QUEUE_RULE + DAY_RULE;
+    let config = job(&target, "scrape_interval: 3s, fail_after: 1000") + QUEUE_RULE + DAY_RULE;
     let sidecar = Sidecar::start("ulimit -d 65536", &config);
     let diagnostics = || http::get(sidecar.http, "/health/diagnostics").json();
     let is_refused = |it: &serde_json::Value| entry(it, "day")["data"]["cause"] == "over_budget";
